@@ -1,0 +1,1 @@
+"""Private: the clock, drive profiles, power states, energy meter and file-backed disks."""

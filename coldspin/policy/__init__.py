@@ -1,0 +1,1 @@
+"""Private: heat, the sleep rule, and decisions to sleep and wake disks."""

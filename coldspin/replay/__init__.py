@@ -1,0 +1,1 @@
+"""Private: trace readers, runs in virtual time, and reports."""

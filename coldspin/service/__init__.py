@@ -1,0 +1,1 @@
+"""Private: the REST routes, metrics, dashboard and S3 endpoint."""

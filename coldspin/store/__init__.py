@@ -1,0 +1,1 @@
+"""Private: stripes, the index, settling, repair and recovery."""
