@@ -1,0 +1,3 @@
+from coldspin.cli._main import main
+
+main()
