@@ -1,0 +1,72 @@
+"""Finds codes: in the catalog, in the Reed-Solomon family, or in a file."""
+
+import json
+import os
+import re
+from functools import lru_cache
+from pathlib import Path
+
+from coldspin.codecs._code import Code
+from coldspin.codecs._errors import InvalidCodeError, UnknownCodeError
+from coldspin.codecs._reed_solomon import MAX_POSITIONS, cauchy_checks
+
+MAX_FILE_BYTES = 16 << 20
+
+_CATALOG = Path(__file__).with_name("catalog")
+_REED_SOLOMON = re.compile(r"rs-(0|[1-9][0-9]{0,8})-(0|[1-9][0-9]{0,8})")
+
+
+def list_codes() -> list[str]:
+    """The names in the catalog. Every `rs-N-K` is a name too, and is not listed."""
+    return sorted(path.stem for path in _CATALOG.glob("*.json"))
+
+
+@lru_cache(maxsize=256)
+def named_code(name: str) -> Code:
+    """The catalog code or `rs-N-K` of this name. The name is never taken for a path."""
+    if match := _REED_SOLOMON.fullmatch(name):
+        n, k = map(int, match.groups())
+        if not 1 <= k < n <= MAX_POSITIONS:
+            raise UnknownCodeError(f"no code {name}: rs-N-K needs 1 <= K < N <= {MAX_POSITIONS}")
+        return Code(cauchy_checks(n, k))
+    if name not in list_codes():
+        raise UnknownCodeError(f"no code is named {name!r:.80}; {_known_names()}")
+    return _read_code(_CATALOG / f"{name}.json")
+
+
+def get_code(name_or_path: str | os.PathLike[str]) -> Code:
+    """The code of this name, or else the one in this file. A path object is always a file."""
+    if isinstance(name_or_path, str):
+        try:
+            return named_code(name_or_path)
+        except UnknownCodeError:
+            if _REED_SOLOMON.fullmatch(name_or_path):
+                raise
+    if not os.path.exists(name_or_path):
+        raise UnknownCodeError(
+            f"no code or code file is named {os.fspath(name_or_path)!r:.200}; {_known_names()}"
+        )
+    return _read_code(Path(name_or_path))
+
+
+def _known_names() -> str:
+    return f"the codes are {', '.join([*list_codes(), 'rs-N-K'])}"
+
+
+def _read_code(path: Path) -> Code:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InvalidCodeError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InvalidCodeError(f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB")
+    try:
+        # Given bytes, json tells UTF-8, UTF-16 and UTF-32 apart and skips a byte-order mark.
+        content = json.loads(raw)
+    except (ValueError, RecursionError) as error:
+        raise InvalidCodeError(f"{path} is not a JSON code file: {error}") from None
+    try:
+        return Code.from_dict(content)
+    except InvalidCodeError as error:
+        raise InvalidCodeError(f"{path}: {error}") from None

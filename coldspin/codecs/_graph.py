@@ -1,0 +1,87 @@
+"""The Tanner graph of H: what can be told from where its non-zero entries are.
+
+A set of positions, or of checks (rows), is an integer with one bit for each member.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+Solution = TypeVar("Solution")
+
+BEAM_WIDTH = 16
+# What one unknown too many is expected to cost, in reads, when ranking unfinished sets of checks.
+_READS_PER_MISSING_CHECK = 3
+
+
+def mask_of(members: Iterable[int]) -> int:
+    return sum([1 << member for member in members])
+
+
+def members_of(mask: int) -> list[int]:
+    members = []
+    while mask:
+        lowest = mask & -mask
+        members.append(lowest.bit_length() - 1)
+        mask ^= lowest
+    return members
+
+
+class Graph:
+    def __init__(self, rows: Sequence[bytes]) -> None:
+        self.terms = [[(at, label) for at, label in enumerate(row) if label] for row in rows]
+        self._supports = [mask_of(at for at, _ in terms) for terms in self.terms]
+
+    def peels(self, erased: int, wanted: int) -> bool:
+        """Does belief propagation alone recover the wanted positions?"""
+        while erased & wanted:
+            before = erased
+            for support in self._supports:
+                if (support & erased).bit_count() == 1:
+                    erased &= ~support
+            if erased == before:
+                return False
+        return True
+
+    def search_checks(
+        self,
+        erased: int,
+        wanted: int,
+        absent: int,
+        read_limit: int,
+        solve: Callable[[list[int]], Solution | None],
+    ) -> Solution | None:
+        """Beam search for checks that give the wanted positions in at most `read_limit` reads.
+
+        t independent checks can do without t of the positions they touch, so they cost that many
+        reads fewer, and they need to touch no more than t erased ones. `solve` has the last word.
+        """
+        best = None
+        stored = ~absent
+        useful = [(1 << row, s & stored) for row, s in enumerate(self._supports) if s & erased]
+        beam = [(0, 0, 0)]
+        for size in range(1, len(useful) + 1):
+            grown = {}
+            for _, checks, touched in beam:
+                uncovered = wanted & ~touched
+                needed = uncovered & -uncovered or touched & erased
+                for bit, support in useful:
+                    if support & needed and not checks & bit:
+                        grown[checks | bit] = touched | support
+            beam, closed = [], []
+            for checks, touched in grown.items():
+                reads = (touched | wanted).bit_count() - size
+                if reads <= read_limit:
+                    missing = (touched & erased | wanted).bit_count() - size
+                    if missing <= 0 and not wanted & ~touched:
+                        closed.append((reads, checks))
+                    beam.append((reads + missing * _READS_PER_MISSING_CHECK, checks, touched))
+            for reads, checks in sorted(closed)[:BEAM_WIDTH]:
+                if (solution := solve(members_of(checks))) is not None:
+                    best, read_limit = solution, reads - 1
+                    break
+            beam = [entry for entry in beam if entry[2].bit_count() - size <= read_limit]
+            if not beam:
+                break
+            beam.sort()
+            del beam[BEAM_WIDTH:]
+        return best

@@ -1,0 +1,79 @@
+from collections.abc import Mapping
+
+import numpy as np
+
+from coldspin.codecs._backend import run_with_numpy
+from coldspin.codecs._buffers import Buffer, as_shards, check_output
+from coldspin.codecs._errors import InvalidShardsError
+from coldspin.codecs._field import Field, Symbols
+from coldspin.codecs._planner import Stage
+from coldspin.codecs._program import Operations, Program
+
+
+class Plan:
+    """How to compute some shards from others. `Code.plan` makes it; threads may share it."""
+
+    def __init__(self, field: Field, program: Program, stage: Stage) -> None:
+        self._field = field
+        self._program = program
+        self._stage = stage
+        self._operations = program.operations()
+
+    @property
+    def sources(self) -> tuple[int, ...]:
+        """The positions that `run` reads, in order."""
+        return self._program.sources
+
+    @property
+    def targets(self) -> tuple[int, ...]:
+        """The positions that `run` computes, in order."""
+        return self._program.targets
+
+    @property
+    def stage(self) -> Stage:
+        """Whether peeling can recover the targets ("bp") or it takes elimination ("ml")."""
+        return self._stage
+
+    @property
+    def operations(self) -> Operations:
+        return self._operations
+
+    def run(
+        self,
+        shards: Mapping[int, Buffer],
+        out: Symbols | None = None,
+        *,
+        length: int | None = None,
+    ) -> Symbols:
+        """Compute the targets, one a row. Shards that are not sources are ignored.
+
+        `length` gives the shard length where there is neither a source nor `out` to tell it.
+        """
+        if missing := [position for position in self.sources if position not in shards]:
+            raise InvalidShardsError(f"the plan reads shards that were not given: {missing}")
+        arrays = list(as_shards({at: shards[at] for at in self.sources}, self._field).values())
+        shape = (len(self.targets), self._length(arrays, out, length))
+        if out is None:
+            out = np.empty(shape, dtype=np.uint8)
+        else:
+            check_output(out, shape, arrays)
+        run_with_numpy(self._field, self._program, arrays, out)
+        return out
+
+    def _length(self, arrays: list[Symbols], out: Symbols | None, length: int | None) -> int:
+        if arrays:
+            if length not in (None, len(arrays[0])):
+                raise InvalidShardsError(f"length is {length}, but shards have {len(arrays[0])}")
+            return len(arrays[0])
+        if length is not None:
+            if length < 0:
+                raise InvalidShardsError(f"length must not be negative, but is {length}")
+            return length
+        if isinstance(out, np.ndarray) and out.ndim == 2:
+            return int(out.shape[1])
+        if self.targets:
+            raise InvalidShardsError("this plan reads no shard, so it needs length= or out=")
+        return 0
+
+    def __repr__(self) -> str:
+        return f"<Plan {self.stage}: {list(self.targets)} from {len(self.sources)} shards>"
