@@ -1,0 +1,69 @@
+"""When background work is due. Pure: the daemon and the replay share it."""
+
+from dataclasses import dataclass
+
+from coldspin.store._placement import Placement
+
+_QUIET_SECONDS = 30
+_MAX_LANDED_SECONDS = 24 * 3600
+# These two bound the memory that landing stripes take, and the size of the ledger.
+_MAX_LANDING_STRIPES = 10_000
+_MAX_LANDED_OVERWRITES = 50_000
+_MAX_LANDED_SHARE = 0.25
+_CROWDED_SHARE = 0.93
+_BATCH_SEGMENTS = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Backlog:
+    """What waits to be settled. A share is that of the one disk where it is highest."""
+
+    landed_bytes: int
+    landing_stripes: int
+    oldest_landed_seconds: float
+    quiet_seconds: float
+    landed_share: float
+    used_share: float
+    landed_overwrites: int = 0
+    garbage_bytes: int = 0
+    live_bytes: int = 0
+    width_outdated: bool = False
+
+
+def settle_reason(
+    backlog: Backlog, placement: Placement, *, all_spinning: bool, can_afford_wake: bool
+) -> str | None:
+    """Why to settle now, or None. `all_spinning` is about the disks that settling would use."""
+    quiet = backlog.quiet_seconds >= _QUIET_SECONDS
+    batch_bytes = _BATCH_SEGMENTS * placement.segment_bytes
+    movable_bytes = backlog.landed_bytes + backlog.garbage_bytes
+    if backlog.landed_share > _MAX_LANDED_SHARE:
+        return "landed blocks take a quarter of a disk"
+    if backlog.used_share > _CROWDED_SHARE and movable_bytes >= placement.segment_bytes:
+        return "a disk is nearly full"
+    if (
+        backlog.landing_stripes > _MAX_LANDING_STRIPES
+        or backlog.landed_overwrites > _MAX_LANDED_OVERWRITES
+    ):
+        return "many small writes have landed"
+    if all_spinning and backlog.landing_stripes and (quiet or backlog.landed_bytes >= batch_bytes):
+        return "the disks spin anyway"
+    if not (all_spinning or can_afford_wake):
+        return None
+    if backlog.oldest_landed_seconds >= _MAX_LANDED_SECONDS:
+        return "blocks landed a day ago"
+    if quiet and backlog.width_outdated:
+        return "the fill calls for another width"
+    worth_compacting = placement.segment_bytes if all_spinning else batch_bytes
+    if quiet and backlog.garbage_bytes >= max(worth_compacting, backlog.live_bytes // 2):
+        return "deleted blocks take a third of the space in use"
+    return None
+
+
+def scrub_reason(age_seconds: float, interval_seconds: float, *, all_spinning: bool) -> str | None:
+    """Why to scrub now, or None. An interval of 0 turns scheduled scrubs off."""
+    if not interval_seconds or age_seconds < interval_seconds:
+        return None
+    if all_spinning:
+        return "a scrub is due and the disks spin anyway"
+    return "a scrub is long overdue" if age_seconds >= 2 * interval_seconds else None
