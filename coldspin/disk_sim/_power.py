@@ -1,0 +1,130 @@
+"""One disk's power states, request queue and energy meter.
+
+- States change only as `TRANSITIONS` says.
+- Requests are served one at a time, in order; each costs a seek and its transfer.
+- Energy is each state's power times the time spent in it. A spinning disk is `active` while its
+  queue holds work, and `idle` otherwise.
+- Time is passed in and never runs backwards. Nothing here locks, waits or reads a clock.
+"""
+
+import math
+from enum import Enum, StrEnum
+
+from coldspin import ColdspinError
+from coldspin.disk_sim._profiles import DriveProfile
+
+
+class DiskUnavailableError(ColdspinError):
+    """A disk that is not spinning was asked to read or write."""
+
+
+class PowerState(StrEnum):
+    ACTIVE = "active"
+    IDLE = "idle"
+    SPINNING_DOWN = "spinning_down"
+    STANDBY = "standby"
+    SPINNING_UP = "spinning_up"
+    FAILED = "failed"
+
+
+class Trigger(Enum):
+    SLEEP = "go to sleep"
+    WAKE = "wake"
+    FINISH = "finish a change of speed"
+    FAIL = "fail"
+    FOUND_SPINNING = "be found spinning"
+    FOUND_STOPPED = "be found stopped"
+
+
+# `active` is `idle` with work in the queue, so it has no rows of its own.
+TRANSITIONS: dict[tuple[PowerState, Trigger], PowerState] = {
+    (PowerState.IDLE, Trigger.SLEEP): PowerState.SPINNING_DOWN,
+    (PowerState.IDLE, Trigger.FOUND_STOPPED): PowerState.STANDBY,
+    (PowerState.IDLE, Trigger.FAIL): PowerState.FAILED,
+    (PowerState.SPINNING_DOWN, Trigger.FINISH): PowerState.STANDBY,
+    (PowerState.SPINNING_DOWN, Trigger.FOUND_SPINNING): PowerState.IDLE,
+    (PowerState.SPINNING_DOWN, Trigger.FAIL): PowerState.FAILED,
+    (PowerState.STANDBY, Trigger.WAKE): PowerState.SPINNING_UP,
+    (PowerState.STANDBY, Trigger.FAIL): PowerState.FAILED,
+    (PowerState.SPINNING_UP, Trigger.FINISH): PowerState.IDLE,
+    (PowerState.SPINNING_UP, Trigger.FAIL): PowerState.FAILED,
+    (PowerState.FAILED, Trigger.FOUND_SPINNING): PowerState.IDLE,
+}
+
+
+class DiskPower:
+    """A disk that starts idle at `now`. Work beyond `max_backlog_seconds` of queue is dropped."""
+
+    __slots__ = (
+        "_banked_joules",
+        "_busy_seconds",
+        "_bytes_per_second",
+        "_drive",
+        "_max_backlog_seconds",
+        "_seek_seconds",
+        "_watts",
+        "busy_until",
+        "phase",
+        "since",
+    )
+
+    def __init__(
+        self, drive: DriveProfile, now: float = 0.0, max_backlog_seconds: float = math.inf
+    ) -> None:
+        self.phase = PowerState.IDLE
+        self.since = now
+        self.busy_until = now
+        self._drive = drive
+        self._seek_seconds = drive.seek_seconds
+        self._bytes_per_second = drive.transfer_bytes_per_second
+        self._max_backlog_seconds = max_backlog_seconds
+        self._banked_joules = 0.0
+        self._busy_seconds = 0.0
+        self._watts = {
+            PowerState.ACTIVE: drive.active_watts,
+            PowerState.IDLE: drive.idle_watts,
+            PowerState.SPINNING_DOWN: drive.idle_watts,
+            PowerState.STANDBY: drive.standby_watts,
+            PowerState.SPINNING_UP: drive.spin_up_watts,
+            PowerState.FAILED: 0.0,
+        }
+
+    def apply(self, trigger: Trigger, now: float) -> None:
+        """Change state. Only a disk going to sleep keeps its queue, which it drains first."""
+        target = TRANSITIONS.get((self.phase, trigger))
+        if target is None:
+            raise RuntimeError(f"a disk that is {self.phase} cannot {trigger.value}")
+        self._banked_joules += self._watts[self.phase] * (now - self.since)
+        if trigger is not Trigger.SLEEP:
+            self._busy_seconds = self.busy_seconds(now)
+            self.busy_until = now
+        self.phase = target
+        self.since = now
+
+    def serve(self, nbytes: int, now: float) -> float:
+        """Queue one access and return when it finishes."""
+        start = self.busy_until if self.busy_until > now else now
+        finish = start + self._seek_seconds + nbytes / self._bytes_per_second
+        if finish - now > self._max_backlog_seconds:
+            finish = max(start, now + self._max_backlog_seconds)
+        self._busy_seconds += finish - start
+        self.busy_until = finish
+        return finish
+
+    def state(self, now: float) -> PowerState:
+        if self.phase is PowerState.IDLE and self.busy_until > now:
+            return PowerState.ACTIVE
+        return self.phase
+
+    def busy_seconds(self, now: float) -> float:
+        """Time spent serving requests up to `now`."""
+        return self._busy_seconds - max(0.0, self.busy_until - now)
+
+    def resting_watts(self) -> float:
+        """The power of the present state with an empty queue."""
+        return self._watts[self.phase]
+
+    def energy_joules(self, now: float) -> float:
+        resting = self._banked_joules + self.resting_watts() * (now - self.since)
+        extra_watts = self._drive.active_watts - self._drive.idle_watts
+        return resting + extra_watts * self.busy_seconds(now)

@@ -1,0 +1,273 @@
+"""The array's power state, and the only code that changes it.
+
+Every method that starts with an underscore expects the lock to be held and the shelf to have been
+advanced to `now`, which `_now` does. Commands for real drives run on threads of their own.
+"""
+
+import math
+import threading
+from collections.abc import Collection
+
+from coldspin import ColdspinError
+from coldspin.codecs import Code
+from coldspin.disk_sim._clock import Clock
+from coldspin.disk_sim._drivers import PowerDriver
+from coldspin.disk_sim._masks import mask_of, members
+from coldspin.disk_sim._power import DiskPower, Trigger
+from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim._shelf import Shelf
+from coldspin.policy._commands import carry_out, read_states
+from coldspin.policy._decide import View, decide
+from coldspin.policy._meters import Heat, Meter
+from coldspin.policy._reports import EventLog
+from coldspin.policy._rule import SleepRule
+from coldspin.policy._settings import PolicySettings
+from coldspin.policy._shapes import Shape
+
+
+class SleepRefusedError(ColdspinError):
+    """The sleep rule forbids stopping this disk, or it has failed."""
+
+
+class DiskBusyError(ColdspinError):
+    """The disk cannot sleep right now: a read, a write or a rebuild needs it."""
+
+
+class Executor:
+    def __init__(
+        self,
+        code: Code,
+        clock: Clock,
+        settings: PolicySettings,
+        drive: DriveProfile,
+        driver: PowerDriver | None = None,
+        max_backlog_seconds: float = math.inf,
+    ) -> None:
+        count, now = code.n, clock.now()
+        self.settings = settings
+        self.drive = drive
+        self._clock = clock
+        self._driver = driver
+        self._lock = threading.Lock()
+        self._command_done = threading.Condition(self._lock)
+        self._shelf = Shelf(
+            count,
+            drive,
+            now,
+            spin_up_limit_watts=settings.spin_up_limit_watts,
+            max_backlog_seconds=max_backlog_seconds,
+            commanded=driver is not None,
+        )
+        self._baseline = [DiskPower(drive, now, max_backlog_seconds) for _ in range(count)]
+        self._meter = Meter(self._shelf.disks, drive, now)
+        self._baseline_meter = Meter(self._baseline, drive, now)
+        self._heat = Heat(count, drive, settings.heat_seconds)
+        self._log = EventLog()
+        self._rule = SleepRule(Shape(code, tuple(range(count))), (), settings.reserve)
+        self._holds = [0] * count
+        self._sources = [code.k] * count
+        self._kept_until = [now] * count
+        self._reasons = ["spinning since the start"] * count
+        # A failure outdates the command in flight for that disk.
+        self._failures = [0] * count
+        self._parked = self._rebuilding = 0
+        self._last_read_at = now
+        self._last_wide_write_at = -math.inf
+        self._keeps_rule = settings.name != "timer"
+        # The policy next runs at `_due`. Any change pulls that forward to `_earliest`.
+        self._due = self._earliest = now
+        if driver is not None:
+            self._adopt_states(driver, now)
+
+    def set_shapes(self, home: Shape, landing: Collection[Shape], *, packed: bool = False) -> None:
+        """Say where data lies. `packed` marks a home shape whose parity disks hold no data."""
+        rule = SleepRule(home, landing, self.settings.reserve, packed)
+        with self._lock:
+            self._rule = rule
+            self._keep_rule(self._now())
+
+    def step(self) -> None:
+        """Let the policy act, if it has anything new to look at."""
+        if self._clock.now() < self.next_step_at():
+            return
+        with self._lock:
+            now = self._now()
+            if now >= self._due:
+                self._run_policy(now)
+
+    def next_step_at(self) -> float:
+        """Until this time `step` has nothing to do, unless the controller is used first."""
+        return min(self._due, self._shelf.next_change)
+
+    def sleep(self, disk: int) -> None:
+        """Stop a disk for the operator."""
+        with self._lock:
+            now, bit, shelf = self._now(), self._bit(disk), self._shelf
+            if not shelf.asleep & bit:
+                if shelf.failed & bit:
+                    raise SleepRefusedError(f"disk {disk} cannot sleep: it has failed")
+                if self._rebuilding & bit:
+                    raise DiskBusyError(f"disk {disk} cannot sleep: it is being rebuilt")
+                if objection := self._objection(bit):
+                    raise SleepRefusedError(f"disk {disk} cannot sleep: {objection}")
+                if self._holds[disk] or shelf.waking & bit:
+                    raise DiskBusyError(f"disk {disk} cannot sleep yet: it is in use or waking")
+                self._stop(disk, "put to sleep by the operator", now)
+            self._parked |= bit
+            self._kept_until[disk] = now
+
+    def wake(self, disk: int) -> None:
+        """Start a disk for the operator, and keep the policy off it for a while."""
+        with self._lock:
+            now, bit = self._now(), self._bit(disk)
+            self._parked &= ~bit
+            self._kept_until[disk] = now + self.settings.operator_wake_seconds
+            self._start(bit, "woken by the operator", now)
+
+    def fail(self, disk: int, reason: str) -> None:
+        with self._lock:
+            now = self._now()
+            if not self._shelf.failed & self._bit(disk):
+                self._fail(disk, reason, now)
+
+    def restore(self, disk: int) -> None:
+        with self._lock:
+            now = self._now()
+            if self._shelf.failed & self._bit(disk):
+                self._shelf.interrupt(disk, Trigger.FOUND_SPINNING, now)
+                self._baseline[disk].apply(Trigger.FOUND_SPINNING, now)
+                self._announce(now, "restore", disk, "back in the array")
+
+    def set_rebuilding(self, disks: frozenset[int]) -> None:
+        """These disks spin and take I/O, but count as holding nothing."""
+        with self._lock:
+            now = self._now()
+            self._rebuilding = mask_of(disks)
+            self._start(self._rebuilding, "being rebuilt", now)
+            self._keep_rule(now)
+
+    def _bit(self, disk: int) -> int:
+        if not 0 <= disk < len(self._holds):
+            raise ColdspinError(f"there is no disk {disk}: ids are 0 to {len(self._holds) - 1}")
+        return 1 << disk
+
+    def _now(self) -> float:
+        now = self._clock.now()
+        if now >= self._shelf.next_change:
+            self._shelf.advance(now)
+            self._due = self._earliest
+        return now
+
+    def _view(self, now: float) -> View:
+        shelf = self._shelf
+        return View(
+            now=now,
+            spinning=shelf.spinning,
+            waking=shelf.waking,
+            asleep=shelf.asleep,
+            failed=shelf.failed,
+            rebuilding=self._rebuilding,
+            held=mask_of(disk for disk, holds in enumerate(self._holds) if holds),
+            parked=self._parked,
+            heat=self._heat.at(now),
+            sources=self._sources,
+            used_at=[disk.busy_until for disk in shelf.disks],
+            up_at=[disk.since for disk in shelf.disks],
+            kept_until=self._kept_until,
+            spin_ups_left=[shelf.spin_ups_left(disk, now) for disk in range(len(shelf.disks))],
+            last_read_at=self._last_read_at,
+            last_wide_write_at=self._last_wide_write_at,
+        )
+
+    def _run_policy(self, now: float) -> None:
+        self._meter.sample(now)
+        self._baseline_meter.sample(now)
+        verdict = decide(self._view(now), self._rule, self.settings, self.drive)
+        self._keeps_rule = verdict.keeps_rule
+        self._earliest = now + self.settings.step_seconds
+        self._due = max(self._earliest, verdict.review_at)
+        stopping = mask_of(each.disk for each in verdict.decisions if not each.wake)
+        if stopping and verdict.keeps_rule and (objection := self._objection(stopping)):
+            raise RuntimeError(f"the policy broke the sleep rule: {objection}")
+        for disk, wake, reason in verdict.decisions:
+            if wake:
+                self._parked &= ~(1 << disk)
+                self._start(1 << disk, reason, now)
+            else:
+                self._stop(disk, reason, now)
+
+    def _keep_rule(self, now: float) -> None:
+        """After a change that may have broken the rule, mend it without waiting for a step."""
+        self._due = self._earliest
+        lost = self._shelf.failed | self._rebuilding
+        if self._keeps_rule and self._rule.objection(lost, self._shelf.asleep):
+            self._run_policy(now)
+
+    def _end_quiet_spell(self, now: float) -> None:
+        self._last_read_at = now
+        self._keeps_rule = self.settings.name != "timer"
+        self._keep_rule(now)
+
+    def _objection(self, stopping: int) -> str | None:
+        shelf = self._shelf
+        stopped = (shelf.asleep | shelf.waking) & ~self._rebuilding | stopping
+        return self._rule.objection(shelf.failed | self._rebuilding, stopped)
+
+    def _start(self, disks: int, reason: str, now: float) -> None:
+        for disk in members(disks & self._shelf.asleep):
+            self._shelf.wake(disk, now)
+            self._announce(now, "wake", disk, reason)
+
+    def _stop(self, disk: int, reason: str, now: float) -> None:
+        self._shelf.sleep(disk, now)
+        self._announce(now, "sleep", disk, reason)
+
+    def _fail(self, disk: int, reason: str, now: float) -> None:
+        self._failures[disk] += 1
+        self._parked &= ~(1 << disk)
+        self._shelf.interrupt(disk, Trigger.FAIL, now)
+        self._baseline[disk].apply(Trigger.FAIL, now)
+        self._announce(now, "fail", disk, reason)
+        self._end_quiet_spell(now)
+
+    def _announce(self, now: float, kind: str, disk: int, reason: str) -> None:
+        self._reasons[disk] = reason
+        self._log.add(now, kind, disk, reason)
+        self._due = self._earliest
+        self._send_commands()
+
+    def _adopt_states(self, driver: PowerDriver, now: float) -> None:
+        for disk, spinning in enumerate(read_states(driver, len(self._holds))):
+            if spinning is None:
+                self._announce(now, "driver", disk, "its state is unknown; taken as spinning")
+            elif not spinning:
+                self._shelf.interrupt(disk, Trigger.FOUND_STOPPED, now)
+                self._announce(now, "driver", disk, "found in standby at the start")
+
+    def _send_commands(self) -> None:
+        while self._shelf.commands:
+            disk, command = self._shelf.commands.pop(0)
+            arguments = (self._driver, disk, command, self._failures[disk])
+            threading.Thread(target=self._command_thread, args=arguments, daemon=True).start()
+
+    def _command_thread(
+        self, driver: PowerDriver, disk: int, command: Trigger, failures: int
+    ) -> None:
+        outcome, problem = carry_out(driver, disk, command)
+        with self._lock:
+            now = self._now()
+            if failures == self._failures[disk]:
+                self._take_outcome(disk, outcome, problem, now)
+            self._command_done.notify_all()
+
+    def _take_outcome(self, disk: int, outcome: Trigger, problem: str, now: float) -> None:
+        if outcome is Trigger.FAIL:
+            self._fail(disk, problem, now)
+            return
+        self._shelf.interrupt(disk, outcome, now)
+        if problem:
+            self._parked &= ~(1 << disk)
+            self._kept_until[disk] = now + self.settings.operator_wake_seconds
+            self._announce(now, "driver", disk, problem)
+        self._due = self._earliest
+        self._send_commands()

@@ -1,0 +1,78 @@
+"""Demand for each disk's data, and the energy of the array beside an always-on one."""
+
+import math
+from collections.abc import Sequence
+
+from coldspin.disk_sim._power import DiskPower
+from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.policy._reports import EnergyReport
+
+_UTILISATION_SECONDS = 30.0
+
+
+class Heat:
+    """Each disk's decaying demand, as the share of its time that serving it would take."""
+
+    def __init__(self, count: int, drive: DriveProfile, decay_seconds: float) -> None:
+        self._decay_seconds = decay_seconds
+        self._per_read = drive.seek_seconds / decay_seconds
+        self._per_byte = 1 / (drive.transfer_bytes_per_second * decay_seconds)
+        self._values = [0.0] * count
+        self._times = [0.0] * count
+
+    def warm(self, disk: int, nbytes: int, now: float) -> None:
+        kept = math.exp((self._times[disk] - now) / self._decay_seconds)
+        self._values[disk] = self._values[disk] * kept + self._per_read + nbytes * self._per_byte
+        self._times[disk] = now
+
+    def at(self, now: float) -> list[float]:
+        return [
+            value * math.exp((time - now) / self._decay_seconds)
+            for value, time in zip(self._values, self._times, strict=True)
+        ]
+
+    def hot_above(self, heat: Sequence[float]) -> float:
+        """A disk is hot above the array's mean, once that is more than a stray read or two."""
+        return max(sum(heat) / len(heat), 2 * self._per_read)
+
+
+class Meter:
+    """Totals over a set of disks. Power and utilisation are means over the last 30 to 60 s."""
+
+    def __init__(self, disks: Sequence[DiskPower], drive: DriveProfile, now: float) -> None:
+        self.started_at = now
+        self._disks = disks
+        self._busy_watts = drive.active_watts - drive.idle_watts
+        self._older = self._newer = (now, [0.0] * len(disks))
+
+    def sample(self, now: float) -> None:
+        if now - self._newer[0] >= _UTILISATION_SECONDS:
+            self._older = self._newer
+            self._newer = (now, [disk.busy_seconds(now) for disk in self._disks])
+
+    def utilisation(self, now: float) -> list[float]:
+        self.sample(now)
+        then, busy_then = self._older
+        return [
+            min(1.0, max(0.0, disk.busy_seconds(now) - before) / max(now - then, 1e-9))
+            for disk, before in zip(self._disks, busy_then, strict=True)
+        ]
+
+    def joules(self, now: float) -> float:
+        return sum(disk.energy_joules(now) for disk in self._disks)
+
+    def watts(self, now: float) -> float:
+        resting = sum(disk.resting_watts() for disk in self._disks)
+        return resting + self._busy_watts * sum(self.utilisation(now))
+
+    def beside(self, baseline: "Meter", now: float) -> EnergyReport:
+        used, always_on = self.joules(now), baseline.joules(now)
+        return EnergyReport(
+            elapsed_seconds=now - self.started_at,
+            used_joules=used,
+            baseline_joules=always_on,
+            saved_joules=always_on - used,
+            saved_fraction=1 - used / always_on if always_on else 0.0,
+            watts=self.watts(now),
+            baseline_watts=baseline.watts(now),
+        )

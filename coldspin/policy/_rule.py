@@ -1,0 +1,106 @@
+"""The sleep rule: a disk may stop only if everything stays readable from those left spinning.
+
+Arguments are masks. `lost` disks hold nothing (failed or rebuilding); `stopped` ones are healthy
+but not spinning. Where losses alone break the rule for a shape, none of its disks may stop.
+"""
+
+from collections.abc import Collection, Iterable
+
+from coldspin.disk_sim._masks import mask_of, members
+from coldspin.policy._shapes import Shape
+from coldspin.policy._tolerance import distance, remainder
+
+
+def name_disks(disks: int) -> str:
+    ids = members(disks)
+    return f"disk{'s' * (len(ids) != 1)} {', '.join(map(str, ids))}"
+
+
+class SleepRule:
+    """The rule for one set of live shapes. Immutable."""
+
+    def __init__(
+        self, home: Shape, landing: Collection[Shape], reserve: int, packed: bool = False
+    ) -> None:
+        self.home = home
+        self.reserve = reserve
+        self.all_disks = (1 << home.code.n) - 1
+        # A write lands on this many disks, so with them spinning it never wakes one.
+        self.min_spinning = distance(home.code)
+        self.data_width = max(1, home.mask.bit_count() - (home.code.n - home.code.k))
+        # Under `packed` only the data disks serve reads, and they are never the ones to sleep.
+        packed = packed or None in home.disks
+        data = (disk for disk in home.disks[: home.code.k] if disk is not None)
+        self.data_disks = mask_of(data) if packed else 0
+        # An MDS shape bears any n - k erasures, so counting stands in for rank.
+        shapes = (home, *landing)
+        self._counted = {(s.mask, s.code.n - s.code.k) for s in shapes if s.code.is_mds}
+        self._ranked = [shape for shape in shapes if not shape.code.is_mds]
+
+    def margin(self, erased: int) -> int:
+        """Further erasures that every shape certainly bears; -1 if one is unreadable already."""
+        counted = (parities - (mask & erased).bit_count() for mask, parities in self._counted)
+        remainders = (remainder(shape, erased & shape.mask) for shape in self._ranked)
+        return max(-1, min([*counted, *(left.tolerance if left else -1 for left in remainders)]))
+
+    def objection(self, lost: int, stopped: int) -> str | None:
+        """Why `stopped` may not all be stopped, or None if they may."""
+        erased = lost | stopped
+        if broken := self._broken_shape(lost, stopped, 0):
+            return f"data could not be read without {name_disks(broken & erased)}"
+        if self.reserve and (broken := self._broken_shape(lost, stopped, self.reserve)):
+            return (
+                f"without {name_disks(broken & erased)} the spinning disks would not bear "
+                f"the reserve of {self.reserve} more failures"
+            )
+        if stopped and (self.all_disks & ~erased).bit_count() < self.min_spinning:
+            return (
+                f"without {name_disks(erased)} fewer than {self.min_spinning} disks would spin "
+                "to take a write"
+            )
+        return None
+
+    def extend(self, lost: int, stopped: int, order: Iterable[int]) -> int:
+        """The disks of `order` that may stop too, taken greedily. No other of them could join."""
+        erased = lost | stopped
+        room = (self.all_disks & ~erased).bit_count() - self.min_spinning
+        full = self._full_shapes(self._counted, erased)
+        remainders = [remainder(shape, erased & shape.mask) for shape in self._ranked]
+        for shape, left in zip(self._ranked, remainders, strict=True):
+            if left is None:
+                full |= shape.mask
+        chosen = 0
+        for disk in order:
+            bit = 1 << disk
+            if room <= 0 or bit & full:
+                continue
+            smaller = [left and left.without(disk) for left in remainders]
+            if not all(
+                new is old or (new and new.bears(self.reserve))
+                for new, old in zip(smaller, remainders, strict=True)
+            ):
+                continue
+            remainders = smaller
+            chosen |= bit
+            erased |= bit
+            room -= 1
+            full |= self._full_shapes((each for each in self._counted if each[0] & bit), erased)
+        return chosen
+
+    def _full_shapes(self, counted: Iterable[tuple[int, int]], erased: int) -> int:
+        full = 0
+        for mask, parities in counted:
+            if (mask & erased).bit_count() >= parities - self.reserve:
+                full |= mask
+        return full
+
+    def _broken_shape(self, lost: int, stopped: int, reserve: int) -> int:
+        erased = lost | stopped
+        for mask, parities in self._counted:
+            if mask & stopped and (mask & erased).bit_count() > parities - reserve:
+                return mask
+        for shape in self._ranked:
+            left = remainder(shape, erased & shape.mask)
+            if shape.mask & stopped and not (left and left.bears(reserve)):
+                return shape.mask
+        return 0
