@@ -133,7 +133,11 @@ class PowerController(Executor):
                 if not self._shelf.failed >> disk & 1:
                     self._baseline[disk].serve(nbytes, now)
                 self._last_read_at = now
-                if not self._keeps_rule and self.settings.name == "deep":
+                if (
+                    not self._keeps_rule
+                    and self.settings.name == "deep"
+                    and self._allowance.is_open
+                ):
                     self._end_quiet_spell(now)
             return route
 

@@ -7,7 +7,7 @@ wake that follows, so load near a threshold cannot cycle it.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -40,6 +40,8 @@ class View:
     up_at: Sequence[float]
     kept_until: Sequence[float]
     spin_ups_left: Sequence[int]
+    read_at: Sequence[float]  # the latest client read of this disk's data
+    may_stand_ready: bool  # `deep` has energy in hand to keep the sleep rule
     last_read_at: float
     last_wide_write_at: float
 
@@ -71,10 +73,13 @@ class Verdict:
 
 def decide(view: View, rule: SleepRule, settings: PolicySettings, drive: DriveProfile) -> Verdict:
     verdict = Verdict()
-    quiet = settings.name == "deep" and verdict.is_due(
-        view.last_read_at + settings.idle_seconds, view.now
+    is_deep = settings.name == "deep" and (
+        not view.may_stand_ready
+        or verdict.is_due(view.last_read_at + settings.idle_seconds, view.now)
     )
-    if settings.name == "timer" or quiet:
+    if is_deep:
+        verdict.decisions += _demand_wakes(view, settings)
+    if is_deep or settings.name == "timer":
         verdict.keeps_rule = False
         verdict.decisions += _idle_sleeps(view, settings, verdict)
     elif wakes := _rule_wakes(view, rule):
@@ -105,22 +110,43 @@ def _share_of_saving(heat: float, sources: int, drive: DriveProfile) -> float:
     return added_watts / (drive.idle_watts - drive.standby_watts)
 
 
-def _sleep_order(view: View, rule: SleepRule, disks: int) -> list[int]:
-    """Those that should sleep most come first. Ties go to parity, which always decodes."""
+def _sleep_order(view: View, rule: SleepRule, disks: int, staying: int) -> list[int]:
+    """The order in which `disks` should join the sleepers `staying`. Ties go to parity."""
+    cheap = _cheapest_set(view, rule, disks, staying)
 
-    def rank(disk: int) -> tuple[int, int, int, float, int]:
+    def rank(disk: int) -> tuple[int, int, int, bool, float, int]:
         unparked = ~view.parked >> disk & 1
-        in_use = rule.home.mask >> disk & 1
-        return unparked, in_use, rule.data_disks >> disk & 1, view.heat[disk], -disk
+        in_use, has_data = rule.home.mask >> disk & 1, rule.data_disks >> disk & 1
+        return unparked, in_use, has_data, disk not in cheap, view.heat[disk], -disk
 
     return sorted(members(disks), key=rank)
+
+
+def _cheapest_set(view: View, rule: SleepRule, disks: int, staying: int) -> Mapping[int, int]:
+    """A set that should cost fewer helper reads than the coldest disks would; or an empty one."""
+    within_reach = [
+        sources
+        for sources in rule.cheap_sets
+        if not staying & ~(mask := mask_of(sources)) and not mask & ~(disks | staying)
+    ]
+    if not within_reach:
+        return {}
+    # Demand moves, so even the coldest disk is expected to get some.
+    floor = sum(view.heat) / len(view.heat) / 2 + 1e-12
+    by_heat = [*members(staying), *sorted(members(disks), key=view.heat.__getitem__)]
+    coldest = dict.fromkeys(by_heat[: len(within_reach[0])], rule.data_width)
+    best = min(
+        [coldest, *within_reach],
+        key=lambda each: sum((view.heat[disk] + floor) * count for disk, count in each.items()),
+    )
+    return {} if best is coldest else best
 
 
 def _rule_wakes(view: View, rule: SleepRule) -> list[Decision]:
     objection = rule.objection(view.lost, view.asleep)
     if objection is None:
         return []
-    stay = rule.extend(view.lost, 0, _sleep_order(view, rule, view.asleep))
+    stay = rule.extend(view.lost, 0, _sleep_order(view, rule, view.asleep, 0))
     reason = f"the sleep rule needs it: {objection}"
     return [Decision(disk, True, reason) for disk in members(view.asleep & ~stay)]
 
@@ -134,6 +160,13 @@ def _always_on(view: View, rule: SleepRule) -> Iterator[Decision]:
         yield Decision(disk, False, "put to sleep by the operator")
 
 
+def _demand_wakes(view: View, settings: PolicySettings) -> Iterator[Decision]:
+    """Decoding for one busy sleeper would keep all its helpers from ever idling."""
+    for disk in members(view.asleep & ~view.parked):
+        if view.read_at[disk] + settings.idle_seconds > view.now:
+            yield Decision(disk, True, "its data is in use, and the other disks are to sleep")
+
+
 def _idle_sleeps(view: View, settings: PolicySettings, verdict: Verdict) -> Iterator[Decision]:
     is_timer = settings.name == "timer"
     for disk in members(view.spinning & ~view.held & ~view.rebuilding):
@@ -143,7 +176,7 @@ def _idle_sleeps(view: View, settings: PolicySettings, verdict: Verdict) -> Iter
         due_at = max(view.used_at[disk] + settings.idle_seconds, view.kept_until[disk])
         if verdict.is_due(due_at, view.now):
             idle = f"idle for {view.now - view.used_at[disk]:.0f} s"
-            yield Decision(disk, False, idle if is_timer else f"{idle}, and no read is arriving")
+            yield Decision(disk, False, idle if is_timer else f"{idle}, and reads are rare")
 
 
 def _load_wakes(
@@ -197,12 +230,12 @@ def _coded_sleeps(
         if verdict.is_due(view.kept_until[disk], view.now)
     )
     affordable = mask_of(disk for disk in members(eligible) if view.spin_ups_left[disk])
-    chosen = rule.extend(view.lost, view.asleep, _sleep_order(view, rule, affordable))
+    chosen = rule.extend(view.lost, view.asleep, _sleep_order(view, rule, affordable, view.asleep))
     if affordable != eligible:
         verdict.is_due(view.now + settings.idle_seconds, view.now)
     helper_load = _helper_load(view, view.asleep)
     helpers = max(1, (view.spinning & ~chosen).bit_count())
-    for disk in _sleep_order(view, rule, chosen):
+    for disk in sorted(members(chosen), key=view.heat.__getitem__):
         helper_load += view.heat[disk] * rule.data_width / helpers
         share = _share_of_saving(view.heat[disk], rule.data_width, drive)
         if max(share, helper_load / settings.max_utilisation) * _HYSTERESIS > 1:

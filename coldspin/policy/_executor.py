@@ -18,7 +18,7 @@ from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.disk_sim._shelf import Shelf
 from coldspin.policy._commands import carry_out, read_states
 from coldspin.policy._decide import View, decide
-from coldspin.policy._meters import Heat, Meter
+from coldspin.policy._meters import Allowance, Heat, Meter
 from coldspin.policy._reports import EventLog
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._settings import PolicySettings
@@ -62,6 +62,7 @@ class Executor:
         self._meter = Meter(self._shelf.disks, drive, now)
         self._baseline_meter = Meter(self._baseline, drive, now)
         self._heat = Heat(count, drive, settings.heat_seconds)
+        self._allowance = Allowance(count, drive, settings, now)
         self._log = EventLog()
         self._rule = SleepRule(Shape(code, tuple(range(count))), (), settings.reserve)
         self._holds = [0] * count
@@ -175,6 +176,8 @@ class Executor:
             up_at=[disk.since for disk in shelf.disks],
             kept_until=self._kept_until,
             spin_ups_left=[shelf.spin_ups_left(disk, now) for disk in range(len(shelf.disks))],
+            read_at=self._heat.read_at,
+            may_stand_ready=self._allowance.is_open,
             last_read_at=self._last_read_at,
             last_wide_write_at=self._last_wide_write_at,
         )
@@ -182,6 +185,9 @@ class Executor:
     def _run_policy(self, now: float) -> None:
         self._meter.sample(now)
         self._baseline_meter.sample(now)
+        if self.settings.name == "deep":
+            demanded_at = [disk.busy_until for disk in self._baseline]
+            self._allowance.update(now, demanded_at, self._rule.data_width)
         verdict = decide(self._view(now), self._rule, self.settings, self.drive)
         self._keeps_rule = verdict.keeps_rule
         self._earliest = now + self.settings.step_seconds
@@ -195,6 +201,8 @@ class Executor:
                 self._start(1 << disk, reason, now)
             else:
                 self._stop(disk, reason, now)
+        spinning = self._shelf.spinning | self._shelf.waking
+        self._allowance.charge(spinning.bit_count(), sum(each.wake for each in verdict.decisions))
 
     def _keep_rule(self, now: float) -> None:
         """After a change that may have broken the rule, mend it without waiting for a step."""
@@ -228,6 +236,7 @@ class Executor:
         self._shelf.interrupt(disk, Trigger.FAIL, now)
         self._baseline[disk].apply(Trigger.FAIL, now)
         self._announce(now, "fail", disk, reason)
+        self._allowance.refill()
         self._end_quiet_spell(now)
 
     def _announce(self, now: float, kind: str, disk: int, reason: str) -> None:

@@ -7,6 +7,7 @@ but not spinning. Where losses alone break the rule for a shape, none of its dis
 from collections.abc import Collection, Iterable
 
 from coldspin.disk_sim._masks import mask_of, members
+from coldspin.policy._cheap_sets import cheap_sets
 from coldspin.policy._shapes import Shape
 from coldspin.policy._tolerance import distance, remainder
 
@@ -32,6 +33,8 @@ class SleepRule:
         packed = packed or None in home.disks
         data = (disk for disk in home.disks[: home.code.k] if disk is not None)
         self.data_disks = mask_of(data) if packed else 0
+        is_plain = not packed and home.disks == tuple(range(home.code.n))
+        self.cheap_sets = cheap_sets(home.code) if is_plain else []
         # An MDS shape bears any n - k erasures, so counting stands in for rank.
         shapes = (home, *landing)
         self._counted = {(s.mask, s.code.n - s.code.k) for s in shapes if s.code.is_mds}

@@ -16,6 +16,8 @@ class PolicySettings:
     reserve: int = 0
     # `timer`: how long a disk idles before it sleeps. `deep`: the quiet spell, with no read.
     idle_seconds: float = 600.0
+    # `deep`: the share of the always-on energy that it may spend beyond an idle timer's.
+    allowance_share: float = 0.02
     # How long disks keep spinning after a spin-up, or after a write to all of them.
     linger_seconds: float = 60.0
     # How long the policy leaves alone a disk that the operator woke.

@@ -1,0 +1,275 @@
+"""Recognises a trace's format from its first lines, and turns its lines into requests."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import NamedTuple
+
+from coldspin.replay._columns import SECTOR_BYTES, Columns, columns_from, plain_name, roles_named
+from coldspin.replay._lines import TraceError
+from coldspin.replay._values import (
+    NANOSECONDS,
+    Op,
+    find_op,
+    is_ambiguous_time,
+    key_number,
+    parse_count,
+    parse_op,
+    parse_time,
+    unit_by_size,
+)
+
+_SAMPLE_LINES = 200
+_SEPARATORS = ("\t", ",", ";", "|", " ")
+_ACCESS_LOG_HEADER = ["time", "op", "key", "offset", "size", "blocksize"]
+_MSR_COLUMNS = ("time_100ns", "host", "disk", "op", "offset", "size", "response")
+_MSR_SHORT_COLUMNS = ("time_100ns", "op", "offset", "size")
+_BLKPARSE_EVENT = re.compile(
+    r"\s*(\d+,\d+)\s+\d+\s+\d+\s+(\d+[.,]\d+)\s+\d+\s+([A-Z]{1,2})\s+(\w+)(?:\s+(\d+) \+ (\d+))?",
+    re.IGNORECASE,
+)
+
+Line = tuple[int, str]
+Splitter = Callable[[str], list[str]]
+
+
+class Row(NamedTuple):
+    time_ns: int
+    op: Op
+    key: int
+    offset: int
+    size: int
+    whole: bool  # a write or delete replaces all that the key held
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    time_unit: str
+    parse: Callable[[str], Row | None]
+    first_line: int
+    is_unit_assumed: bool = False
+    # A daemon's clock starts at 0 with all disks spinning, and so does its replay.
+    starts_at_zero: bool = False
+
+
+def read_rows(
+    lines: Iterable[Line], columns: Sequence[str] | None, time_unit: str | None
+) -> tuple[Format, Iterator[tuple[int, Row]]]:
+    """The format, and each request with its line number."""
+    if time_unit is not None and time_unit not in NANOSECONDS:
+        raise TraceError(f"unknown time unit {time_unit!r}: use {', '.join(NANOSECONDS)}")
+    lines = iter(lines)
+    sample = list(islice(lines, _SAMPLE_LINES))
+    if not sample:
+        raise TraceError("it is empty")
+    found = _named_table(sample, columns, time_unit) if columns else _detect(sample, time_unit)
+    return found, _parse_all(found, chain(sample, lines))
+
+
+def _parse_all(found: Format, lines: Iterable[Line]) -> Iterator[tuple[int, Row]]:
+    for number, line in lines:
+        if number >= found.first_line and not line.startswith("#"):
+            try:
+                row = found.parse(line)
+            except (ValueError, csv.Error) as error:
+                raise TraceError(f"line {number}: {error}") from None
+            if row is not None:
+                yield number, row
+
+
+def _splitter(separator: str) -> Splitter:
+    def split(line: str) -> list[str]:
+        if '"' in line:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return line.split() if separator == " " else line.split(separator)
+
+    return split
+
+
+def _readings(line: str) -> Iterator[tuple[Splitter, list[str]]]:
+    """Each way to cut a line into three or more cells."""
+    for split in map(_splitter, _SEPARATORS):
+        cells = [cell.strip() for cell in split(line)]
+        while cells and not cells[-1]:
+            cells.pop()
+        if len(cells) >= 3:
+            yield split, cells
+
+
+def _is_data(line: str) -> bool:
+    """Whether a line is a request, if perhaps a damaged one, rather than a title."""
+    return not line.startswith("#") and any(
+        sum(re.fullmatch(r"[-+\d.,eE]+", cell) is not None for cell in cells) >= len(cells) / 2
+        or (any(find_op(cell) is not None for cell in cells[1:]) and cells[0][:1].isdigit())
+        for _, cells in _readings(line)
+    )
+
+
+def _detect(sample: Sequence[Line], time_unit: str | None) -> Format:
+    if any(_BLKPARSE_EVENT.match(line) for _, line in sample):
+        return _blkparse(sample)
+    near_miss = None
+    for index, (number, line) in enumerate(sample):
+        if _is_data(line):
+            if found := _headerless(number, line, time_unit):
+                return found
+            raise TraceError(
+                near_miss
+                or f"line {number}: there is no header, and {line!r:.80} fits no known format; "
+                "name the columns, as in --columns time,op,offset,size --time-unit ms"
+            )
+        for split, names in _readings(line.lstrip("# ")):
+            try:
+                columns = columns_from(names)
+            except ValueError as error:
+                if roles_named(names) >= 2:
+                    near_miss = f"line {number}: {error}; name the columns with --columns"
+            else:
+                return _headed_table(names, columns, split, sample[index + 1 :], time_unit)
+    raise TraceError(near_miss or f"line {sample[0][0]}: found neither a header nor a request")
+
+
+def _headerless(number: int, line: str, time_unit: str | None) -> Format | None:
+    for split, cells in _readings(line):
+        if cells[1].upper().startswith("REST."):
+            return _object_store(split, number, time_unit or "ms")
+        for names in (_MSR_COLUMNS, _MSR_SHORT_COLUMNS):
+            columns = columns_from(names)
+            if len(cells) == len(names) and cells[columns.op].lower() in ("read", "write"):
+                # Four bare columns could be in any order, unless their clock marks them as MSR.
+                if names is _MSR_COLUMNS or unit_by_size(cells[0]) == "100ns":
+                    unit = time_unit or "100ns"
+                    return Format(
+                        "MSR Cambridge", unit, _table_parser(columns, split, unit), number
+                    )
+    return None
+
+
+def _named_table(sample: Sequence[Line], names: Sequence[str], time_unit: str | None) -> Format:
+    try:
+        columns = columns_from(names)
+    except ValueError as error:
+        raise TraceError(f"--columns: {error}") from None
+    for index, (number, line) in enumerate(sample):
+        if _is_data(line):
+            for split, cells in _readings(line):
+                if len(cells) >= len(names) and find_op(cells[columns.op]) is not None:
+                    wide = Columns(**{**vars(columns), "count": len(cells)})
+                    return _headed_table(names, wide, split, sample[index:], time_unit)
+            raise TraceError(f"line {number}: {line!r:.80} does not fit {','.join(names)}")
+    raise TraceError(f"line {sample[0][0]}: found no request that fits {','.join(names)}")
+
+
+def _headed_table(
+    names: Sequence[str],
+    columns: Columns,
+    split: Splitter,
+    body: Sequence[Line],
+    time_unit: str | None,
+) -> Format:
+    if not body:
+        raise TraceError("it has a header but no requests")
+    rows = [(number, split(line)) for number, line in body if not line.startswith("#")]
+    times = [(number, cells[columns.time]) for number, cells in rows if len(cells) > columns.time]
+    _check_commas(times)
+    is_log = [plain_name(name) for name in names] == _ACCESS_LOG_HEADER
+    first_time = times[0][1] if times else ""
+    unit = time_unit or columns.time_unit or unit_by_size(first_time)
+    return Format(
+        "coldspin access log" if is_log else "table",
+        unit or "s",
+        _table_parser(columns, split, unit or "s"),
+        body[0][0],
+        is_unit_assumed=unit is None and not is_log and ":" not in first_time,
+        starts_at_zero=is_log,
+    )
+
+
+def _check_commas(times: Sequence[tuple[int, str]]) -> None:
+    """Refuse times like 1,250 unless another, like 0,5, shows that the comma is a decimal mark."""
+    unclear = [(number, text) for number, text in times if is_ambiguous_time(text)]
+    decimals = [text for _, text in times if re.fullmatch(r"\s*\d+,\d+\s*", text)]
+    if unclear and len(decimals) == len(unclear):
+        number, text = unclear[0]
+        raise TraceError(
+            f"line {number}: the comma in the time {text!r} may mark decimals or thousands; "
+            "write times with a decimal point and no grouping"
+        )
+
+
+def _table_parser(columns: Columns, split: Splitter, unit: str) -> Callable[[str], Row | None]:
+    unit_ns = NANOSECONDS[unit]
+    used = (columns.time, columns.op, columns.size, columns.offset, columns.key, *columns.volume)
+    needed = 1 + max(index for index in used if index is not None)
+
+    def parse(line: str) -> Row | None:
+        cells = split(line)
+        if len(cells) > columns.count and any(map(str.strip, cells[columns.count :])):
+            raise ValueError(f"{len(cells)} cells where {columns.count} are expected")
+        if len(cells) < needed:
+            raise ValueError(f"{len(cells)} cells where {columns.count} are expected")
+        op = find_op(cells[columns.op])
+        if op is None and roles_named(cells) >= 4:
+            return None  # the header again, where files were joined
+        op = parse_op(cells[columns.op]) if op is None else op
+        name = "/".join([cells[index].strip().casefold() for index in columns.volume])
+        if columns.key is not None:
+            name += "/" + cells[columns.key].strip()
+        # Only reads and writes need a size, and only a volume needs an offset.
+        offset = size = 0
+        if columns.offset is not None and (columns.key is None or cells[columns.offset].strip()):
+            offset = parse_count(cells[columns.offset], "offset") * columns.offset_unit_bytes
+        if op in (Op.READ, Op.WRITE) or cells[columns.size].strip(" -"):
+            size = parse_count(cells[columns.size], "size") * columns.size_unit_bytes
+        whole = columns.key is not None and offset == 0
+        time_ns = parse_time(cells[columns.time], unit_ns)
+        return Row(time_ns, op, key_number(name), offset, size, whole)
+
+    return parse
+
+
+def _object_store(split: Splitter, first_line: int, unit: str) -> Format:
+    def parse(line: str) -> Row:
+        cells = [cell for cell in map(str.strip, split(line)) if cell]
+        if len(cells) not in (3, 4, 6):
+            raise ValueError("expected time, operation, key, size and perhaps a byte range")
+        op = parse_op(cells[1])
+        if len(cells) == 3 and op in (Op.READ, Op.WRITE):
+            raise ValueError("the size is missing")
+        offset, size = 0, parse_count(cells[3], "size") if len(cells) > 3 else 0
+        if len(cells) == 6:
+            offset, last = parse_count(cells[4], "range start"), parse_count(cells[5], "range end")
+            size = last - offset + 1
+            if size < 0:
+                raise ValueError(f"the range {offset} to {last} ends before it starts")
+        time_ns = parse_time(cells[0], NANOSECONDS[unit])
+        return Row(time_ns, op, key_number(cells[2]), offset, size, whole=len(cells) < 6)
+
+    return Format("IBM object store", unit, parse, first_line)
+
+
+def _blkparse(sample: Sequence[Line]) -> Format:
+    """Each request shows as several events. Count one: queued, or else issued or completed."""
+    events = (_BLKPARSE_EVENT.match(line) for _, line in sample)
+    actions = Counter(event[3].upper() for event in events if event and event[5])
+    counted = next((action for action in "QDIC" if actions[action]), "Q")
+
+    def parse(line: str) -> Row | None:
+        event = _BLKPARSE_EVENT.match(line)
+        if event is None:
+            if re.match(r"\s*\d+,\d+\s", line):
+                raise ValueError(f"{line!r:.80} is not a blkparse event")
+            return None  # the summary
+        device, time, action, kind, sector, sectors = event.groups()
+        kinds = {"R": Op.READ, "W": Op.WRITE, "D": Op.DELETE}
+        op = next((op for letter, op in kinds.items() if letter in kind.upper()), None)
+        if action.upper() != counted or op is None or sector is None:
+            return None
+        offset, size = int(sector) * SECTOR_BYTES, int(sectors) * SECTOR_BYTES
+        return Row(parse_time(time, NANOSECONDS["s"]), op, key_number(device), offset, size, False)
+
+    return Format("blkparse", "s", parse, first_line=1)

@@ -1,0 +1,133 @@
+"""The values in a trace's cells. Each parser raises ValueError with the cause."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal, InvalidOperation
+from enum import IntEnum
+
+import xxhash
+
+NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 1000, "ns": 1, "100ns": 100}
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Clocks that count from a known epoch show their unit by their size, for the years 1995 to 2070.
+_EPOCH_RANGES = (
+    ("ms", 7.9e11, 3.2e12),
+    ("us", 7.9e14, 3.2e15),
+    ("100ns", 1.24e17, 1.49e17),
+    ("ns", 7.9e17, 3.2e18),
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. '\u2019\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_MAX_DIGITS = 24
+
+
+class Op(IntEnum):
+    """Requests with the same time are taken in this order."""
+
+    DELETE = 0
+    WRITE = 1
+    FLUSH = 2
+    READ = 3
+    LOOK = 4  # answered from the index, with no disk
+
+
+_OP_WORDS = {
+    Op.READ: "r rd read reads get rs ra rm 8 08 28 88 a8",
+    Op.WRITE: "w wr write writes put post copy set ws wm wsm a 0a 2a 8a aa",
+    Op.DELETE: "d del delete discard trim unmap 42",
+    Op.FLUSH: "flush",
+    Op.LOOK: "head list stat options sync 35",
+}
+_OPS = {word: op for op, words in _OP_WORDS.items() for word in words.split()}
+
+
+def find_op(text: str) -> Op | None:
+    word = text.strip().lower().removeprefix("0x")
+    if word.startswith("rest."):
+        word = word.split(".")[1]
+    return _OPS.get(word)
+
+
+def parse_op(text: str) -> Op:
+    op = find_op(text)
+    if op is None:
+        raise ValueError(f"{text!r:.40} is not an operation; write read, write or delete")
+    return op
+
+
+def parse_count(text: str, what: str) -> int:
+    """A whole number of bytes or sectors, as a program or a spreadsheet writes it."""
+    if text.isascii() and text.isdigit() and len(text) < _MAX_DIGITS:
+        return int(text)
+    text = text.strip()
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", text):
+        return int(text, 16)
+    if re.fullmatch(r"[1-9]\d{0,2}\.000", text):
+        raise ValueError(f"the {what} {text!r} may have thousands or decimals; write digits only")
+    number = _decimal(text, what, grouped=_GROUPED.fullmatch(text))
+    if number < 0 or number != number.to_integral_value():
+        raise ValueError(f"the {what} {text!r:.40} is not a whole number of 0 or more")
+    return int(number)
+
+
+def parse_time(text: str, unit_ns: int) -> int:
+    """Nanoseconds, from a number in the given unit or from an ISO 8601 date and time."""
+    if text.isascii() and text.isdigit() and len(text) < _MAX_DIGITS:
+        return int(text) * unit_ns
+    text = text.strip()
+    if ":" in text or "/" in text:
+        return _parse_date(text)
+    # A lone point or comma is a decimal mark; any other grouping is of thousands.
+    is_decimal = re.fullmatch(r"\d+[.,]\d+", text)
+    number = _decimal(text, "time", grouped=None if is_decimal else _GROUPED.fullmatch(text))
+    exponent = int(number.as_tuple().exponent)
+    if number > 10**9 and 10**exponent * unit_ns > 60 * 10**9:
+        raise ValueError(f"the time {text!r} has lost digits, as in a spreadsheet; export it again")
+    return int(number * unit_ns)
+
+
+def is_ambiguous_time(text: str) -> bool:
+    """Whether a comma could mark either decimals or thousands."""
+    return re.fullmatch(r"[1-9]\d{0,2},\d{3}", text.strip()) is not None
+
+
+def unit_by_size(text: str) -> str | None:
+    """The unit of a time that counts from the Unix or the Windows epoch, other than seconds."""
+    try:
+        value = parse_time(text, 1) if ":" not in text else 0
+    except ValueError:
+        return None
+    return next((unit for unit, low, high in _EPOCH_RANGES if low <= value <= high), None)
+
+
+def key_number(key: str) -> int:
+    """A key as 64 bits. The top 40 ignore letter case, and alone decide where its data lies."""
+    place = xxhash.xxh3_64_intdigest(key.casefold().encode()) >> 24
+    return place << 24 | xxhash.xxh3_64_intdigest(key.encode()) & 0xFFFFFF
+
+
+def _decimal(text: str, what: str, grouped: re.Match[str] | None) -> Decimal:
+    plain = text.replace(grouped[1], "") if grouped else text
+    try:
+        number = Decimal(plain.replace(",", "."))
+    except InvalidOperation:
+        number = Decimal("nan")
+    if not number.is_finite():
+        raise ValueError(
+            f"the {what} {text!r:.40} is not a number" if text else f"the {what} is missing"
+        )
+    if abs(number.adjusted()) > _MAX_DIGITS:
+        raise ValueError(f"the {what} {text!r:.40} is out of range")
+    return number
+
+
+def _parse_date(text: str) -> int:
+    try:
+        moment = datetime.fromisoformat(text.upper().replace("/", "-").removesuffix(" UTC"))
+    except ValueError:
+        raise ValueError(
+            f"the time {text!r:.40} is neither a number nor a date like 2024-01-31T09:30:00"
+        ) from None
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=UTC)
+    return (moment - _EPOCH) // timedelta(microseconds=1) * 1000
