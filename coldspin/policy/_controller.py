@@ -129,17 +129,13 @@ class PowerController(Executor):
             else:
                 route = self._route_round(shape, disk, mask_of(damaged), may_wake, now)
             if route is not None and not background:
-                self._heat.warm(disk, nbytes, now)
-                if not self._shelf.failed >> disk & 1:
-                    self._baseline[disk].serve(nbytes, now)
-                self._last_read_at = now
-                if (
-                    not self._keeps_rule
-                    and self.settings.name == "deep"
-                    and self._allowance.is_open
-                ):
-                    self._end_quiet_spell(now)
+                self._demand(disk, nbytes, now)
             return route
+
+    def demand(self, disk: int, nbytes: int) -> None:
+        """Count a client's read that was answered without `route_read`."""
+        with self._lock:
+            self._demand(disk, nbytes, self._now())
 
     def record(
         self, disk: int, nbytes: int, *, write: bool = False, baseline: bool = True
@@ -217,6 +213,15 @@ class PowerController(Executor):
     def observe(self, observer: Observer) -> None:
         """Call `observer(time, disk, state)`, under the lock, at each change of power state."""
         self._shelf.observer = observer
+
+    def _demand(self, disk: int, nbytes: int, now: float) -> None:
+        self._heat.warm(disk, nbytes, now)
+        if not self._shelf.failed >> disk & 1:
+            self._baseline[disk].serve(nbytes, now)
+        self._last_read_at = now
+        self._due = self._earliest
+        if not self._keeps_rule and self.settings.name == "deep" and self._allowance.is_open:
+            self._end_quiet_spell(now)
 
     def _is_wide(self, disks: int) -> bool:
         return not self._rule.home.mask & ~self._shelf.failed & ~disks
