@@ -89,7 +89,7 @@ def _unit_bytes(column: tuple[int, str, str]) -> int:
 
 def _candidates(names: Sequence[str], role: str) -> list[tuple[int, str, str]]:
     """The columns that could play a role, best first, as (index, name, unit)."""
-    units = {"time": _TIME_UNITS, "offset": _BYTE_UNITS, "size": _BYTE_UNITS}.get(role, ())
+    units = [*_TIME_UNITS] if role == "time" else [*_BYTE_UNITS] * (role in ("offset", "size"))
     plain = [plain_name(name) for name in names]
     return [
         (index, known, name[len(known) :].removeprefix("in"))

@@ -137,15 +137,12 @@ def _headerless(number: int, line: str, time_unit: str | None) -> Format | None:
     for split, cells in _readings(line):
         if cells[1].upper().startswith("REST."):
             return _object_store(split, number, time_unit or "ms")
-        for names in (_MSR_COLUMNS, _MSR_SHORT_COLUMNS):
-            columns = columns_from(names)
-            if len(cells) == len(names) and cells[columns.op].lower() in ("read", "write"):
-                # Four bare columns could be in any order, unless their clock marks them as MSR.
-                if names is _MSR_COLUMNS or unit_by_size(cells[0]) == "100ns":
-                    unit = time_unit or "100ns"
-                    return Format(
-                        "MSR Cambridge", unit, _table_parser(columns, split, unit), number
-                    )
+        # Four bare columns could be in any order, unless their clock marks them as MSR's.
+        is_short = len(cells) == len(_MSR_SHORT_COLUMNS) and unit_by_size(cells[0]) == "100ns"
+        columns = columns_from(_MSR_SHORT_COLUMNS if is_short else _MSR_COLUMNS)
+        if len(cells) == columns.count and cells[columns.op].lower() in ("read", "write"):
+            unit = time_unit or "100ns"
+            return Format("MSR Cambridge", unit, _table_parser(columns, split, unit), number)
     return None
 
 

@@ -76,7 +76,7 @@ def _decompressed(raw: IO[bytes], stack: ExitStack) -> "io.BufferedReader[Any]":
     elif magic.startswith(b"BZh"):
         source = bz2.BZ2File(stream)
     elif magic.startswith(b"\xfd7zXZ"):
-        source = stack.enter_context(lzma.LZMAFile(stream))
+        source = lzma.LZMAFile(stream)  # noqa: SIM115
     elif magic.startswith(b"PK\x03\x04"):
         source = _only_member(stack.enter_context(zipfile.ZipFile(stream)))
     elif magic.startswith(b"\x28\xb5\x2f\xfd"):

@@ -1,0 +1,122 @@
+"""A study as one HTML page that needs no script and no network."""
+
+from html import escape
+
+from coldspin.replay import _charts
+from coldspin.replay._study import Study
+from coldspin.replay._tables import Result, Table, describe, labels, percent, tables
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1d232a; background: #fff;
+       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
+h1 { font-size: 1.6rem; margin-bottom: .3rem; overflow-wrap: anywhere; }
+h2 { font-size: 1.15rem; margin: 2.2rem 0 .3rem; }
+h3 { font-size: .95rem; margin: 1rem 0 0; }
+p { margin: .2rem 0; color: #505862; }
+.picks { display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1.4rem; }
+.pick { flex: 1 1 16rem; border: 1px solid #dde1e5; border-radius: 8px; padding: .8rem 1rem; }
+.pick strong { display: block; font-size: 1.7rem; color: #1d232a; }
+.wide { overflow-x: auto; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+th, td { padding: .35rem .6rem; text-align: right; white-space: nowrap;
+         border-bottom: 1px solid #e6e8eb; }
+thead th { color: #505862; font-weight: 500; }
+tbody th { text-align: left; padding-left: 0; }
+svg { display: block; width: 100%; min-width: 36rem; }
+svg text { font-family: system-ui, sans-serif !important; }
+.key { display: inline-block; width: .8em; height: .8em; margin-right: .3em; }
+.key ~ .key { margin-left: 1em; }
+"""
+
+_NOTES = (
+    "Energy is modelled from the drive's profile, for the disks alone: spin-ups, helper reads, "
+    "landing and settling are included. Yearly figures assume that the trace repeats. "
+    "The worst disk-day is the most spin-ups of one disk in any 24 hours, beside the number that "
+    "its rated start/stop cycles allow. Reads and field operations are per byte decoded."
+)
+
+
+def html_report(study: Study) -> str:
+    title, *facts = map(escape, describe(study))
+    names = labels(study.rows())
+    energy, *others = map(_table, tables(study))
+    body = [
+        f"<h1>Disk energy for {title}</h1>",
+        *(f"<p>{fact}</p>" for fact in facts),
+        _picks(study.rows(), names),
+        energy,
+        "<h2>Energy against stalls</h2><p>Higher and further left is better.</p>",
+        _wide(_charts.energy_against_stalls(study.outcomes, names)),
+        _fill_section(study),
+        *others,
+        _timelines(study, names),
+        f"<h2>How to read this</h2><p>{_NOTES}</p>",
+    ]
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>coldspin: {title}</title><style>{_STYLE}</style>'
+        "</head><body>\n" + "\n".join(body) + "\n</body></html>\n"
+    )
+
+
+def _wide(markup: str) -> str:
+    return f'<div class="wide">{markup}</div>'
+
+
+def _picks(results: list[Result], names: list[str]) -> str:
+    named = list(zip(results, names, strict=True))
+    groups = {
+        "Least energy": named,
+        "Least energy with no stalled read": [e for e in named if not e[0]["stalled_reads"]],
+    }
+    cards = []
+    for heading, group in groups.items():
+        if group:
+            result, name = min(group, key=lambda each: each[0]["kwh_per_year"])
+            cards.append(
+                f'<div class="pick"><p>{heading}: <b>{escape(name)}</b></p>'
+                f"<strong>{percent(result['saved_fraction'])} saved</strong>"
+                f"<p>{result['saved_kwh_per_year']:,.0f} kWh a year less than always-on, "
+                f"with {result['stalled_reads']:,} stalled reads</p></div>"
+            )
+    return f'<div class="picks">{"".join(cards)}</div>'
+
+
+def _table(table: Table) -> str:
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in table.headings)
+    rows = "".join(
+        f'<tr><th scope="row">{escape(name)}</th>'
+        + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        + "</tr>"
+        for name, *cells in table.rows
+    )
+    markup = f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
+    return f"<h2>{escape(table.title)}</h2>{_wide(markup)}"
+
+
+def _fill_section(study: Study) -> str:
+    scenario = study.sweep[0].scenario
+    setting = f"{scenario.settings.name}, with {scenario.code.name} on {scenario.drive_name} disks"
+    return (
+        f"<h2>Savings against fill</h2><p>Under {escape(setting)}. The packed layout keeps data "
+        "on as few disks as the fill needs. Each width was replayed once.</p>"
+        + _wide(_charts.savings_against_fill(study.sweep))
+    )
+
+
+def _timelines(study: Study, names: list[str]) -> str:
+    keys = {
+        "spinning": _charts.SPINNING_COLOUR,
+        "in standby": _charts.ASLEEP_COLOUR,
+        "reads stalled": _charts.STALL_COLOUR,
+    }
+    legend = "".join(
+        f'<span class="key" style="background:{colour}"></span>{word}'
+        for word, colour in keys.items()
+    )
+    charts = (
+        f"<h3>{escape(name)}</h3>{_wide(_charts.timeline(outcome, name))}"
+        for outcome, name in zip(study.outcomes, names, strict=True)
+    )
+    return f"<h2>Timeline of disk states</h2><p>{legend}</p>" + "".join(charts)

@@ -1,0 +1,131 @@
+"""A comparison: every combination of the chosen policies, codes, layouts, drives and fills."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, get_args
+
+from coldspin import ColdspinError
+from coldspin.codecs import Code
+from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.policy._settings import PolicySettings
+from coldspin.policy._tolerance import distance
+from coldspin.replay._engine import placement_for, replay, width_at
+from coldspin.replay._results import Outcome, Scenario
+from coldspin.replay._trace import Trace, TraceSummary
+from coldspin.store._format import MAX_DISKS
+from coldspin.store._placement import MIN_DISK_BYTES, Layout
+
+MAX_SCENARIOS = 200
+LAYOUTS: tuple[Layout, ...] = get_args(Layout)
+
+_YEAR_SECONDS = 365 * 86_400
+_JOULES_PER_KWH = 3.6e6
+
+
+def scenarios(
+    policies: Sequence[PolicySettings],
+    codes: Sequence[Code],
+    layouts: Sequence[str],
+    drives: Mapping[str, DriveProfile],
+    fills: Sequence[float],
+    disk_bytes: int,
+) -> list[Scenario]:
+    for code in codes:
+        distance(code)
+        if code.n > MAX_DISKS:
+            raise ColdspinError(f"{code.name} needs {code.n} disks; the limit is {MAX_DISKS}")
+    known = {str(layout): layout for layout in LAYOUTS}
+    if unknown := [layout for layout in layouts if layout not in known]:
+        raise ColdspinError(f"unknown layout {unknown[0]!r}: use {' or '.join(LAYOUTS)}")
+    if outside := [fill for fill in fills if not 0 <= fill <= 1]:
+        raise ColdspinError(f"a fill is a share of the capacity from 0 to 1, not {outside[0]:g}")
+    if disk_bytes < MIN_DISK_BYTES:
+        raise ColdspinError(f"a disk needs at least {MIN_DISK_BYTES} bytes, not {disk_bytes}")
+    count = len(policies) * len(codes) * len(layouts) * len(drives) * len(fills)
+    if count > MAX_SCENARIOS:
+        raise ColdspinError(f"that makes {count} combinations; the limit is {MAX_SCENARIOS}")
+    return [
+        Scenario(settings, code, known[layout], name, drives[name], fill, disk_bytes)
+        for name, code, layout, fill, settings in itertools.product(
+            drives, codes, layouts, fills, policies
+        )
+    ]
+
+
+def fill_sweep(chosen: Sequence[Scenario]) -> list[Scenario]:
+    """Both layouts at the fullest point of each width, under the first policy that sleeps."""
+    base = next((each for each in chosen if each.settings.name != "always-on"), chosen[0])
+    sweep = []
+    for layout in LAYOUTS:
+        placement = placement_for(replace(base, layout=layout))
+        for width in placement.widths:
+            # Just under the step, so that rounding cannot tip it into the next width.
+            fill = (placement.capacity_bytes(width) - 1024) / placement.capacity_bytes()
+            if width_at(placement, fill) != width:
+                raise RuntimeError(f"a fill of {fill} does not give the width {width}")
+            sweep.append(replace(base, layout=layout, fill=fill))
+    return sweep
+
+
+@dataclass(frozen=True)
+class Study:
+    trace: TraceSummary
+    outcomes: Sequence[Outcome]
+    sweep: Sequence[Outcome]
+    price_per_kwh: float
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [_row(outcome, self.price_per_kwh) for outcome in self.outcomes]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "energy": "modelled disk energy",
+            "price_per_kwh": self.price_per_kwh,
+            "trace": asdict(self.trace),
+            "results": self.rows(),
+        }
+
+
+def run_study(
+    trace: Trace,
+    chosen: Sequence[Scenario],
+    sweep: Sequence[Scenario],
+    price_per_kwh: float,
+    progress: Callable[[int], None] | None = None,
+) -> Study:
+    outcomes = [replay(trace, scenario, progress) for scenario in (*chosen, *sweep)]
+    return Study(trace.summary, outcomes[: len(chosen)], outcomes[len(chosen) :], price_per_kwh)
+
+
+def _row(outcome: Outcome, price_per_kwh: float) -> dict[str, Any]:
+    scenario = outcome.scenario
+    years = outcome.elapsed_seconds / _YEAR_SECONDS
+    kwh, baseline_kwh = (
+        joules / _JOULES_PER_KWH / years if years else 0.0
+        for joules in (outcome.energy_joules, outcome.baseline_joules)
+    )
+    return {
+        "policy": scenario.settings.name,
+        "code": scenario.code.name,
+        "layout": scenario.layout,
+        "drive": scenario.drive_name,
+        "fill": scenario.fill,
+        "disks": scenario.code.n,
+        "data_disks": outcome.width,
+        "elapsed_seconds": outcome.elapsed_seconds,
+        "energy_joules": outcome.energy_joules,
+        "baseline_joules": outcome.baseline_joules,
+        "saved_fraction": outcome.saved_fraction,
+        "kwh_per_year": kwh,
+        "saved_kwh_per_year": baseline_kwh - kwh,
+        "cost_per_year": kwh * price_per_kwh,
+        "saved_cost_per_year": (baseline_kwh - kwh) * price_per_kwh,
+        **asdict(outcome.counts),
+        "spin_ups": sum(outcome.spin_ups_by_disk),
+        "max_spin_ups_per_disk": max(outcome.spin_ups_by_disk),
+        "max_spin_ups_per_disk_day": outcome.most_spin_ups_in_a_day,
+        "spin_up_budget_per_day": scenario.drive.spin_ups_per_day,
+        "read_latency_seconds": asdict(outcome.read_latency),
+        "write_latency_seconds": asdict(outcome.write_latency),
+    }

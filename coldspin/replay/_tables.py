@@ -1,0 +1,133 @@
+"""A study's figures as text, shared by the terminal and the HTML report."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coldspin.replay._study import Study
+
+Result = dict[str, Any]
+
+_SETTINGS = ("policy", "code", "layout", "drive", "fill")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first cell of a row names the scenario."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def duration(seconds: float) -> str:
+    for unit, length, least in (("days", 86_400, 2), ("h", 3600, 1.5), ("min", 60, 2), ("s", 1, 1)):
+        if seconds >= length * least:
+            return f"{seconds / length:.3g} {unit}" if seconds < 999 * length else "years"
+    return f"{seconds * 1000:.0f} ms"
+
+
+def size(nbytes: float) -> str:
+    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if nbytes >= length:
+            return f"{nbytes / length:.1f} {unit}"
+    return f"{nbytes:.0f} B"
+
+
+def percent(share: float) -> str:
+    return f"{round(share * 100, 1) + 0.0:.1f}%"
+
+
+def labels(results: Sequence[Result]) -> list[str]:
+    """Each scenario by its policy, and by whatever else differs between them."""
+    varied = [name for name in _SETTINGS if name == "policy" or _varies(results, name)]
+    return [" ".join(_setting(result, name) for name in varied) for result in results]
+
+
+def describe(study: Study) -> list[str]:
+    """What was replayed, and on what."""
+    trace, results = study.trace, study.rows()
+    fixed = [
+        f"{name} {_setting(results[0], name).removesuffix(' full')}"
+        for name in _SETTINGS[1:]
+        if not _varies(results, name)
+    ]
+    source = [] if trace.synthetic else [f"read as {trace.format}, times in {trace.time_unit}"]
+    return [
+        trace.name + " (synthetic)" * trace.synthetic,
+        f"{trace.requests:,} requests over {duration(trace.span_seconds)}: "
+        f"{trace.reads:,} reads ({size(trace.read_bytes)}), "
+        f"{trace.writes:,} writes ({size(trace.written_bytes)})",
+        "; ".join([", ".join([*fixed, f"price {study.price_per_kwh:g} a kWh"]), *source]),
+    ]
+
+
+def tables(study: Study) -> list[Table]:
+    results = study.rows()
+    names = labels(results)
+
+    def table(title: str, columns: dict[str, Callable[[Result], str]]) -> Table:
+        rows = [
+            [name, *(cell(result) for cell in columns.values())]
+            for name, result in zip(names, results, strict=True)
+        ]
+        return Table(title, ["", *columns], rows)
+
+    return [
+        table("Modelled disk energy, against an always-on array", _ENERGY),
+        table("Waiting: a stalled request waited for a spin-up", _WAITING),
+        table("Decoding and settling", _WORK),
+    ]
+
+
+def _varies(results: Sequence[Result], name: str) -> bool:
+    return len({result[name] for result in results}) > 1
+
+
+def _setting(result: Result, name: str) -> str:
+    return f"{result[name] * 100:g}% full" if name == "fill" else str(result[name])
+
+
+def _count(name: str) -> Callable[[Result], str]:
+    return lambda result: f"{result[name]:,.0f}"
+
+
+def _read_latency(name: str) -> Callable[[Result], str]:
+    def cell(result: Result) -> str:
+        latency = result["read_latency_seconds"]
+        return duration(latency[name]) if latency["max"] else "-"
+
+    return cell
+
+
+def _per_decoded_byte(name: str) -> Callable[[Result], str]:
+    return lambda r: f"{r[name] / r['decoded_bytes']:.1f}" if r["decoded_bytes"] else "-"
+
+
+def _wear(result: Result) -> str:
+    most, budget = result["max_spin_ups_per_disk_day"], result["spin_up_budget_per_day"]
+    return f"{most} of {budget}{', over' * (most > budget)}"
+
+
+_ENERGY: dict[str, Callable[[Result], str]] = {
+    "Saved": lambda result: percent(result["saved_fraction"]),
+    "kWh/year": _count("kwh_per_year"),
+    "Cost/year": _count("cost_per_year"),
+    "Stalled reads": _count("stalled_reads"),
+    "Spin-ups": _count("spin_ups"),
+    "Worst disk-day": _wear,
+}
+_WAITING: dict[str, Callable[[Result], str]] = {
+    "Read p50": _read_latency("p50"),
+    "Read p90": _read_latency("p90"),
+    "Read p99": _read_latency("p99"),
+    "Slowest read": _read_latency("max"),
+    "Stalled writes": _count("stalled_writes"),
+}
+_WORK: dict[str, Callable[[Result], str]] = {
+    "Decoded reads": _count("decoded_reads"),
+    "Reads/byte": _per_decoded_byte("helper_bytes"),
+    "Operations/byte": _per_decoded_byte("field_operations"),
+    "Settlings": _count("settlings"),
+    "Settled": lambda result: size(result["settled_bytes"]),
+}
