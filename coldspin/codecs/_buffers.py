@@ -29,6 +29,13 @@ def as_symbols(buffer: Any, label: str, dimensions: int, field: Field) -> Symbol
     return array if array.strides[-1] == 1 else array.copy()
 
 
+def check_mapping(shards: object) -> None:
+    if not isinstance(shards, Mapping):
+        raise InvalidShardsError(
+            f"shards must map positions to buffers, not be a {type(shards).__name__}"
+        )
+
+
 def as_shards(shards: Mapping[int, Buffer], field: Field) -> dict[int, Symbols]:
     """View every shard as an array, and check that they are of one length."""
     arrays = {at: as_symbols(shard, f"shard {at}", 1, field) for at, shard in shards.items()}

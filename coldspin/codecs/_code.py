@@ -1,16 +1,16 @@
 import operator
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coldspin.codecs import _reed_solomon
-from coldspin.codecs._buffers import Buffer, as_shards, as_symbols
+from coldspin.codecs._backend import common_length, independent
+from coldspin.codecs._buffers import Buffer, as_shards, as_symbols, check_mapping
 from coldspin.codecs._errors import InvalidCodeError, InvalidShardsError
 from coldspin.codecs._field import Field, Symbols, get_field, whole_number
-from coldspin.codecs._linear import independent
 from coldspin.codecs._plan import Plan
 from coldspin.codecs._planner import Pattern, Planner
 
@@ -38,10 +38,10 @@ class Code:
         self._field = get_field(field_bits, polynomial)
         self._H = _checked_matrix(H, self._field)
         self._n: int = self._H.shape[1]
-        self._k = self._n - len(self._H)
+        self._k: int = self._n - len(self._H)
         self._identity = (self._field.polynomial, self._n, self._H.tobytes())
         self._positions = frozenset(range(self._n))
-        self._columns = [column.tobytes() for column in self._H.T]
+        self._columns = self._H.T.tobytes()
         self._is_mds = _is_reed_solomon(self._H, self._field)
         if not self._is_mds:
             self._check_systematic()
@@ -95,8 +95,7 @@ class Code:
         data = as_symbols(data, "data", 2, self._field)
         if len(data) != self._k:
             raise InvalidShardsError(f"data must have {self._k} rows, not {len(data)}")
-        plan = self.plan(range(self._k, self._n))
-        return plan.run(dict(enumerate(data)), out, length=data.shape[1])
+        return self._encoder.run(data, out, length=data.shape[1])
 
     def decode(
         self, shards: Mapping[int, Buffer], want: Iterable[int] | None = None
@@ -105,13 +104,20 @@ class Code:
 
         A wanted shard that was given comes back as a view of it.
         """
-        erased = self._positions - self._checked(shards)
+        length = common_length(shards) if self._field.bits == 8 else None
+        if length is None or not self._positions.issuperset(shards):
+            check_mapping(shards)
+            self._checked(shards)
+            shards = {int(at): shard for at, shard in as_shards(shards, self._field).items()}
+            length = len(next(iter(shards.values()), ()))
+        erased = self._positions.difference(shards)
         wanted = erased if want is None else self._checked(want)
-        arrays = as_shards(shards, self._field)
-        plan = self.plan(erased, wanted)
-        length = len(next(iter(arrays.values()), ()))
-        arrays.update(zip(plan.targets, plan.run(arrays, length=length), strict=True))
-        return {position: arrays[position] for position in sorted(wanted)}
+        plan = self._cached_plan(erased, wanted, frozenset())
+        rows = plan.run(shards, np.empty((len(plan.targets), length), dtype=np.uint8))
+        decoded = {position: rows[row] for row, position in enumerate(plan.targets)}
+        for position in wanted - erased:
+            decoded[position] = as_symbols(shards[position], f"shard {position}", 1, self._field)
+        return decoded
 
     def plan(
         self,
@@ -134,8 +140,8 @@ class Code:
         if self._is_mds:
             return not wanted or len(lost) <= self._n - self._k
         # A wanted shard is determined when its column is outside the span of the other erased.
-        order = lost if want is None else [*(lost - wanted), *wanted]
-        return wanted.issubset(independent(self._field, self._columns, order))
+        order = [*(lost - wanted), *wanted]
+        return wanted.issubset(independent(self._field, self._columns, len(self._H), order))
 
     def independent(self, order: Iterable[int]) -> tuple[int, ...]:
         """Go through the positions, keeping each that can be erased along with those kept."""
@@ -144,7 +150,7 @@ class Code:
         positions = list(dict.fromkeys(map(int, positions)))
         if self._is_mds:
             return tuple(positions[: self._n - self._k])
-        return independent(self._field, self._columns, positions)
+        return tuple(independent(self._field, self._columns, len(self._H), positions))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a code file."""
@@ -190,6 +196,10 @@ class Code:
     def __repr__(self) -> str:
         return f"<Code {self._name}: [{self._n},{self._k}] over GF({self._field.size})>"
 
+    @cached_property
+    def _encoder(self) -> Plan:
+        return self.plan(range(self._k, self._n))
+
     def _make_plan(
         self, erased: frozenset[int], want: frozenset[int] | None, absent: frozenset[int]
     ) -> Plan:
@@ -222,8 +232,10 @@ class Code:
 
     def _checked_distance(self, stated: int | None) -> int | None:
         singleton = self._n - self._k + 1
+        if self._is_mds:
+            return singleton
         if stated is None:
-            return singleton if self._is_mds else None
+            return None
         stated = whole_number("minimum_distance", stated)
         if not 1 <= stated <= singleton:
             raise InvalidCodeError(f"minimum_distance must be from 1 to {singleton}, not {stated}")

@@ -17,7 +17,8 @@ class Field:
 
     `mul[a, b]` is a product and `inverse[a]` a reciprocal (0 for 0). `exp[i]` is the i-th power of
     the smallest generator, for i < 2 * (size - 1), so that two `log` values may be added.
-    `times[c]` is a `bytes.translate` table that multiplies each byte by c.
+    `times[c]` is a `bytes.translate` table that multiplies each byte by c; `products` is those
+    tables end to end, padded to 256 of them, and `reciprocals` is `inverse` as bytes.
     """
 
     def __init__(self, bits: int, polynomial: int) -> None:
@@ -28,6 +29,7 @@ class Field:
         if not self.mul[1:, 1:].all():
             raise InvalidCodeError(f"polynomial {polynomial:#x} is reducible, so it gives no field")
         self.times = tuple(row.tobytes().ljust(256, b"\0") for row in self.mul)
+        self.products = b"".join(self.times).ljust(256 * 256, b"\0")
         self.inverse: Symbols = (self.mul == 1).argmax(axis=1).astype(np.uint8)
         self.reciprocals = self.inverse.tobytes()
         powers = max(map(self._powers, range(1, min(self.size, 32))), key=len)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 Solution = TypeVar("Solution")
 
-BEAM_WIDTH = 16
+BEAM_WIDTH = 8
 # What one unknown too many is expected to cost, in reads, when ranking unfinished sets of checks.
 _READS_PER_MISSING_CHECK = 3
 
@@ -41,6 +41,31 @@ class Graph:
             if erased == before:
                 return False
         return True
+
+    def peeling_order(
+        self, erased: int, wanted: int, absent: int, read_limit: int
+    ) -> tuple[list[tuple[int, int | None]], int]:
+        """Pair wanted positions with checks that peel them, as far as `read_limit` reads allow.
+
+        A position paired with None must be solved some other way. Also returns what is read.
+        """
+        readable = ~erased & ~absent
+        order: list[tuple[int, int | None]] = []
+        read = 0
+        while left := erased & wanted:
+            options = [
+                ((read | support & readable).bit_count(), row)
+                for row, support in enumerate(self._supports)
+                if support & left and (support & erased).bit_count() == 1
+            ]
+            row = min(options)[1] if options and min(options)[0] <= read_limit else None
+            if row is not None:
+                left &= self._supports[row]
+                read |= self._supports[row] & readable
+            position = left.bit_length() - 1
+            order.append((position, row))
+            erased ^= 1 << position
+        return order, read
 
     def search_checks(
         self,

@@ -2,8 +2,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from coldspin.codecs._backend import run_with_numpy
-from coldspin.codecs._buffers import Buffer, as_shards, check_output
+from coldspin.codecs._backend import compile_program, kernel_name, run_with_numpy
+from coldspin.codecs._buffers import Buffer, as_shards, as_symbols, check_mapping, check_output
 from coldspin.codecs._errors import InvalidShardsError
 from coldspin.codecs._field import Field, Symbols
 from coldspin.codecs._planner import Stage
@@ -18,6 +18,9 @@ class Plan:
         self._program = program
         self._stage = stage
         self._operations = program.operations()
+        self._runner = compile_program(kernel_name(), field, program)
+        # The kernel checks buffers itself, but not that symbols lie within a small field.
+        self._quick_runner = self._runner if field.bits == 8 and program.sources else None
 
     @property
     def sources(self) -> tuple[int, ...]:
@@ -40,24 +43,53 @@ class Plan:
 
     def run(
         self,
-        shards: Mapping[int, Buffer],
+        shards: Mapping[int, Buffer] | Symbols,
         out: Symbols | None = None,
         *,
         length: int | None = None,
     ) -> Symbols:
         """Compute the targets, one a row. Shards that are not sources are ignored.
 
+        `shards` maps positions to buffers, or is a matrix whose row j is shard j.
         `length` gives the shard length where there is neither a source nor `out` to tell it.
         """
+        if self._quick_runner is not None:
+            result = self._allocate(shards) if out is None else out
+            if (
+                isinstance(result, np.ndarray)
+                and (length is None or result.shape[1:] == (length,))
+                and self._quick_runner.run(shards, result)
+            ):
+                return result
+        return self._check_and_run(shards, out, length)
+
+    def _allocate(self, shards: Mapping[int, Buffer] | Symbols) -> Symbols | None:
+        program = self._program
+        try:
+            length = len(shards[program.sources[0]])
+        except (LookupError, TypeError):
+            return None
+        return np.empty((len(program.targets), length), dtype=np.uint8)
+
+    def _check_and_run(
+        self, shards: Mapping[int, Buffer] | Symbols, out: Symbols | None, length: int | None
+    ) -> Symbols:
+        if isinstance(shards, np.ndarray):
+            shards = dict(enumerate(as_symbols(shards, "shards", 2, self._field)))
+        check_mapping(shards)
         if missing := [position for position in self.sources if position not in shards]:
             raise InvalidShardsError(f"the plan reads shards that were not given: {missing}")
-        arrays = list(as_shards({at: shards[at] for at in self.sources}, self._field).values())
+        sources = as_shards({at: shards[at] for at in self.sources}, self._field)
+        arrays = list(sources.values())
         shape = (len(self.targets), self._length(arrays, out, length))
         if out is None:
             out = np.empty(shape, dtype=np.uint8)
         else:
             check_output(out, shape, arrays)
-        run_with_numpy(self._field, self._program, arrays, out)
+        if self._runner is None:
+            run_with_numpy(self._field, self._program, sources, out)
+        elif out.size and not self._runner.run(sources, out):
+            raise RuntimeError("the kernel refused buffers that passed every check")
         return out
 
     def _length(self, arrays: list[Symbols], out: Symbols | None, length: int | None) -> int:

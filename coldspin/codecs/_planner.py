@@ -12,7 +12,7 @@ from coldspin.codecs._errors import UnrecoverableError
 from coldspin.codecs._field import Field, Symbols
 from coldspin.codecs._graph import Graph, mask_of
 from coldspin.codecs._linear import Echelon
-from coldspin.codecs._program import Factorisation, Program, direct_steps, restrict
+from coldspin.codecs._program import Factorisation, Program, Step, direct_steps, restrict
 
 Stage = Literal["bp", "ml"]
 
@@ -42,23 +42,15 @@ class Planner:
     def _graph(self) -> Graph:
         return Graph(self._rows)
 
-    def undetermined(self, pattern: Pattern) -> list[int]:
-        echelon = self._eliminate(range(len(self._rows)), pattern)
-        return echelon.undetermined(pattern.wanted, pattern.erased)
-
     def plan(self, pattern: Pattern) -> tuple[Program, Stage]:
         if not pattern.wanted:
             return Program((), (), (), 0), "bp"
         if self._is_mds:
             return self._plan_mds(pattern), "ml"
-        solution = self._fewest_reads(pattern)
-        program = min(
-            self._direct(solution),
-            self._factorised(solution),
-            key=lambda program: program.operations().total,
-        )
-        peels = self._graph.peels(mask_of(pattern.erased), mask_of(pattern.wanted))
-        return program, "bp" if peels else "ml"
+        erased, wanted, absent = map(mask_of, pattern)
+        programs = self._candidates(pattern, erased, wanted, absent)
+        best = min(programs, key=lambda program: (len(program.sources), program.operations().total))
+        return best, "bp" if self._graph.peels(erased, wanted) else "ml"
 
     def _plan_mds(self, pattern: Pattern) -> Program:
         """Any k positions will do: take the absent ones, which are free, then the lowest."""
@@ -74,25 +66,25 @@ class Planner:
             echelon.pivot(position)
         return self._direct(self._solution(echelon, pattern))
 
-    def _fewest_reads(self, pattern: Pattern) -> _Solution:
-        echelon = self._eliminate(range(len(self._rows)), pattern)
-        if lost := echelon.undetermined(pattern.wanted, pattern.erased):
-            raise UnrecoverableError(lost)
-        if not echelon.spare_rows:
-            return self._solution(echelon, pattern)
-
-        def solve(rows: list[int]) -> _Solution | None:
+    def _candidates(self, pattern: Pattern, erased: int, wanted: int, absent: int) -> list[Program]:
+        def solve(rows: Iterable[int]) -> _Solution | None:
             subset = self._eliminate(rows, pattern)
             if subset.undetermined(pattern.wanted, pattern.erased):
                 return None
             return self._spend_spare_checks(subset, pattern)
 
-        everything = self._spend_spare_checks(echelon, pattern)
-        masks = map(mask_of, pattern)
-        found = self._graph.search_checks(
-            next(masks), next(masks), next(masks), len(everything.sources), solve
-        )
-        return found if found and len(found.sources) <= len(everything.sources) else everything
+        echelon = self._eliminate(range(len(self._rows)), pattern)
+        if lost := echelon.undetermined(pattern.wanted, pattern.erased):
+            raise UnrecoverableError(lost)
+        if not echelon.spare_rows:
+            return self._write(self._solution(echelon, pattern))
+        read_limit = self._n - len(pattern.absent) - len(pattern.erased) - len(echelon.spare_rows)
+        order, read = self._graph.peeling_order(erased, wanted, absent, read_limit)
+        everything = self._spend_spare_checks(echelon, pattern, keep=read)
+        found = self._graph.search_checks(erased, wanted, absent, len(everything.sources), solve)
+        if found and len(found.sources) <= len(everything.sources):
+            return self._write(found)
+        return [*self._write(everything), self._partly_peeled(everything, order, pattern)]
 
     def _eliminate(self, rows: Iterable[int], pattern: Pattern) -> Echelon:
         echelon = Echelon(self._field, self._rows, rows)
@@ -100,14 +92,13 @@ class Planner:
             echelon.pivot(position)
         return echelon
 
-    def _spend_spare_checks(self, echelon: Echelon, pattern: Pattern) -> _Solution:
-        """Each check to spare lets one more position go unread."""
-        plain = self._solution(echelon, pattern)
-        if not echelon.spare_rows:
-            return plain
-        for position in reversed(self._stored(pattern)):
-            if echelon.spare_rows and position not in pattern.erased:
+    def _spend_spare_checks(self, echelon: Echelon, pattern: Pattern, keep: int = 0) -> _Solution:
+        """Each check to spare lets one more position go unread, if possible outside `keep`."""
+        if echelon.spare_rows:
+            for position in sorted(self._stored(pattern), key=lambda at: (keep >> at & 1, -at)):
                 echelon.pivot(position)
+                if not echelon.spare_rows:
+                    break
         return self._solution(echelon, pattern)
 
     def _stored(self, pattern: Pattern) -> list[int]:
@@ -122,12 +113,9 @@ class Planner:
         sources = [at for at in self._stored(pattern) if used[at] and at not in equations]
         return _Solution(tuple(sources), equations, echelon)
 
-    def _direct(self, solution: _Solution) -> Program:
-        steps = direct_steps(solution.equations, solution.sources)
-        inversions = solution.echelon.inversions
-        return Program(solution.sources, tuple(solution.equations), steps, inversions)
-
-    def _factorised(self, solution: _Solution) -> Program:
+    def _write(self, solution: _Solution) -> list[Program]:
+        """The solution as direct sums and, if its checks are sparse enough to gain, factorised."""
+        direct = self._direct(solution)
         # A position that is neither a source nor a pivot cancels out of every target, so the
         # targets come out right if it is taken to be zero.
         sources, pivots = set(solution.sources), solution.echelon.pivot_rows
@@ -135,5 +123,33 @@ class Planner:
             (restrict(self._graph.terms[row], sources), restrict(self._graph.terms[row], pivots))
             for row in sorted(pivots.values())
         ]
+        least_terms = sum([len(known) + len(unknown) - 1 for known, unknown in checks])
+        if least_terms > sum([len(step.operands) for step in direct.steps]):
+            return [direct]
         factorisation = Factorisation(self._field, checks, self._n)
-        return factorisation.program(solution.sources, tuple(solution.equations))
+        return [direct, factorisation.program(direct.sources, direct.targets)]
+
+    def _partly_peeled(
+        self, solution: _Solution, order: list[tuple[int, int | None]], pattern: Pattern
+    ) -> Program:
+        """Peel the targets that have a check in `order`, and take the others as direct sums."""
+        steps: list[Step] = []
+        inversions = 0
+        for position, row in order:
+            if row is None:
+                steps += direct_steps({position: solution.equations[position]}, solution.sources)
+                continue
+            terms = {at: label for at, label in self._graph.terms[row] if at not in pattern.absent}
+            pivot = terms.pop(position)
+            inversions += pivot != 1
+            scale = self._field.times[self._field.reciprocals[pivot]]
+            steps.append(Step(position, tuple(terms), bytes(terms.values()).translate(scale)))
+        if any(row is None for _, row in order):
+            inversions += solution.echelon.inversions
+        sources = set().union(*[step.operands for step in steps]).difference(pattern.wanted)
+        return Program(tuple(sorted(sources)), pattern.wanted, tuple(steps), inversions)
+
+    def _direct(self, solution: _Solution) -> Program:
+        steps = direct_steps(solution.equations, solution.sources)
+        inversions = solution.echelon.inversions
+        return Program(solution.sources, tuple(solution.equations), steps, inversions)
