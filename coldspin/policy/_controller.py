@@ -218,6 +218,8 @@ class PowerController(Executor):
         self._heat.warm(disk, nbytes, now)
         if not self._shelf.failed >> disk & 1:
             self._baseline[disk].serve(nbytes, now)
+        if now - self._last_read_at > self.settings.idle_seconds:
+            self._daily_jobs.reads_started(now)
         self._last_read_at = now
         self._due = self._earliest
         if not self._keeps_rule and self.settings.name == "deep" and self._allowance.is_open:

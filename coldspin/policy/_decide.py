@@ -42,6 +42,7 @@ class View:
     spin_ups_left: Sequence[int]
     read_at: Sequence[float]  # the latest client read of this disk's data
     may_stand_ready: bool  # `deep` has energy in hand to keep the sleep rule
+    expected_reads: tuple[float, float]  # when `deep` next expects a daily job
     last_read_at: float
     last_wide_write_at: float
 
@@ -73,10 +74,7 @@ class Verdict:
 
 def decide(view: View, rule: SleepRule, settings: PolicySettings, drive: DriveProfile) -> Verdict:
     verdict = Verdict()
-    is_deep = settings.name == "deep" and (
-        not view.may_stand_ready
-        or verdict.is_due(view.last_read_at + settings.idle_seconds, view.now)
-    )
+    is_deep = settings.name == "deep" and not _stands_ready(view, settings, verdict)
     if is_deep:
         verdict.decisions += _demand_wakes(view, settings)
     if is_deep or settings.name == "timer":
@@ -97,6 +95,14 @@ def peak_load(view: View) -> float:
     """The busiest spinning disk's own demand, plus an even share of all decoding."""
     own = max((view.heat[disk] for disk in members(view.spinning)), default=0.0)
     return own + _helper_load(view, view.asleep | view.failed)
+
+
+def _stands_ready(view: View, settings: PolicySettings, verdict: Verdict) -> bool:
+    """Whether `deep` acts as `coded` now, because reads are arriving or are expected."""
+    start, end = view.expected_reads
+    are_expected = verdict.is_due(start, view.now) and not verdict.is_due(end, view.now)
+    are_arriving = not verdict.is_due(view.last_read_at + settings.idle_seconds, view.now)
+    return view.may_stand_ready and (are_expected or are_arriving)
 
 
 def _helper_load(view: View, decoded: int) -> float:

@@ -18,7 +18,8 @@ from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.disk_sim._shelf import Shelf
 from coldspin.policy._commands import carry_out, read_states
 from coldspin.policy._decide import View, decide
-from coldspin.policy._meters import Allowance, Heat, Meter
+from coldspin.policy._deep import Allowance, DailyJobs
+from coldspin.policy._meters import Heat, Meter
 from coldspin.policy._reports import EventLog
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._settings import PolicySettings
@@ -63,6 +64,7 @@ class Executor:
         self._baseline_meter = Meter(self._baseline, drive, now)
         self._heat = Heat(count, drive, settings.heat_seconds)
         self._allowance = Allowance(count, drive, settings, now)
+        self._daily_jobs = DailyJobs(drive)
         self._log = EventLog()
         self._rule = SleepRule(Shape(code, tuple(range(count))), (), settings.reserve)
         self._holds = [0] * count
@@ -178,6 +180,7 @@ class Executor:
             spin_ups_left=[shelf.spin_ups_left(disk, now) for disk in range(len(shelf.disks))],
             read_at=self._heat.read_at,
             may_stand_ready=self._allowance.is_open,
+            expected_reads=self._daily_jobs.next_window(now),
             last_read_at=self._last_read_at,
             last_wide_write_at=self._last_wide_write_at,
         )

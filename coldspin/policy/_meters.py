@@ -6,10 +6,8 @@ from collections.abc import Sequence
 from coldspin.disk_sim._power import DiskPower
 from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.policy._reports import EnergyReport
-from coldspin.policy._settings import PolicySettings
 
 _UTILISATION_SECONDS = 30.0
-_ALLOWANCE_SAVED_SECONDS = 86_400.0
 
 
 class Heat:
@@ -36,53 +34,6 @@ class Heat:
     def hot_above(self, heat: Sequence[float]) -> float:
         """A disk is hot above the array's mean, once that is more than a stray read or two."""
         return max(sum(heat) / len(heat), 2 * self._per_read)
-
-
-class Allowance:
-    """The energy that `deep` may spend, beyond what an idle timer would, on sparing reads a wait.
-
-    It grows by a fixed share of the always-on power, and shrinks for each disk that spins where a
-    timer would have stopped it. So no workload can cost `deep` much more than that share.
-    """
-
-    def __init__(
-        self, count: int, drive: DriveProfile, settings: PolicySettings, now: float
-    ) -> None:
-        self.is_open = True
-        self._idle_seconds = settings.idle_seconds
-        self._spinning_watts = drive.idle_watts - drive.standby_watts
-        self._spin_up_joules = (drive.spin_up_watts - drive.standby_watts) * drive.spin_up_seconds
-        self._income_watts = settings.allowance_share * count * drive.idle_watts
-        self._joules = self._max_joules = self._income_watts * _ALLOWANCE_SAVED_SECONDS
-        self._since, self._spinning = now, count
-        self._timer_stops_at = [now + settings.idle_seconds] * count
-
-    def update(self, now: float, demanded_at: Sequence[float], ready_disks: int) -> None:
-        """Settle the account up to `now`. Standing ready takes `ready_disks` spinning."""
-        elapsed = now - self._since
-        timer_seconds = sum(
-            min(now, max(self._since, t)) - self._since for t in self._timer_stops_at
-        )
-        spent = (self._spinning * elapsed - timer_seconds) * self._spinning_watts
-        self._joules = min(self._max_joules, self._joules + self._income_watts * elapsed - spent)
-        self._since = now
-        self._timer_stops_at = [moment + self._idle_seconds for moment in demanded_at]
-        spell_joules = self._spin_up_joules + self._spinning_watts * self._idle_seconds
-        timer_disks = sum(moment > now for moment in self._timer_stops_at)
-        if timer_disks >= ready_disks or self._joules >= ready_disks * spell_joules:
-            self.is_open = True
-            self._joules = max(0.0, self._joules)
-        elif self._joules < 0:
-            self.is_open = False
-
-    def charge(self, spinning: int, spin_ups: int) -> None:
-        """Note how many disks spin from now on, and how many the policy has just woken."""
-        self._spinning = spinning
-        self._joules -= spin_ups * self._spin_up_joules
-
-    def refill(self) -> None:
-        self.is_open = True
-        self._joules = self._max_joules
 
 
 class Meter:

@@ -1,12 +1,13 @@
 """What one replay is asked, what it counts on the way, and what it reports."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from coldspin.codecs import Code
 from coldspin.disk_sim._power import PowerState
 from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim._shelf import DAY_SECONDS
 from coldspin.policy._settings import PolicySettings
 from coldspin.store._placement import Layout
 
@@ -67,9 +68,17 @@ class Timeline:
         self.step_seconds = max(span_seconds, 1e-9) / TIMELINE_STEPS
         self.asleep = [[0.0] * TIMELINE_STEPS for _ in range(disks)]
         self.stalls = [0] * TIMELINE_STEPS
+        self.most_spin_ups_in_a_day = 0  # of any one disk, in any 24 hours
+        self._recent_spin_ups: list[deque[float]] = [deque() for _ in range(disks)]
         self._asleep_since: dict[int, float] = {}
 
     def change(self, now: float, disk: int, state: PowerState) -> None:
+        if state is PowerState.SPINNING_UP:
+            recent = self._recent_spin_ups[disk]
+            recent.append(now)
+            while recent[0] + DAY_SECONDS <= now:
+                recent.popleft()
+            self.most_spin_ups_in_a_day = max(self.most_spin_ups_in_a_day, len(recent))
         if state is PowerState.STANDBY:
             self._asleep_since[disk] = now
         elif disk in self._asleep_since:
@@ -107,7 +116,6 @@ class Outcome:
     baseline_joules: float
     saved_fraction: float
     spin_ups_by_disk: tuple[int, ...]
-    most_spin_ups_in_a_day: int  # of any one disk, in any 24 hours
     counts: Counts
     read_latency: Latency
     write_latency: Latency

@@ -10,7 +10,8 @@ from coldspin.codecs import Code
 from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.policy._settings import PolicySettings
 from coldspin.policy._tolerance import distance
-from coldspin.replay._engine import placement_for, replay, width_at
+from coldspin.replay._array import placement_for, width_at
+from coldspin.replay._engine import replay
 from coldspin.replay._results import Outcome, Scenario
 from coldspin.replay._trace import Trace, TraceSummary
 from coldspin.store._format import MAX_DISKS
@@ -92,7 +93,7 @@ def run_study(
     chosen: Sequence[Scenario],
     sweep: Sequence[Scenario],
     price_per_kwh: float,
-    progress: Callable[[int], None] | None = None,
+    progress: Callable[[int], None] = lambda _: None,
 ) -> Study:
     outcomes = [replay(trace, scenario, progress) for scenario in (*chosen, *sweep)]
     return Study(trace.summary, outcomes[: len(chosen)], outcomes[len(chosen) :], price_per_kwh)
@@ -124,7 +125,7 @@ def _row(outcome: Outcome, price_per_kwh: float) -> dict[str, Any]:
         **asdict(outcome.counts),
         "spin_ups": sum(outcome.spin_ups_by_disk),
         "max_spin_ups_per_disk": max(outcome.spin_ups_by_disk),
-        "max_spin_ups_per_disk_day": outcome.most_spin_ups_in_a_day,
+        "max_spin_ups_per_disk_day": outcome.timeline.most_spin_ups_in_a_day,
         "spin_up_budget_per_day": scenario.drive.spin_ups_per_day,
         "read_latency_seconds": asdict(outcome.read_latency),
         "write_latency_seconds": asdict(outcome.write_latency),
