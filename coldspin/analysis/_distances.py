@@ -1,0 +1,172 @@
+"""Distances. Each is the size of the smallest stopping set of some kind.
+
+The searches try one size after another, so one that runs out of time has proved a lower bound.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from math import comb
+
+import numpy as np
+
+from coldspin.analysis._budget import Budget, or_default
+from coldspin.analysis._engine import Engine, Tick
+from coldspin.analysis._errors import SearchLimitError, check_range
+from coldspin.analysis._graph import is_proper, is_weakly_proper
+from coldspin.analysis._matrix import MatrixLike, base_of
+from coldspin.codecs import Code
+from coldspin.codecs._field import Field, Symbols, get_field
+from coldspin.codecs._linear import Echelon, independent
+
+MAX_LISTED_SETS = 2_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class UltimateDistance:
+    """The best minimum distance that any labels can give a base, and the proof.
+
+    The `distance` columns of the witness meet only `rows`, which are one fewer. `sets` counts
+    all such sets of columns: no labelling has fewer uncorrectable patterns of that size.
+    """
+
+    distance: int
+    columns: tuple[int, ...]
+    rows: tuple[int, ...]
+    sets: int
+
+
+def stopping_sets(matrix: MatrixLike, size: int, *, budget: Budget | None = None) -> Symbols:
+    """Every stopping set of this size, minimal or not: one a row, in lexicographic order."""
+    base = base_of(matrix)
+    check_range("the size of a stopping set", size, 1, len(base) + 1)
+    tick = partial(or_default(budget).report, f"listing the stopping sets of size {size}")
+    found = Engine(base).stopping_sets(
+        size, tick, stop_after=MAX_LISTED_SETS + 1, keep=MAX_LISTED_SETS
+    )
+    if found.total > MAX_LISTED_SETS:
+        raise SearchLimitError(f"there are over {MAX_LISTED_SETS:,} stopping sets of size {size}")
+    ordered: Symbols = found.sets[np.lexsort(found.sets.T[::-1])]
+    return ordered
+
+
+def stopping_distance(matrix: MatrixLike, *, budget: Budget | None = None) -> int | None:
+    """The fewest erasures that can stop BP; None if none can."""
+    base = base_of(matrix)
+    engine = Engine(base)
+
+    def exists(size: int, tick: Tick) -> bool:
+        return engine.stopping_sets(size, tick, stop_after=1).total > 0
+
+    return _smallest("stopping distance", exists, min(len(base) + 1, base.shape[1]), budget)
+
+
+def binary_distance(matrix: MatrixLike, *, budget: Budget | None = None) -> int | None:
+    """The minimum distance of the base as a binary code; None if it has no nonzero word."""
+    return matrix_distance(base_of(matrix), get_field(1), budget, "binary distance")
+
+
+def minimum_distance(code: Code, *, budget: Budget | None = None) -> int:
+    """The minimum distance, computed from H. The distance that the code states is ignored."""
+    distance = matrix_distance(code.H, get_field(code.field_bits, code.polynomial), budget)
+    if distance is None:
+        raise RuntimeError(f"{code!r} has no nonzero word")
+    return distance
+
+
+def ultimate_distance(
+    matrix: MatrixLike, *, budget: Budget | None = None
+) -> UltimateDistance | None:
+    """The smallest set of columns that meets fewer rows than its size; None if there is none."""
+    base = base_of(matrix)
+    rows, n = base.shape
+    if is_weakly_proper(base):
+        return None
+    if n > rows and is_proper(base):
+        size = rows + 1
+        return UltimateDistance(size, tuple(range(size)), tuple(range(rows)), comb(n, size))
+    engine, budget = Engine(base), or_default(budget)
+    for size in range(1, n + 1):
+        tick = _proving("ultimate distance", size, budget)
+        found = engine.stopping_sets(size, tick, max_active=size - 1, keep=1)
+        if found.total:
+            witness = found.sets[0].tolist()
+            active = np.flatnonzero(base[:, witness].any(axis=1)).tolist()
+            return UltimateDistance(size, tuple(witness), tuple(active), found.total)
+    raise RuntimeError("columns that cannot be matched hold no set that Hall's theorem promises")
+
+
+def sufficient_alphabet(n: int, distance: int) -> int:
+    """The least q from which Theorem 1 promises labels that reach an ultimate distance."""
+    check_range("the distance", distance, 1, n)
+    return 2 if distance == 1 else comb(n - 1, distance - 2) + 2
+
+
+def matrix_distance(
+    checks: Symbols, field: Field, budget: Budget | None, name: str = "minimum distance"
+) -> int | None:
+    """The size of the smallest dependent set of columns. The rows need not be independent."""
+    rows, n = checks.shape
+    if is_cauchy(checks, field):
+        return int(rows + 1)
+    engine = Engine(checks, field)
+    rank = len(independent(field, [column.tobytes() for column in checks.T], range(n)))
+    if rank == n:
+        return None
+
+    def among_stopping_sets(size: int, tick: Tick) -> bool:
+        # Sets that meet too few rows need no algebra, and take a moment to find.
+        return bool(
+            engine.stopping_sets(size, tick, max_active=size - 1, stop_after=1).total
+            or engine.stopping_sets(size, tick, only_dependent=True, stop_after=1).total
+        )
+
+    def among_all_sets(size: int, tick: Tick) -> bool:
+        return engine.count_correctable(size, tick, peel_only=False)[size] < comb(n, size)
+
+    exists = among_all_sets if is_dense(checks) else among_stopping_sets
+    return _smallest(name, exists, rank, budget) or rank + 1
+
+
+def is_dense(checks: Symbols) -> bool:
+    """Are so many sets stopping sets that it is quicker to walk all sets, sharing the algebra?"""
+    return bool(2 * np.count_nonzero(checks) > checks.size)
+
+
+def is_cauchy(checks: Symbols, field: Field) -> bool:
+    """Is the code a generalised Reed-Solomon code? That proves it MDS with no search.
+
+    It is when H reduces to [A | I] and 1/A[i, j] = det(u_i, v_j) for vectors of length 2, with no
+    two u and no two v parallel. Every minor of A is then a Cauchy determinant, and so nonzero.
+    """
+    rows, n = checks.shape
+    if rows >= n:
+        return False
+    echelon = Echelon(field, [row.tobytes() for row in checks], range(rows))
+    for column in range(n - rows, n):
+        echelon.pivot(column)
+    if echelon.spare_rows:
+        return False
+    reduced = np.array([list(echelon.equation(column)) for column in range(n - rows, n)])
+    reciprocals = field.inverse[reduced[:, : n - rows]]
+    if not reciprocals.all() or min(reciprocals.shape) == 1:
+        return bool(reciprocals.all())
+    rank = len(independent(field, [row.tobytes() for row in reciprocals], range(rows)))
+    return rank == 2 and _none_parallel(reciprocals, field) and _none_parallel(reciprocals.T, field)
+
+
+def _none_parallel(vectors: Symbols, field: Field) -> bool:
+    normalised = field.mul[vectors, field.inverse[vectors[:, :1]]]
+    return len(np.unique(normalised, axis=0)) == len(vectors)
+
+
+def _smallest(
+    name: str, exists: Callable[[int, Tick], bool], max_size: int, budget: Budget | None
+) -> int | None:
+    budget = or_default(budget)
+    sizes = range(1, max_size + 1)
+    return next((size for size in sizes if exists(size, _proving(name, size, budget))), None)
+
+
+def _proving(name: str, size: int, budget: Budget) -> Tick:
+    return partial(budget.report, f"the {name} is at least {size}", size)

@@ -1,0 +1,36 @@
+"""What every function here takes as a matrix."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coldspin.analysis._errors import AnalysisError
+from coldspin.codecs import Code
+from coldspin.codecs._field import Symbols
+
+MatrixLike = Code | ArrayLike
+
+MAX_SIDE = 1024
+
+
+def base_of(matrix: MatrixLike) -> Symbols:
+    """The binary base matrix: a 1 for each nonzero entry."""
+    try:
+        entries = np.asarray(matrix.H if isinstance(matrix, Code) else matrix)
+    except ValueError:
+        raise AnalysisError("the rows of a matrix must be of one length") from None
+    if entries.ndim != 2 or not entries.size or entries.dtype.kind not in "biu":
+        raise AnalysisError(
+            f"a matrix must be rows of integers, not {entries.dtype} of shape {entries.shape}"
+        )
+    check_shape(*entries.shape)
+    return (entries != 0).astype(np.uint8)
+
+
+def check_shape(rows: int, columns: int) -> None:
+    if max(rows, columns) > MAX_SIDE:
+        raise AnalysisError(f"the matrix is {rows} x {columns}; the limit is {MAX_SIDE} a side")
+
+
+def neighbours(base: Symbols) -> list[list[int]]:
+    """The columns that each row meets."""
+    return [np.flatnonzero(row).tolist() for row in base]
