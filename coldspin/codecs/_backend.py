@@ -50,10 +50,10 @@ def common_length(shards: object) -> int | None:
     return _kernel.common_length(shards) if _kernel else None
 
 
-def independent(field: Field, vectors: bytes, width: int, order: list[int]) -> list[int]:
+def independent(field: Field, vectors: tuple[bytes, ...], order: list[int]) -> list[int]:
     if kernel_name() == FALLBACK:
-        return _linear.independent(field, vectors, width, order)
-    return _kernel.independent(field.products, vectors, width, order)
+        return _linear.independent(field, vectors, order)
+    return _kernel.independent(field.products, vectors, order)
 
 
 def program_words(program: Program) -> "array[int]":

@@ -41,7 +41,7 @@ class Code:
         self._k: int = self._n - len(self._H)
         self._identity = (self._field.polynomial, self._n, self._H.tobytes())
         self._positions = frozenset(range(self._n))
-        self._columns = self._H.T.tobytes()
+        self._columns = tuple(column.tobytes() for column in self._H.T)
         self._is_mds = _is_reed_solomon(self._H, self._field)
         if not self._is_mds:
             self._check_systematic()
@@ -141,7 +141,7 @@ class Code:
             return not wanted or len(lost) <= self._n - self._k
         # A wanted shard is determined when its column is outside the span of the other erased.
         order = [*(lost - wanted), *wanted]
-        return wanted.issubset(independent(self._field, self._columns, len(self._H), order))
+        return wanted.issubset(independent(self._field, self._columns, order))
 
     def independent(self, order: Iterable[int]) -> tuple[int, ...]:
         """Go through the positions, keeping each that can be erased along with those kept."""
@@ -150,7 +150,7 @@ class Code:
         positions = list(dict.fromkeys(map(int, positions)))
         if self._is_mds:
             return tuple(positions[: self._n - self._k])
-        return tuple(independent(self._field, self._columns, len(self._H), positions))
+        return tuple(independent(self._field, self._columns, positions))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a code file."""

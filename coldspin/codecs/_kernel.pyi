@@ -15,5 +15,5 @@ def kernels() -> list[str]:
 def common_length(shards: object, /) -> int | None:
     """The length of the shards, if this is a dict of plain byte buffers of one length."""
 
-def independent(products: bytes, vectors: bytes, width: int, order: list[int], /) -> list[int]:
+def independent(products: bytes, vectors: tuple[bytes, ...], order: list[int], /) -> list[int]:
     """As `_linear.independent`."""

@@ -11,16 +11,14 @@ from coldspin.codecs._field import Field
 _as_int = int.from_bytes
 
 
-def independent(field: Field, vectors: bytes, width: int, order: list[int]) -> list[int]:
-    """The indices in `order` whose vector lies outside the span of those before it.
-
-    The vectors, of `width` bytes each, lie end to end.
-    """
+def independent(field: Field, vectors: Sequence[bytes], order: Iterable[int]) -> list[int]:
+    """The indices in `order` whose vector lies outside the span of those before it."""
+    width = len(vectors[0])
     times = field.times
     basis: list[tuple[int, bytes]] = []
     chosen = []
     for index in order:
-        vector = _as_int(vectors[index * width : (index + 1) * width], "little")
+        vector = _as_int(vectors[index], "little")
         for shift, unit in basis:
             if factor := vector >> shift & 255:
                 vector ^= _as_int(unit.translate(times[factor]), "little")

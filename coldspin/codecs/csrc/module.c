@@ -177,24 +177,25 @@ static PyObject *common_length(PyObject *Py_UNUSED(module), PyObject *shards) {
 static bool choose(Basis *basis, PyObject *vectors, PyObject *order, PyObject *chosen) {
     for (Py_ssize_t at = 0; at < PyList_GET_SIZE(order) && basis->rank < basis->width; at++) {
         PyObject *index = PyList_GET_ITEM(order, at);
-        Py_ssize_t position = PyLong_AsSsize_t(index);
-        if (position < 0 || position >= PyBytes_GET_SIZE(vectors) / (Py_ssize_t)basis->width) {
-            PyErr_SetString(PyExc_IndexError, "no vector has this index");
+        PyObject *vector = PyTuple_GetItem(vectors, PyLong_AsSsize_t(index));
+        if (!vector) return false;
+        if (!PyBytes_Check(vector) || (size_t)PyBytes_GET_SIZE(vector) != basis->width) {
+            PyErr_SetString(PyExc_ValueError, "the vectors must be bytes of one length");
             return false;
         }
-        const uint8_t *vector = (uint8_t *)PyBytes_AS_STRING(vectors) + position * basis->width;
-        if (coldspin_extend(basis, vector) && PyList_Append(chosen, index) < 0) return false;
+        bool extends = coldspin_extend(basis, (const uint8_t *)PyBytes_AS_STRING(vector));
+        if (extends && PyList_Append(chosen, index) < 0) return false;
     }
     return true;
 }
 
 static PyObject *independent(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *products, *vectors, *order;
-    Py_ssize_t width;
-    if (!PyArg_ParseTuple(args, "SSnO!", &products, &vectors, &width, &PyList_Type, &order))
+    if (!PyArg_ParseTuple(args, "SO!O!", &products, &PyTuple_Type, &vectors, &PyList_Type, &order))
         return NULL;
-    if (PyBytes_GET_SIZE(products) != 256 * 256 || width < 1 || width > PyBytes_GET_SIZE(vectors))
-        return PyErr_Format(PyExc_ValueError, "the table or the width is invalid");
+    Py_ssize_t width = PyTuple_GET_SIZE(vectors) ? PyBytes_Size(PyTuple_GET_ITEM(vectors, 0)) : 0;
+    if (PyBytes_GET_SIZE(products) != 256 * 256 || width < 1)
+        return PyErr_Format(PyExc_ValueError, "the table or the vectors are invalid");
     Basis basis = {
         .products = (const uint8_t (*)[256])PyBytes_AS_STRING(products),
         .width = (size_t)width,
