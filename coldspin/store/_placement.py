@@ -80,6 +80,11 @@ class Placement:
     def home_disks(self, width: int) -> frozenset[int]:
         return frozenset([*range(width), *range(self.code.k, self.code.n)])
 
+    def is_packed_group(self, data: Sequence[int], parity: Sequence[int], width: int) -> bool:
+        """Is this how `packed` places a segment at this width, when no disk has failed?"""
+        is_group = any(list(data) == list(group) for group in self._groups if group.stop <= width)
+        return is_group and min(parity) == self.code.k
+
     def place(
         self,
         size: int,

@@ -1,0 +1,47 @@
+"""Space set aside on a file system that all disks share, for the day that it fills up."""
+
+import os
+import shutil
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+
+class Ballast:
+    """Once dropped, it leaves room to delete and compact. Writes wait until it is back."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._size = 0
+        self._dropped = False
+        self._lock = threading.Lock()
+
+    def load(self, size: int) -> None:
+        if self._path is not None:
+            self._size = min(size, shutil.disk_usage(self._path.parent).total // 8)
+            self._dropped = not self._path.is_file() or self._path.stat().st_size != self._size
+            self.refill()
+
+    def drop(self) -> bool:
+        """True if that freed space."""
+        with self._lock:
+            if self._path is None or self._dropped:
+                return False
+            self._path.unlink(missing_ok=True)
+            self._dropped = True
+            return True
+
+    def refill(self) -> bool:
+        """True if the space is set aside."""
+        if self._path is None or not self._dropped:
+            return True
+        with self._lock, suppress(OSError):
+            # With no slack, the next write would only make it drop again.
+            if shutil.disk_usage(self._path.parent).free >= self._size * 5 // 4:
+                with self._path.open("wb") as file:
+                    if hasattr(os, "posix_fallocate"):
+                        os.posix_fallocate(file.fileno(), 0, self._size)
+                    else:
+                        file.write(bytes(self._size))
+                self._dropped = False
+        return not self._dropped

@@ -1,0 +1,137 @@
+"""Group commit: changes that wait together share one stripe, and so one round of syncs."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+from coldspin.disk_sim._volume import Bytes
+from coldspin.store._array import Array
+from coldspin.store._catalog import Catalog
+from coldspin.store._errors import ArrayFullError
+from coldspin.store._format import Contents, Extent, Part, Record
+from coldspin.store._limits import check_key, check_metadata
+from coldspin.store._segment_writer import Purpose, SegmentWriter
+from coldspin.store._upload import Tail
+
+_MAX_CHANGES = 512
+
+
+@dataclass(frozen=True, slots=True)
+class Edit:
+    """Set a key, or with no parts delete it.
+
+    A part is either the change's own upload, or is taken over from a block that the same change
+    deletes or overwrites: two blocks never share one.
+    """
+
+    namespace: str
+    key: str
+    parts: tuple[Part, ...] = ()
+    metadata: Mapping[str, str] = field(default_factory=dict)
+
+
+Lookup = Callable[[str, str], Record | None]
+"""The current record of a namespace and key."""
+
+Change = Callable[[Lookup], Sequence[Edit]]
+"""Decides on edits, which happen all or not at all, or raises to refuse.
+
+It sees every change before it and none can come between. It may be called more than once.
+"""
+
+
+@dataclass(slots=True)
+class _Waiting:
+    change: Change
+    tail: Tail | None
+    future: Future[list[Record]]
+
+
+class Committer:
+    def __init__(self, array: Array, catalog: Catalog, writer: SegmentWriter) -> None:
+        self._wall_ns = array.environment.wall_ns
+        self._catalog = catalog
+        self._writer = writer
+        self._queue: deque[_Waiting] = deque()
+        self._lock = threading.Lock()
+
+    def submit(self, change: Change, tail: Tail | None) -> Future[list[Record]]:
+        """Queue a change for `commit_next`. It cannot be cancelled."""
+        future: Future[list[Record]] = Future()
+        future.set_running_or_notify_cancel()
+        if tail:
+            self._catalog.pins.pin([tail.blob])
+        self._queue.append(_Waiting(change, tail, future))
+        return future
+
+    def commit_next(self) -> bool:
+        """Commit one batch. False if nothing was waiting."""
+        with self._lock:
+            batch: list[_Waiting] = []
+            room = self._catalog.placement.piece_bytes
+            while self._queue and len(batch) < _MAX_CHANGES:
+                tail = self._queue[0].tail
+                room -= tail.size if tail else 0
+                if batch and room < 0:
+                    break
+                batch.append(self._queue.popleft())
+            if batch:
+                self._commit(batch)
+            return bool(batch)
+
+    def _commit(self, batch: Sequence[_Waiting]) -> None:
+        outcomes: Sequence[list[Record] | Exception]
+        try:
+            outcomes = self._write(batch)
+        except Exception as error:
+            if isinstance(error, ArrayFullError) and len(batch) > 1:
+                # A delete or a small block must not be refused for the company that it is in.
+                for waiting in batch:
+                    self._commit([waiting])
+                return
+            outcomes = [error] * len(batch)
+        self._catalog.pins.release(waiting.tail.blob for waiting in batch if waiting.tail)
+        for waiting, outcome in zip(batch, outcomes, strict=True):
+            if isinstance(outcome, Exception):
+                waiting.future.set_exception(outcome)
+            else:
+                waiting.future.set_result(outcome)
+
+    def _write(self, batch: Sequence[_Waiting]) -> list[list[Record] | Exception]:
+        newest: dict[tuple[str, str], Record] = {}
+
+        def lookup(namespace: str, key: str) -> Record | None:
+            if record := newest.get((namespace, key)):
+                return record if record.parts else None
+            with self._catalog.index() as index:
+                return index.get(namespace, key)
+
+        outcomes: list[list[Record] | Exception] = []
+        payload: list[Bytes] = []
+        extents: list[Extent] = []
+        offset = 0
+        for waiting in batch:
+            try:
+                records = list(map(self._record, waiting.change(lookup)))
+            except Exception as error:
+                outcomes.append(error)
+                continue
+            outcomes.append(records)
+            newest.update(((record.namespace, record.key), record) for record in records)
+            if records and (tail := waiting.tail) and tail.size:
+                extents.append(Extent(tail.blob, tail.start, tail.size, offset))
+                payload += tail.buffers
+                offset += tail.size
+        if newest:
+            adds = bool(offset) or any(record.parts for record in newest.values())
+            contents = Contents(list(newest.values()), extents)
+            self._writer.write(payload, contents, Purpose.PUT if adds else Purpose.DELETE)
+        return outcomes
+
+    def _record(self, edit: Edit) -> Record:
+        check_key(edit.key)
+        check_metadata(edit.metadata)
+        sequence, now = self._catalog.next_id(), self._wall_ns()
+        return Record(edit.namespace, edit.key, sequence, now, edit.parts, dict(edit.metadata))

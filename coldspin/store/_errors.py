@@ -1,0 +1,29 @@
+from coldspin import ColdspinError
+
+
+class OpenError(ColdspinError):
+    """The array cannot be opened as asked. Nothing was changed."""
+
+
+class InvalidRequestError(ColdspinError):
+    """A key, size or piece of metadata breaks a stated rule."""
+
+
+class BlockTooLargeError(InvalidRequestError):
+    """A block is over the size limit."""
+
+
+class ArrayFullError(ColdspinError):
+    """There is no room for a write. Reads, deletes and compaction still work."""
+
+
+class UnavailableError(ColdspinError):
+    """Too many disks are damaged to do this now. It may work once they are back."""
+
+
+class DiskConflictError(ColdspinError):
+    """A disk cannot be restored or replaced in its present state."""
+
+
+class CorruptError(ColdspinError):
+    """Bytes from a disk fail their checksum, or do not follow the format."""

@@ -1,0 +1,56 @@
+"""What a store is opened with: the user's choices, and the world that it runs in."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from coldspin.disk_sim._clock import Clock
+from coldspin.disk_sim._drivers import PowerDriver
+from coldspin.disk_sim._profiles import DriveProfile, get_drive
+from coldspin.disk_sim._volume import Volume
+from coldspin.policy._settings import PolicySettings
+from coldspin.store._ballast import Ballast
+from coldspin.store._errors import OpenError
+from coldspin.store._placement import MIN_DISK_BYTES, Layout
+
+DEFAULT_CODE = "ldpc-36-27"
+DEFAULT_DISK_BYTES = 4 << 30
+
+Outcome = Exception | None
+MapDisks = Callable[[Callable[[int], Outcome], Sequence[int]], Iterable[Outcome]]
+
+
+@dataclass(frozen=True)
+class Options:
+    """None means as the array has it, or the default for a new array."""
+
+    code: str | None = None
+    layout: Layout | None = None
+    disk_bytes: int | None = None
+    policy: PolicySettings = field(default_factory=PolicySettings)
+    drive: DriveProfile = field(default_factory=lambda: get_drive("es2"))
+    scrub_interval_seconds: float = 30 * 24 * 3600
+    read_only: bool = False
+
+    def __post_init__(self) -> None:
+        if self.disk_bytes is not None and self.disk_bytes < MIN_DISK_BYTES:
+            raise OpenError(f"the disk size must be at least 1MiB, not {self.disk_bytes} bytes")
+
+
+@dataclass(frozen=True)
+class Environment:
+    """Everything that differs between the daemon and a simulation of it."""
+
+    # The places for that many disks, in order, followed by any others that are there.
+    volumes: Callable[[int], Sequence[Volume]]
+    clock: Clock
+    # None keeps the index in memory.
+    index_folder: Path | None = None
+    map_disks: MapDisks = map
+    # Given the volume of each disk.
+    make_driver: Callable[[Sequence[Volume]], PowerDriver | None] = lambda _: None
+    ballast: Ballast = field(default_factory=lambda: Ballast(None))
+    random_bytes: Callable[[int], bytes] = os.urandom
+    wall_ns: Callable[[], int] = time.time_ns

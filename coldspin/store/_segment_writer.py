@@ -1,0 +1,212 @@
+"""Making one new segment durable: place it, write it, and try elsewhere if a disk lets it down."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from enum import Enum, auto
+
+from coldspin import ColdspinError
+from coldspin.disk_sim._disk import DiskFullError
+from coldspin.disk_sim._volume import Bytes
+from coldspin.store._array import Array
+from coldspin.store._bookkeeper import Bookkeeper
+from coldspin.store._catalog import Catalog
+from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._format import Contents, Stripe, pack
+from coldspin.store._placement import DELETE_SHARE, WRITE_SHARE, Geometry
+from coldspin.store._stripe_writer import cut, new_stripe, parity_of, write_chunks
+
+# More than a chunk file's checksums, description and footer take.
+_FILE_OVERHEAD_BYTES = 256
+_ENDLESS_ROOM = 1 << 62
+
+
+class Purpose(Enum):
+    PUT = auto()
+    DELETE = auto()
+    MOVE = auto()
+
+
+class SegmentWriter:
+    def __init__(self, array: Array, catalog: Catalog, bookkeeper: Bookkeeper) -> None:
+        self.make_room: Callable[[], None] = lambda: None
+        self.written_at = array.clock.now()
+        self.client_writes = 0
+        self._array = array
+        self._catalog = catalog
+        self._bookkeeper = bookkeeper
+        self._turn = len(catalog.stripes.by_id) + catalog.epoch
+
+    def check_capacity(self, size: int) -> None:
+        catalog = self._catalog
+        capacity = catalog.placement.capacity_bytes()
+        if catalog.totals.live + size > capacity:
+            free = max(0, capacity - catalog.totals.live)
+            raise ArrayFullError(
+                f"the array is full: {size} bytes do not fit in the {free} left of {capacity}"
+            )
+
+    def next_home_bytes(self) -> int:
+        """The payload that would fill the next home segment."""
+        placement, table = self._catalog.placement, self._catalog.stripes
+        room = [_ENDLESS_ROOM - used for used in table.used]
+        geometry = placement.home(
+            0, width=table.width, healthy=self._array.healthy(), room=room, turn=self._turn
+        )
+        return len(geometry.data_disks if geometry else [0]) * placement.full_chunk_bytes
+
+    def write(self, payload: Sequence[Bytes], contents: Contents, purpose: Purpose) -> None:
+        """If this raises, the segment has no effect, now or after any restart."""
+        self._bookkeeper.start()
+        attempt = _Attempt(payload, contents, purpose)
+        try:
+            if self._try(attempt):
+                return
+            if purpose is not Purpose.MOVE:
+                self.make_room()
+                attempt.is_last_resort = True
+                attempt.full_disks.clear()
+                if self._try(attempt):
+                    return
+            raise self._refusal(attempt)
+        except Exception:
+            if attempt.left_files:
+                # A chunk may survive on a failed disk; the ledger keeps it from ever counting.
+                with suppress(ColdspinError):
+                    self._bookkeeper.checkpoint()
+            raise
+
+    def write_stripe(
+        self,
+        stripe: Stripe,
+        chunks: Mapping[int, Bytes],
+        contents: Mapping[int, bytes],
+        publish: Callable[[], None],
+    ) -> dict[int, Exception]:
+        """Write a stripe that has begun, then publish or abandon it. Returns errors by disk."""
+        try:
+            # The disks stay held until the policy has been told of the stripe.
+            with self._array.awake(chunks, "a write needs it"):
+                errors = write_chunks(self._array, stripe, chunks, contents)
+                if not errors:
+                    publish()
+                return errors
+        finally:
+            with self._catalog.lock:
+                is_abandoned = stripe.id in self._catalog.stripes.writing
+                if is_abandoned:
+                    self._catalog.stripes.abandon(stripe)
+            if is_abandoned:
+                self._bookkeeper.remove_dead_files()
+
+    def _try(self, attempt: "_Attempt") -> bool:
+        ballast = self._array.environment.ballast
+        while attempt.purpose is not Purpose.PUT or ballast.refill():
+            stripe = self._begin(attempt)
+            if stripe is None:
+                break
+            errors = self._write(stripe, attempt)
+            if not errors:
+                return True
+            attempt.left_files = True
+            for error in errors.values():
+                if isinstance(error, OSError):
+                    raise UnavailableError(f"cannot write: {error.strerror}") from error
+            full = {disk for disk, error in errors.items() if isinstance(error, DiskFullError)}
+            if full and not ballast.drop():
+                attempt.full_disks |= full
+        return False
+
+    def _write(self, stripe: Stripe, attempt: "_Attempt") -> dict[int, Exception]:
+        def publish() -> None:
+            if attempt.purpose is Purpose.MOVE:
+                self._catalog.add_moved(stripe, attempt.contents)
+            else:
+                self._catalog.add_written(stripe, attempt.contents)
+                self._bookkeeper.count(attempt.size)
+                self.client_writes += 1
+                self.written_at = self._array.clock.now()
+
+        data = cut(attempt.payload, stripe.segments[0])
+        chunks = data | parity_of(self._array.code, stripe, data)
+        return self.write_stripe(stripe, chunks, {stripe.id: attempt.packed}, publish)
+
+    def _begin(self, attempt: "_Attempt") -> Stripe | None:
+        catalog = self._catalog
+        with catalog.index():
+            if attempt.purpose is Purpose.PUT:
+                writing = catalog.stripes.writing.values()
+                coming = sum(s.segments[0].payload_bytes for s in writing if not _is_move(s))
+                self.check_capacity(attempt.size + coming)
+            geometry = self._place(attempt, self._room(attempt))
+            if geometry is None:
+                return None
+            self._turn += not geometry.landing
+            stripe = new_stripe(
+                catalog.next_id(),
+                geometry,
+                attempt.size,
+                len(attempt.packed),
+                self._array.distance,
+                moved=attempt.purpose is Purpose.MOVE,
+            )
+            catalog.stripes.begin(stripe)
+            return stripe
+
+    def _room(self, attempt: "_Attempt") -> list[int]:
+        placement = self._catalog.placement
+        if attempt.purpose is Purpose.PUT:
+            limit = int(placement.disk_bytes * WRITE_SHARE)
+        elif attempt.purpose is Purpose.DELETE and not attempt.is_last_resort:
+            limit = int(placement.disk_bytes * DELETE_SHARE)
+        elif attempt.purpose is Purpose.DELETE:
+            limit = placement.disk_bytes
+        else:
+            # A merge needs room for one more parity chunk.
+            limit = placement.disk_bytes - placement.full_chunk_bytes
+        limit -= len(attempt.packed) + _FILE_OVERHEAD_BYTES
+        return [limit - used for used in self._catalog.stripes.used]
+
+    def _place(self, attempt: "_Attempt", room: Sequence[int]) -> Geometry | None:
+        placement, width = self._catalog.placement, self._catalog.stripes.width
+        healthy = self._array.healthy() - attempt.full_disks
+        if attempt.purpose is Purpose.MOVE:
+            return placement.home(
+                attempt.size, width=width, healthy=healthy, room=room, turn=self._turn
+            )
+        for spinning in (self._array.power.spinning() & healthy, healthy):
+            geometry = placement.place(
+                attempt.size,
+                width=width,
+                healthy=healthy,
+                spinning=spinning,
+                room=room,
+                turn=self._turn,
+            )
+            if geometry or not attempt.is_last_resort:
+                break
+        return geometry
+
+    def _refusal(self, attempt: "_Attempt") -> ColdspinError:
+        attempt.full_disks.clear()
+        if self._place(attempt, [_ENDLESS_ROOM] * self._array.code.n):
+            return ArrayFullError("the array is full: its disks have no room for this write")
+        return UnavailableError(
+            f"only {len(self._array.healthy())} disks work, too few to store a block so that it "
+            f"survives {self._array.distance - 1} more failures"
+        )
+
+
+class _Attempt:
+    def __init__(self, payload: Sequence[Bytes], contents: Contents, purpose: Purpose) -> None:
+        self.payload = payload
+        self.size = sum(map(len, payload))
+        self.contents = contents
+        self.packed = pack(contents)
+        self.purpose = purpose
+        self.full_disks: set[int] = set()
+        self.is_last_resort = False
+        self.left_files = False
+
+
+def _is_move(stripe: Stripe) -> bool:
+    return stripe.merged or stripe.segments[0].moved

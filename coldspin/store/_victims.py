@@ -1,0 +1,67 @@
+"""Which segments settling should empty, and in what order."""
+
+from coldspin.store._catalog import Catalog
+from coldspin.store._format import Segment, Stripe
+from coldspin.store._placement import CAPACITY_SHARE, Placement
+
+# The records of one segment weigh at most this, which bounds its contents list.
+_MAX_RECORDS_WEIGHT = 6 << 20
+
+# The share of a segment that must be dead before rewriting the rest pays.
+ROUTINE_WASTE = 0.25
+THOROUGH_WASTE = 0.10
+_CROWDED_WASTE = 0.01
+
+
+def choose_victims(catalog: Catalog, width: int, least_waste: float, degraded: bool) -> list[int]:
+    """The most wasteful come first, since emptying them makes room for the others."""
+    placement, table = catalog.placement, catalog.stripes
+    wasteful: list[tuple[float, int]] = []
+    landed, misplaced, small = [], [], []
+    for stripe in table.by_id.values():
+        for segment in stripe.segments:
+            usage = catalog.usage[segment.id]
+            waste = 1 - usage.live / usage.weight if usage.live else 1.0
+            if stripe.landing:
+                landed.append(segment.id)
+            elif _is_misplaced(placement, stripe, segment, width, degraded):
+                misplaced.append(segment.id)
+            elif waste < least_waste and _is_small(placement, segment, usage.weight):
+                small.append(segment.id)
+            elif waste >= _CROWDED_WASTE:
+                wasteful.append((waste, segment.id))
+    wasteful.sort(reverse=True)
+    # Past the threshold, go on for as long as the array would still be crowded.
+    excess = catalog.totals.weight - placement.capacity_bytes(width)
+    if max(table.used) > placement.disk_bytes * CAPACITY_SHARE:
+        excess = max(excess, 4 * placement.segment_bytes)
+    chosen = []
+    for waste, segment_id in wasteful:
+        if waste < least_waste and excess <= 0:
+            break
+        chosen.append(segment_id)
+        excess -= catalog.usage[segment_id].weight - catalog.usage[segment_id].live
+    chosen += misplaced + landed
+    return chosen + small if chosen else []
+
+
+def _is_misplaced(
+    placement: Placement, stripe: Stripe, segment: Segment, width: int, degraded: bool
+) -> bool:
+    """Outside the width, or written round a failed disk that has since come back."""
+    if degraded:
+        return False
+    if placement.layout == "spread":
+        return len(stripe.disks) < placement.code.n
+    return not placement.is_packed_group(segment.data_disks, stripe.parity_disks, width)
+
+
+def _is_small(placement: Placement, segment: Segment, weight: int) -> bool:
+    """Packed segments merge well only when full; spread ones merely waste files when tiny."""
+    divisor = 1 if placement.layout == "packed" else 16
+    records_are_few = weight - segment.payload_bytes < records_limit(placement) // 2
+    return segment.chunk_bytes < placement.full_chunk_bytes // divisor and records_are_few
+
+
+def records_limit(placement: Placement) -> int:
+    return min(placement.segment_bytes, _MAX_RECORDS_WEIGHT)
