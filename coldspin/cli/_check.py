@@ -1,0 +1,63 @@
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
+from coldspin.cli._config import read_config
+from coldspin.cli._terminal import printable
+
+
+def check(
+    data: Annotated[
+        Path | None, typer.Option(help="Check this data folder, with no daemon running on it.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="Likewise, for the array that this file describes.")
+    ] = None,
+    url: UrlOption = DEFAULT_URL,
+    as_json: JsonOption = False,
+) -> None:
+    """Read every chunk and list the keys that are lost. Exits with 1 if any may be."""
+    from rich.console import Console
+
+    with Console(stderr=True).status("reading every chunk"):
+        if data or config:
+            report = _check_offline(data, config)
+        else:
+            with Client(url) as client:
+                report = client.json("POST", "/v1/check")
+    if as_json:
+        print(json.dumps(report))
+    else:
+        _print(report)
+    if report["lost"] or report["salvage"]:
+        raise typer.Exit(1)
+
+
+def _check_offline(data: Path | None, config: Path | None) -> dict[str, Any]:
+    from coldspin.service._data_folder import open_store
+    from coldspin.service._reports import check_report
+    from coldspin.service._settings import load_settings
+
+    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    settings = load_settings({"data": data}, read_config(config) if config else {})
+    with open_store(settings, read_only=True) as store:
+        return check_report(store).model_dump()
+
+
+def _print(report: dict[str, Any]) -> None:
+    for block in report["lost"]:
+        where = f"{block['namespace']}: " if block["namespace"] else ""
+        print(printable(where + block["key"]))
+    failed = ", ".join(map(str, report["failed_disks"])) or "none"
+    print(
+        f"{len(report['lost'])} of {report['blocks']} blocks are lost; "
+        f"{report['damaged_chunks']} chunks are damaged; failed disks: {failed}",
+        file=sys.stderr,
+    )
+    if report["salvage"]:
+        print(f"blocks with unknown keys may be lost too: {report['salvage']}", file=sys.stderr)

@@ -1,0 +1,103 @@
+"""Talking to a running daemon."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any, Self
+from urllib.parse import quote
+
+import typer
+
+from coldspin import ColdspinError
+
+if TYPE_CHECKING:
+    import httpx
+
+DEFAULT_URL = "http://127.0.0.1:8080"
+
+UrlOption = Annotated[
+    str,
+    typer.Option(envvar="COLDSPIN_URL", help="The daemon. COLDSPIN_TOKEN is sent if it is set."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+class RefusedError(ColdspinError):
+    """The daemon answered with a problem."""
+
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+def block_path(key: str) -> str:
+    # Slashes and dots are escaped so that nothing on the way takes ".." for a path segment.
+    return "/v1/blocks/" + quote(key, safe="", errors="surrogateescape").replace(".", "%2E")
+
+
+class Client:
+    def __init__(self, url: str, token: str | None = None) -> None:
+        import httpx
+
+        self.url = url if "://" in url else f"http://{url}"
+        token = token or os.environ.get("COLDSPIN_TOKEN")
+        if token and not (token.isascii() and token.isprintable()):
+            raise ColdspinError("COLDSPIN_TOKEN must be printable ASCII")
+        try:
+            self._http = httpx.Client(
+                base_url=self.url,
+                headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
+                # A flush, a check or a wait for spin-ups takes as long as it takes.
+                timeout=httpx.Timeout(None, connect=10),
+            )
+        except httpx.InvalidURL as error:
+            raise ColdspinError(f"bad URL {url!r}: {error}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._http.close()
+
+    @contextmanager
+    def stream(self, method: str, path: str, **options: Any) -> Iterator["httpx.Response"]:
+        import httpx
+
+        try:
+            with self._http.stream(method, path, **options) as response:
+                if not response.is_success:
+                    raise RefusedError(response.status_code, self._detail(response))
+                yield response
+        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.UnsupportedProtocol) as error:
+            raise ColdspinError(
+                f"cannot reach a daemon at {self.url} ({error}); "
+                "start one with `coldspin serve`, or pass --url"
+            ) from None
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise ColdspinError(f"the exchange with {self.url} broke off: {error}") from None
+
+    def request(self, method: str, path: str, **options: Any) -> "httpx.Response":
+        with self.stream(method, path, **options) as response:
+            response.read()
+            return response
+
+    def json(self, method: str, path: str, **options: Any) -> Any:
+        try:
+            return self.request(method, path, **options).json()
+        except ValueError:
+            raise ColdspinError(f"{self.url} does not answer like coldspin") from None
+
+    def blocks(self, prefix: str) -> Iterator[dict[str, Any]]:
+        after: str | None = ""
+        while after is not None:
+            page = self.json("GET", "/v1/blocks", params={"prefix": prefix, "after": after})
+            yield from page["blocks"]
+            after = page["next"]
+
+    def _detail(self, response: "httpx.Response") -> str:
+        response.read()
+        try:
+            detail = str(response.json()["detail"])
+        except (ValueError, KeyError, TypeError):
+            return f"{self.url} answered {response.status_code} {response.reason_phrase}"
+        return f"{detail}; set COLDSPIN_TOKEN" if response.status_code == 401 else detail

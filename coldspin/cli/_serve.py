@@ -1,0 +1,87 @@
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option("--config", envvar="COLDSPIN_CONFIG", help="A TOML file of settings."),
+]
+
+
+def _option(panel: str, help_text: str, default: str | bool = False) -> Any:
+    return typer.Option(help=help_text, rich_help_panel=panel, show_default=default)
+
+
+def serve(
+    context: typer.Context,
+    config: ConfigOption = None,
+    data: Annotated[
+        Path | None, _option("Array", "The folder for the disks and the index.")
+    ] = None,
+    code: Annotated[
+        str | None, _option("Array", "A new array's code: a name or a file.", "ldpc-36-27")
+    ] = None,
+    layout: Annotated[
+        str | None, _option("Array", "A new array's layout: spread or packed.", "spread")
+    ] = None,
+    disk_size: Annotated[str | None, _option("Array", "What each disk may hold.", "4GiB")] = None,
+    scrub_days: Annotated[
+        float | None, _option("Array", "Days between scrubs; 0 for none.", "30")
+    ] = None,
+    policy: Annotated[
+        str | None, _option("Power", "coded, deep, timer or always-on.", "coded")
+    ] = None,
+    reserve: Annotated[
+        int | None, _option("Power", "Failures that the spinning disks bear with no wake.", "0")
+    ] = None,
+    idle_seconds: Annotated[
+        float | None, _option("Power", "The quiet spell of timer and deep.", "600")
+    ] = None,
+    drive: Annotated[str | None, _option("Power", "The drive profile.", "es2")] = None,
+    time_scale: Annotated[
+        float | None, _option("Power", "Simulated seconds in a real second.", "1")
+    ] = None,
+    host: Annotated[
+        str | None, _option("Network", "The address to listen on.", "127.0.0.1")
+    ] = None,
+    port: Annotated[int | None, _option("Network", "The REST port; 0 for any.", "8080")] = None,
+    s3_port: Annotated[int | None, _option("Network", "Serve S3 on this port too.")] = None,
+    tls_cert: Annotated[Path | None, _option("Network", "A PEM certificate.")] = None,
+    tls_key: Annotated[Path | None, _option("Network", "Its key.")] = None,
+    allow_no_token: Annotated[
+        bool | None,
+        typer.Option(
+            "--allow-no-token",
+            help="Listen beyond loopback with no COLDSPIN_TOKEN.",
+            rich_help_panel="Network",
+        ),
+    ] = None,
+    allowed_hosts: Annotated[
+        str | None, _option("Network", "Further host names of this daemon, with commas.")
+    ] = None,
+    fault_injection: Annotated[
+        bool | None, _option("Network", "Let requests fail disks.", "on")
+    ] = None,
+    max_requests: Annotated[
+        int | None, _option("Network", "Data requests in flight, at most.", "256")
+    ] = None,
+    client_timeout: Annotated[
+        float | None, _option("Network", "Real seconds that a client may stall.", "60")
+    ] = None,
+    access_log: Annotated[
+        Path | None, _option("Network", "Log requests to this file, for `simulate`.")
+    ] = None,
+) -> None:
+    """Run the daemon. Each setting is also a COLDSPIN_* variable and a key in the file."""
+    from coldspin.cli._config import read_config
+    from coldspin.service._settings import load_settings
+
+    flags = {name: value for name, value in context.params.items() if name != "config"}
+    settings = load_settings(flags, read_config(config) if config else {})
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+
+    from coldspin.service import _daemon
+
+    _daemon.serve(settings)

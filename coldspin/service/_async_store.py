@@ -1,0 +1,181 @@
+"""The store for coroutines. Whatever may block runs in a thread, never on the event loop."""
+
+import asyncio
+import logging
+import threading
+from collections import Counter
+from collections.abc import AsyncIterable, Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import ParamSpec, TypeVar
+
+from coldspin.disk_sim._volume import Bytes
+from coldspin.service._access_log import AccessLog, Operation
+from coldspin.store._block_reader import BlockReader
+from coldspin.store._committer import Change
+from coldspin.store._format import Record
+from coldspin.store._store import BLOCKS, Store
+from coldspin.store._stripe_reader import Way
+from coldspin.store._upload import Upload
+
+log = logging.getLogger("coldspin")
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_MAX_TICK_SECONDS = 0.1
+_MIN_TICK_SECONDS = 0.01
+
+
+class Download:
+    """A range of a block whose first bytes have been read, so that errors precede the headers."""
+
+    def __init__(self, threads: ThreadPoolExecutor, reader: BlockReader, start: int, end: int):
+        self.length = end - start
+        self._threads = threads
+        self._reader = reader
+        self._windows = reader.windows(start, end)
+        self._left = self.length
+        self._ahead: Future[list[Bytes]] = threads.submit(next, self._windows, [])
+
+    @property
+    def way(self) -> Way:
+        return self._reader.way
+
+    async def begin(self) -> None:
+        await asyncio.wrap_future(self._ahead)
+
+    async def read(self) -> list[Bytes]:
+        """The next buffers, while those after them are fetched. Empty at the end."""
+        if not self._left:
+            return []
+        ahead = self._ahead
+        buffers = ahead.result() if ahead.done() else await asyncio.wrap_future(ahead)
+        self._left -= sum(map(len, buffers))
+        if self._left:
+            self._ahead = self._threads.submit(next, self._windows, [])
+        return buffers
+
+    def close(self) -> None:
+        def let_go(_: object) -> None:
+            self._windows.close()
+            self._reader.close()
+
+        self._ahead.add_done_callback(let_go)
+
+
+class AsyncStore:
+    def __init__(self, store: Store, max_requests: int, access_log: AccessLog | None) -> None:
+        self.store = store
+        self.reads: Counter[Way] = Counter()
+        self._access_log = access_log
+        self._threads = ThreadPoolExecutor(max_requests, "request")
+        self._submitted = threading.Event()
+        self._stopping = threading.Event()
+
+    async def run(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        return await asyncio.wrap_future(self._threads.submit(function, *args, **kwargs))
+
+    async def receive(self, upload: Upload, chunks: AsyncIterable[Bytes]) -> None:
+        """Take in a body. One piece is written while the next arrives."""
+        writing: Future[None] | None = None
+
+        async def drain(*, is_last: bool) -> None:
+            nonlocal writing
+            while upload.has_job(is_last=is_last):
+                if writing:
+                    # Shielded, since a job that was taken must run: it holds buffers and a pin.
+                    await asyncio.shield(asyncio.wrap_future(writing))
+                writing = self._threads.submit(upload.next_job())
+
+        async for chunk in chunks:
+            upload.add(chunk)
+            await drain(is_last=False)
+        await drain(is_last=True)
+        if writing:
+            await asyncio.shield(asyncio.wrap_future(writing))
+
+    async def commit(self, change: Change, upload: Upload | None = None) -> list[Record]:
+        """Returns the records written, once they are durable."""
+        future = self.store.submit(change, upload)
+        self._submitted.set()
+        records = await asyncio.wrap_future(future)
+        for record in records if self._access_log else ():
+            if not record.parts:
+                self._log("delete", record, 0, 0)
+            elif upload:
+                self._log("write", record, 0, upload.size)
+        return records
+
+    async def download(self, reader: BlockReader, start: int, end: int) -> Download:
+        """Takes the reader over, even if it raises. The caller closes the download."""
+        download = Download(self._threads, reader, start, end)
+        try:
+            await download.begin()
+        except BaseException:
+            download.close()
+            raise
+        self.reads[download.way] += 1
+        self._log("read", reader.record, start, end - start)
+        return download
+
+    def read_cached(self, key: str, namespace: str = BLOCKS) -> tuple[Record, bytes] | None:
+        found = self.store.read_cached(key, namespace)
+        if found:
+            self.reads["direct"] += 1
+            self._log("read", found[0], 0, len(found[1]))
+        return found
+
+    async def flush(self) -> None:
+        if self._access_log:
+            self._access_log.add(self.store.array.clock, "flush", "", 0, 0, 0)
+        await self.run(self.store.flush)
+
+    @contextmanager
+    def running(self, time_scale: float) -> Iterator[None]:
+        """Run the commits, the policy and the background work, each in a thread of its own."""
+        tick = min(_MAX_TICK_SECONDS, max(_MIN_TICK_SECONDS, 2 / time_scale))
+        loops = {
+            "commit": (self._commit_step, 0.0),
+            "policy": (self._policy_step, tick),
+            "maintenance": (self.store.maintain, tick),
+        }
+        threads = [
+            threading.Thread(target=self._repeat, args=loop, name=name, daemon=True)
+            for name, loop in loops.items()
+        ]
+        for thread in threads:
+            thread.start()
+        try:
+            yield
+        finally:
+            self.store.stop_background_work()
+            self._threads.shutdown()
+            self._stopping.set()
+            self._submitted.set()
+            for thread in threads:
+                thread.join()
+
+    def _repeat(self, step: Callable[[], bool], pause_seconds: float) -> None:
+        while not self._stopping.is_set():
+            try:
+                if not step():
+                    self._stopping.wait(pause_seconds)
+            except Exception:
+                log.exception("the %s thread hit an error", threading.current_thread().name)
+                self._stopping.wait(5)
+
+    def _commit_step(self) -> bool:
+        self._submitted.clear()
+        return self.store.commit_next() or self._stopping.is_set() or self._submitted.wait()
+
+    def _policy_step(self) -> bool:
+        self.store.power.step()
+        if self._access_log:
+            self._access_log.write_out()
+        return False
+
+    def _log(self, op: Operation, record: Record, offset: int, size: int) -> None:
+        if self._access_log:
+            name = f"{record.namespace}/{record.key}" if record.namespace else record.key
+            self._access_log.add(self.store.array.clock, op, name, offset, size, record.size)

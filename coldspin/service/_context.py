@@ -1,0 +1,31 @@
+"""What the routes of both ports share."""
+
+from dataclasses import dataclass, field
+
+from starlette.requests import Request
+
+from coldspin.service._async_store import AsyncStore
+from coldspin.service._request_meter import RequestMeter
+from coldspin.service._settings import Settings
+from coldspin.store._store import Store
+
+
+@dataclass
+class Context:
+    settings: Settings
+    blocks: AsyncStore
+    requests: RequestMeter = field(default_factory=RequestMeter)
+    coding_requests: int = 0
+
+    @property
+    def store(self) -> Store:
+        return self.blocks.store
+
+    @property
+    def is_overwhelmed(self) -> bool:
+        return self.requests.in_flight >= self.settings.max_requests
+
+
+def context_of(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context

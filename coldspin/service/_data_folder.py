@@ -1,0 +1,96 @@
+"""Opening the store on real folders, for one process at a time."""
+
+import fcntl
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from coldspin.disk_sim._clock import ScaledClock
+from coldspin.disk_sim._drivers import PowerDriver, make_driver
+from coldspin.disk_sim._volume import FolderVolume, Volume
+from coldspin.service._settings import Settings
+from coldspin.store._assemble import creation_code
+from coldspin.store._ballast import Ballast
+from coldspin.store._errors import OpenError
+from coldspin.store._options import Environment
+from coldspin.store._store import Store
+
+_DISK_THREADS = 64
+
+
+@contextmanager
+def open_store(settings: Settings, *, read_only: bool = False) -> Iterator[Store]:
+    data, options = settings.data, replace(settings.store_options(), read_only=read_only)
+    if settings.power_driver:
+        make_driver(settings.power_driver, settings.devices)
+    with ExitStack() as stack:
+        try:
+            if not read_only and not data.exists():
+                creation_code(options)  # so that a bad setting leaves no folder behind
+                _make_durable_folder(data)
+            for folder in [data, *filter(Path.is_dir, settings.disk_folders)]:
+                stack.enter_context(_locked(folder))
+        except OSError as error:
+            raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
+        threads = stack.enter_context(ThreadPoolExecutor(_DISK_THREADS, "disk"))
+        shares_a_file_system = not (settings.disk_folders or read_only)
+        environment = Environment(
+            volumes=lambda count: _volumes(settings, count, read_only),
+            clock=ScaledClock(settings.time_scale),
+            index_folder=data / "index",
+            map_disks=threads.map,
+            make_driver=lambda volumes: _driver(settings, volumes),
+            ballast=Ballast(data / "ballast" if shares_a_file_system else None),
+        )
+        yield stack.enter_context(Store(options, environment))
+
+
+def _volumes(settings: Settings, count: int, read_only: bool) -> list[Volume]:
+    if listed := settings.disk_folders:
+        if count and len(listed) != count:
+            raise OpenError(f"the code needs {count} disks, but disk_folders lists {len(listed)}")
+        return [FolderVolume(folder) for folder in listed]
+    root = settings.data / "disks"
+    if count and not read_only:
+        _make_durable_folder(root)
+    places = [root / f"{disk:02}" for disk in range(count)]
+    others = sorted(set(filter(Path.is_dir, root.glob("*"))) - set(places))
+    return [FolderVolume(folder) for folder in places + others]
+
+
+def _driver(settings: Settings, volumes: Sequence[Volume]) -> PowerDriver | None:
+    """A disk's device is that of the folder it was found in."""
+    if settings.power_driver is None:
+        return None
+    devices = dict(zip(map(str, settings.disk_folders), settings.devices, strict=True))
+    return make_driver(settings.power_driver, [devices[volume.name] for volume in volumes])
+
+
+def _make_durable_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_durable_folder(folder.parent)
+        folder.mkdir()
+        with _opened(folder.parent) as handle:
+            os.fsync(handle)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    with _opened(folder) as handle:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise OpenError(f"{folder} is in use by another coldspin process") from None
+        yield
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[int]:
+    handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield handle
+    finally:
+        os.close(handle)

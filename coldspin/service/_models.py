@@ -1,0 +1,155 @@
+"""The documents that the status routes answer with. Times and energy are simulated."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from coldspin.disk_sim._power import PowerState
+from coldspin.store._placement import Layout
+
+Health = Literal["ok", "degraded", "rebuilding", "damaged", "salvage"]
+
+
+class Progress(BaseModel):
+    running: bool
+    done: int
+    total: int
+
+
+class Disk(BaseModel):
+    id: int
+    state: PowerState
+    temperature: Literal["hot", "cold"]
+    reason: str = Field(description="Why it sleeps, spins or has failed")
+    reads: int
+    writes: int
+    read_bytes: int
+    spin_ups: int
+    spin_ups_left: int = Field(description="Of the budget for the last 24 hours")
+    energy_joules: float
+    utilisation: float = Field(description="The share of the last minute that it was busy")
+    used_bytes: int
+    role: Literal["mixed", "data", "parity", "unused"] = Field(description="`mixed` under spread")
+    stand_ins: list[int] | None = Field(
+        description="For a disk that does not spin: the disks that decode its data, if any can"
+    )
+    rebuild: Progress | None = Field(description="In chunks, while it has some to be rebuilt")
+
+
+class Disks(BaseModel):
+    disks: list[Disk]
+
+
+class CodeSummary(BaseModel):
+    name: str
+    n: int
+    k: int
+    field_bits: int
+    minimum_distance: int | None
+
+
+class Width(BaseModel):
+    data_disks: int
+    max_data_disks: int
+    reason: str
+
+
+class Reads(BaseModel):
+    direct: int
+    decoded: int
+    woke: int
+
+
+class Decodes(BaseModel):
+    """For clients' reads. Operations are field operations per symbol, summed over the decodes."""
+
+    bp: int
+    ml: int
+    operations: int
+    reed_solomon_operations: int = Field(description="What Reed-Solomon would need for the same")
+    helper_bytes: int
+
+
+class Rebuild(Progress):
+    """`done` and `total` are chunks of the present rebuild; the rest counts since the start."""
+
+    rebuilt_chunks: int
+    read_bytes: int
+    written_bytes: int
+
+
+class Scrub(Progress):
+    """`done` and `total` are segments of the present or the last scrub."""
+
+    damaged_chunks: int = Field(description="Found since the start, by scrubs and by reads")
+
+
+class Status(BaseModel):
+    health: Health
+    warnings: list[str]
+    version: str
+    format: int
+    array_id: str
+    code: CodeSummary
+    layout: Layout
+    policy: str
+    reserve: int
+    drive: str
+    kernel: str
+    time_scale: float
+    fault_injection: bool
+    disk_states: dict[PowerState, int]
+    failures_survived: int = Field(description="Further failures that lose nothing; -1 if lost")
+    failures_survived_without_wake: int
+    blocks: int
+    stored_bytes: int
+    landed_bytes: int
+    capacity_bytes: int
+    free_bytes: int
+    disk_bytes: int
+    width: Width
+    overloaded: bool = Field(description="Reads have long asked more than the spinning disks carry")
+    reads: Reads
+    decodes: Decodes
+    settle: Progress
+    scrub: Scrub
+    rebuild: Rebuild
+
+
+class Energy(BaseModel):
+    """Modelled disk energy since the start, beside an always-on array doing the same work."""
+
+    basis: Literal["modelled disk energy"] = "modelled disk energy"
+    elapsed_seconds: float
+    used_joules: float
+    baseline_joules: float
+    saved_joules: float
+    saved_fraction: float
+    watts: float
+    baseline_watts: float
+
+
+class Event(BaseModel):
+    id: int
+    time_seconds: float
+    kind: str
+    disk: int | None
+    reason: str
+
+
+class Events(BaseModel):
+    events: list[Event]
+
+
+class LostBlock(BaseModel):
+    key: str
+    namespace: str = Field(description="Empty for a block of the REST API")
+    size: int
+
+
+class CheckReport(BaseModel):
+    blocks: int
+    lost: list[LostBlock]
+    failed_disks: list[int]
+    damaged_chunks: int = Field(description="Missing or corrupt, and not repaired yet")
+    salvage: str | None = Field(description="Why further, unknown blocks may be lost, if they may")

@@ -1,0 +1,52 @@
+"""uvicorn's HTTP protocol, with the limits on a request's head that it lacks."""
+
+import asyncio
+from typing import ClassVar
+
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+_MAX_HEAD_BYTES = 64 << 10
+
+
+def limited_protocol(timeout_seconds: float) -> type[HttpToolsProtocol]:
+    return type("Protocol", (_LimitedProtocol,), {"timeout_seconds": timeout_seconds})
+
+
+class _LimitedProtocol(HttpToolsProtocol):
+    timeout_seconds: ClassVar[float]
+    _head_bytes: int | None = None
+    _was_active = False
+    _watchdog: asyncio.TimerHandle
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._watchdog = self.loop.call_later(self.timeout_seconds, self._close_if_idle)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._watchdog.cancel()
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        if self._head_bytes is not None:
+            self._head_bytes += len(data)
+        super().data_received(data)
+        if self._head_bytes and self._head_bytes > _MAX_HEAD_BYTES:
+            self.send_400_response(f"The request's head is over {_MAX_HEAD_BYTES} bytes.")
+
+    def on_message_begin(self) -> None:
+        self._head_bytes = 0
+        super().on_message_begin()
+
+    def on_headers_complete(self) -> None:
+        self._head_bytes = None
+        self._was_active = True
+        super().on_headers_complete()
+
+    def _close_if_idle(self) -> None:
+        """Dribbling out a head, or a body that was refused, does not keep a connection open."""
+        is_active = self.cycle is not None and not self.cycle.response_complete
+        if is_active or self._was_active:
+            self._was_active = is_active
+            self._watchdog = self.loop.call_later(self.timeout_seconds, self._close_if_idle)
+        else:
+            self.transport.close()

@@ -1,0 +1,155 @@
+"""The daemon's settings: flags first, then COLDSPIN_* variables, then the configuration file."""
+
+import difflib
+import ipaddress
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ByteSize,
+    Field,
+    FilePath,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
+
+from coldspin import ColdspinError
+from coldspin.disk_sim._profiles import DriveProfile, get_drive
+from coldspin.policy._settings import PolicySettings
+from coldspin.store._options import Options
+from coldspin.store._placement import Layout
+
+Port = Annotated[int, Field(ge=0, le=65535)]
+
+
+class SettingsError(ColdspinError):
+    """A setting is missing, unknown or out of range."""
+
+
+class Settings(BaseModel):
+    model_config = SettingsConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+    data: Path
+    host: str = Field("127.0.0.1", min_length=1)
+    port: Port = 8080
+    code: str | None = None
+    layout: Layout | None = None
+    disk_size: Annotated[ByteSize, Field(le=1 << 50)] | None = None
+    policy: Literal["coded", "deep", "timer", "always-on"] = "coded"
+    reserve: int = Field(0, ge=0)
+    idle_seconds: float = Field(PolicySettings.idle_seconds, gt=0)
+    drive: str = "es2"
+    drives: dict[str, DriveProfile] = {}
+    time_scale: float = Field(1, gt=0, le=1e6)
+    scrub_days: float = Field(30, ge=0)
+
+    disk_folders: Annotated[list[Path], NoDecode] = []
+    power_driver: Literal["hdparm", "sg_start"] | None = None
+    devices: Annotated[list[str], NoDecode] = []
+
+    token: SecretStr | None = None
+    allow_no_token: bool = False
+    allowed_hosts: Annotated[list[str], NoDecode] = []
+    fault_injection: bool = True
+    tls_cert: FilePath | None = None
+    tls_key: FilePath | None = None
+    max_requests: int = Field(256, ge=1, le=4096)
+    client_timeout: float = Field(60, gt=0, le=86400)
+    access_log: Path | None = None
+
+    s3_port: Port | None = None
+    s3_access_key: str | None = None
+    s3_secret_key: SecretStr | None = None
+
+    @field_validator("disk_folders", "devices", "allowed_hosts", mode="before")
+    @classmethod
+    def _split_at_commas(cls, value: object) -> object:
+        return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
+
+    @field_validator("token")
+    @classmethod
+    def _fit_for_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        text = token.get_secret_value() if token is not None else "unset"
+        if not text or not all("!" <= character <= "~" for character in text):
+            raise ValueError("it must be printable ASCII, with no spaces")
+        return token
+
+    @model_validator(mode="after")
+    def _check_combinations(self) -> Self:
+        if not (_is_loopback(self.host) or self.token or self.allow_no_token):
+            raise ValueError(
+                f"listening on {self.host} needs a token: set COLDSPIN_TOKEN, "
+                "or pass --allow-no-token to let anyone who can connect read and delete"
+            )
+        if (self.tls_cert is None) != (self.tls_key is None):
+            raise ValueError("tls_cert and tls_key go together")
+        if self.s3_port is not None and not (self.s3_access_key and self.s3_secret_key):
+            raise ValueError(
+                "the S3 endpoint needs COLDSPIN_S3_ACCESS_KEY and COLDSPIN_S3_SECRET_KEY"
+            )
+        if self.s3_port and self.s3_port == self.port:
+            raise ValueError(f"port and s3_port are both {self.port}")
+        if len({folder.resolve() for folder in self.disk_folders}) < len(self.disk_folders):
+            raise ValueError("disk_folders lists one folder twice")
+        if bool(self.power_driver) != bool(self.devices):
+            raise ValueError("power_driver and devices go together")
+        if self.devices and len(self.devices) != len(self.disk_folders):
+            raise ValueError(
+                f"devices lists {len(self.devices)} and disk_folders {len(self.disk_folders)}; "
+                "each folder needs its device, in the same order"
+            )
+        return self
+
+    def store_options(self) -> Options:
+        return Options(
+            code=self.code,
+            layout=self.layout,
+            disk_bytes=self.disk_size,
+            policy=PolicySettings(self.policy, self.reserve, self.idle_seconds),
+            drive=get_drive(self.drive, self.drives),
+            scrub_interval_seconds=self.scrub_days * 24 * 3600,
+        )
+
+
+class _Variables(BaseSettings, Settings):
+    model_config = SettingsConfigDict(env_prefix="COLDSPIN_", env_ignore_empty=True)
+
+
+def load_settings(flags: Mapping[str, Any], config: Mapping[str, Any]) -> Settings:
+    """A flag whose value is None was not given."""
+    try:
+        variables = EnvSettingsSource(_Variables)()
+    except ValueError as error:
+        raise SettingsError(f"bad COLDSPIN_* variable: {error}") from None
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings.model_validate({**config, **variables, **given})
+    except ValidationError as error:
+        raise SettingsError("; ".join(map(_explain, error.errors()))) from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    name = ".".join(map(str, problem["loc"]))
+    message = problem["msg"].removeprefix("Value error, ")
+    if name == "data" and problem["type"] == "missing":
+        return "no data folder: pass --data DIR, or set COLDSPIN_DATA"
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(name, Settings.model_fields, n=1)
+        return f"unknown setting {name}" + (f" (did you mean {close[0]}?)" if close else "")
+    if not name:
+        return str(message)
+    is_shown = name not in ("token", "s3_secret_key") and not isinstance(problem["input"], dict)
+    value = f" {problem['input']!r}" if is_shown else ""
+    return f"bad {name}{value}: {message}"
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

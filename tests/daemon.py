@@ -1,0 +1,130 @@
+"""A real daemon process on loopback, and the command line as a user runs it."""
+
+import os
+import re
+import signal
+import ssl
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+
+from coldspin.cli._client import block_path
+
+COMMAND = [sys.executable, "-m", "coldspin"]
+
+
+def clean_environment(extra=None):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("COLDSPIN_")}
+    return inherited | {name: str(value) for name, value in (extra or {}).items()}
+
+
+def run_cli(*arguments, env=None, stdin=b""):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        env=clean_environment(env),
+        timeout=120,
+        check=False,
+    )
+
+
+def wait_until(condition, what, timeout=60):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout} s for {what}")
+        time.sleep(0.02)
+    return result
+
+
+class Daemon:
+    """Listens on free ports, unless the flags name some. `--s3-port 0` sets `s3_url`."""
+
+    def __init__(self, data, flags=(), env=None):
+        self.data = Path(data)
+        self.flags = list(map(str, flags))
+        self.env = clean_environment(env)
+        self.process = None
+
+    def start(self):
+        self._log = tempfile.NamedTemporaryFile(suffix=".log")  # noqa: SIM115
+        command = [*COMMAND, "serve", "--data", str(self.data), "--port", "0", *self.flags]
+        self.process = subprocess.Popen(command, stdout=self._log, stderr=self._log, env=self.env)
+        self.url = self._wait_for_url("dashboard")
+        self.s3_url = self._wait_for_url("S3") if "--s3-port" in self.flags else None
+        token = self.env.get("COLDSPIN_TOKEN")
+        self.http = httpx.Client(
+            base_url=self.url,
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=120,
+            verify=ssl._create_unverified_context(),
+            trust_env=False,
+        )
+        return self
+
+    def stop(self):
+        """SIGTERM. Returns the exit status."""
+        self.http.close()
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(60)
+
+    def kill(self):
+        if self.process and self.process.poll() is None:
+            self.process.kill()
+            self.process.wait()
+
+    def log(self):
+        return Path(self._log.name).read_text()
+
+    def disk_folder(self, disk):
+        return self.data / "disks" / f"{disk:02}"
+
+    def put(self, key, data):
+        return self.http.put(block_path(key), content=data).raise_for_status()
+
+    def get(self, key, **options):
+        return self.http.get(block_path(key), **options)
+
+    def delete(self, key):
+        return self.http.delete(block_path(key)).raise_for_status()
+
+    def post(self, path):
+        return self.http.post(path).raise_for_status().json()
+
+    def flush(self):
+        return self.post("/v1/flush")
+
+    def status(self):
+        return self.http.get("/v1/status").raise_for_status().json()
+
+    def disks(self):
+        return self.http.get("/v1/disks").raise_for_status().json()["disks"]
+
+    def in_state(self, state):
+        return [disk["id"] for disk in self.disks() if disk["state"] == state]
+
+    def wait_for_sleepers(self, count):
+        wait_until(lambda: len(self.in_state("standby")) == count, f"{count} disks to sleep")
+        return self.in_state("standby")
+
+    def wait_for_health(self, health="ok"):
+        wait_until(lambda: self.status()["health"] == health, f"the health to be {health}")
+
+    def cli(self, *arguments, stdin=b""):
+        env = {"COLDSPIN_URL": self.url, "COLDSPIN_TOKEN": self.env.get("COLDSPIN_TOKEN", "")}
+        return run_cli(*arguments, env=env, stdin=stdin)
+
+    def _wait_for_url(self, name):
+        def announced():
+            if self.process.poll() is not None:
+                raise RuntimeError(
+                    f"the daemon exited with {self.process.returncode}:\n{self.log()}"
+                )
+            return re.search(rf"{name} on (\S+)\n", self.log())
+
+        return wait_until(announced, "the daemon to listen", 300)[1]
