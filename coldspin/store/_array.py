@@ -31,10 +31,12 @@ class Array:
         findings: Sequence[Finding],
         options: Options,
         environment: Environment,
+        is_new: bool,
     ) -> None:
         if code.minimum_distance is None:
             raise OpenError("the label does not give the code's distance")
         self.id = bytes.fromhex(label.array_id)
+        self.is_new = is_new
         self.code = code
         self.distance = code.minimum_distance
         self.layout = label.layout

@@ -32,7 +32,7 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
         examine(volume) if is_new or volume.name not in found else found[volume.name]
         for volume in environment.volumes(code.n)
     ]
-    return Array(label, code, _assign(findings, label, code.n), options, environment)
+    return Array(label, code, _assign(findings, label, code.n), options, environment, is_new)
 
 
 def _is_new(findings: Sequence[Finding], has_index: bool) -> bool:

@@ -57,8 +57,10 @@ class Recovery:
                 for chunk_id in sizes:
                     self._holders[chunk_id].append(disk)
             silent = sum(d not in listings or not array.ledgers[d] for d in range(array.code.n))
-            if silent >= array.distance:
-                result.doubt = f"{silent} disks are failed or have no ledger, and so is the index"
+            if silent >= array.distance and not (array.is_new and self._ledger is None):
+                result.doubt = (
+                    f"{silent} disks are out or have no ledger, and the index is unusable"
+                )
             for stripe in self._listed_stripes():
                 catalog.stripes.add(stripe)
             result.adopted = list(self._unlisted_stripes())
