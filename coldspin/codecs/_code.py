@@ -1,4 +1,5 @@
 import operator
+import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
@@ -45,9 +46,8 @@ class Code:
         self._is_mds = _is_reed_solomon(self._H, self._field)
         if not self._is_mds:
             self._check_systematic()
-        if name is not None and not isinstance(name, str):
-            raise InvalidCodeError(f"name must be text, not {name!r:.40}")
-        self._name = name or f"{'rs' if self._is_mds else 'custom'}-{self._n}-{self._k}"
+        family = "rs" if self._is_mds else "custom"
+        self._name = _checked_name(name) or f"{family}-{self._n}-{self._k}"
         self._minimum_distance = self._checked_distance(minimum_distance)
         self._planner = Planner(self._field, self._H, self._is_mds)
         capacity = min(_MAX_CACHED_PLANS, max(4, _MAX_CACHED_ENTRIES // self._H.size))
@@ -95,7 +95,7 @@ class Code:
         data = as_symbols(data, "data", 2, self._field)
         if len(data) != self._k:
             raise InvalidShardsError(f"data must have {self._k} rows, not {len(data)}")
-        return self._encoder.run(data, out, length=data.shape[1])
+        return self._encoder.run(data, out)
 
     def decode(
         self, shards: Mapping[int, Buffer], want: Iterable[int] | None = None
@@ -242,6 +242,15 @@ class Code:
         return stated
 
 
+def _checked_name(name: object) -> str:
+    """A name ends up in terminals, logs and metrics, so it may hold no control character."""
+    if name is None:
+        return ""
+    if not isinstance(name, str) or {"Cc", "Cs"} & set(map(unicodedata.category, name.strip())):
+        raise InvalidCodeError(f"name must be text without control characters, not {name!r:.40}")
+    return name.strip()
+
+
 def _checked_matrix(entries: ArrayLike, field: Field) -> Symbols:
     try:
         matrix = np.asarray(entries)
@@ -253,10 +262,11 @@ def _checked_matrix(entries: ArrayLike, field: Field) -> Symbols:
         )
     if matrix.shape[1] > MAX_POSITIONS:
         raise InvalidCodeError(f"H has {matrix.shape[1]} columns; the limit is {MAX_POSITIONS}")
-    if matrix.dtype.kind not in "iub":
+    kind = matrix.dtype.kind
+    if kind not in "iub" and not (kind == "f" and (matrix == matrix.round()).all()):
         raise InvalidCodeError(f"H must hold integers from 0 to {field.size - 1}")
-    if matrix.min() < 0 or int(matrix.max()) >= field.size:
-        row, column = np.argwhere((matrix < 0) | (matrix.astype(np.uint64) >= field.size))[0]
+    if (outside := (matrix < 0) | (matrix > np.uint8(field.size - 1))).any():
+        row, column = np.argwhere(outside)[0]
         raise InvalidCodeError(
             f"H[{row}][{column}] is {matrix[row, column]}, which is outside GF({field.size})"
         )

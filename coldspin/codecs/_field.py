@@ -60,6 +60,8 @@ def get_field(bits: int = 8, polynomial: int | None = None) -> Field:
 
 
 def whole_number(label: str, value: object) -> int:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         raise InvalidCodeError(f"{label} must be an integer, not {value!r:.40}")
     return int(value)

@@ -4,9 +4,6 @@ A set of positions, or of checks (rows), is an integer with one bit for each mem
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
-
-Solution = TypeVar("Solution")
 
 BEAM_WIDTH = 8
 # What one unknown too many is expected to cost, in reads, when ranking unfinished sets of checks.
@@ -15,15 +12,6 @@ _READS_PER_MISSING_CHECK = 3
 
 def mask_of(members: Iterable[int]) -> int:
     return sum([1 << member for member in members])
-
-
-def members_of(mask: int) -> list[int]:
-    members = []
-    while mask:
-        lowest = mask & -mask
-        members.append(lowest.bit_length() - 1)
-        mask ^= lowest
-    return members
 
 
 class Graph:
@@ -73,14 +61,14 @@ class Graph:
         wanted: int,
         absent: int,
         read_limit: int,
-        solve: Callable[[list[int]], Solution | None],
-    ) -> Solution | None:
+        attempt: Callable[[list[int]], int | None],
+    ) -> None:
         """Beam search for checks that give the wanted positions in at most `read_limit` reads.
 
         t independent checks can do without t of the positions they touch, so they cost that many
-        reads fewer, and they need to touch no more than t erased ones. `solve` has the last word.
+        reads fewer, and they need to touch no more than t erased ones. Each promising set goes to
+        `attempt`, which does the algebra and answers with the true reads, or None if it fails.
         """
-        best = None
         stored = ~absent
         useful = [(1 << row, s & stored) for row, s in enumerate(self._supports) if s & erased]
         beam = [(0, 0, 0)]
@@ -101,12 +89,14 @@ class Graph:
                         closed.append((reads, checks))
                     beam.append((reads + missing * _READS_PER_MISSING_CHECK, checks, touched))
             for reads, checks in sorted(closed)[:BEAM_WIDTH]:
-                if (solution := solve(members_of(checks))) is not None:
-                    best, read_limit = solution, reads - 1
+                # A check that touches nothing new may still save a read.
+                outside = stored & ~grown[checks]
+                inside = [row for row, s in enumerate(self._supports) if not s & outside]
+                if (true_reads := attempt(inside)) is not None:
+                    read_limit = min(reads, true_reads) - 1
                     break
             beam = [entry for entry in beam if entry[2].bit_count() - size <= read_limit]
             if not beam:
                 break
             beam.sort()
             del beam[BEAM_WIDTH:]
-        return best

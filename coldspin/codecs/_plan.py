@@ -75,7 +75,9 @@ class Plan:
         self, shards: Mapping[int, Buffer] | Symbols, out: Symbols | None, length: int | None
     ) -> Symbols:
         if isinstance(shards, np.ndarray):
-            shards = dict(enumerate(as_symbols(shards, "shards", 2, self._field)))
+            matrix = as_symbols(shards, "shards", 2, self._field)
+            length = matrix.shape[1] if length is None else length
+            shards = dict(enumerate(matrix))
         check_mapping(shards)
         if missing := [position for position in self.sources if position not in shards]:
             raise InvalidShardsError(f"the plan reads shards that were not given: {missing}")

@@ -67,11 +67,14 @@ class Planner:
         return self._direct(self._solution(echelon, pattern))
 
     def _candidates(self, pattern: Pattern, erased: int, wanted: int, absent: int) -> list[Program]:
-        def solve(rows: Iterable[int]) -> _Solution | None:
+        found: list[_Solution] = []
+
+        def attempt(rows: list[int]) -> int | None:
             subset = self._eliminate(rows, pattern)
             if subset.undetermined(pattern.wanted, pattern.erased):
                 return None
-            return self._spend_spare_checks(subset, pattern)
+            found.append(self._spend_spare_checks(subset, pattern))
+            return len(found[-1].sources)
 
         echelon = self._eliminate(range(len(self._rows)), pattern)
         if lost := echelon.undetermined(pattern.wanted, pattern.erased):
@@ -81,9 +84,10 @@ class Planner:
         read_limit = self._n - len(pattern.absent) - len(pattern.erased) - len(echelon.spare_rows)
         order, read = self._graph.peeling_order(erased, wanted, absent, read_limit)
         everything = self._spend_spare_checks(echelon, pattern, keep=read)
-        found = self._graph.search_checks(erased, wanted, absent, len(everything.sources), solve)
-        if found and len(found.sources) <= len(everything.sources):
-            return self._write(found)
+        self._graph.search_checks(erased, wanted, absent, len(everything.sources), attempt)
+        best = min([*found, everything], key=lambda solution: len(solution.sources))
+        if best is not everything:
+            return self._write(best)
         return [*self._write(everything), self._partly_peeled(everything, order, pattern)]
 
     def _eliminate(self, rows: Iterable[int], pattern: Pattern) -> Echelon:

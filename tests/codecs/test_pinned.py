@@ -1,0 +1,42 @@
+"""Parity bytes that stored data depends on. A failure here means the format changed."""
+
+import hashlib
+
+import numpy as np
+import pytest
+
+from coldspin.codecs import get_code
+from tests.codecs.reference import galois_field
+
+# The first 16 hex digits of the SHA-256 of the parity of `fixed_data`.
+PARITY_DIGESTS = {
+    "rs-6-4": "e2727187c2b6442b",
+    "rs-20-15": "3c6873faa15a530d",
+    "rs-36-27": "09e14a745e75ef40",
+    "rs-256-200": "6bf47ba442b888b2",
+}
+
+
+def fixed_data(code):
+    stream = np.frombuffer(hashlib.shake_128(b"coldspin").digest(code.k * 64), dtype=np.uint8)
+    return (stream >> (8 - code.field_bits)).reshape(code.k, 64)
+
+
+@pytest.mark.parametrize(("name", "digest"), PARITY_DIGESTS.items())
+def test_parity_is_pinned(name, digest):
+    code = get_code(name)
+    assert hashlib.sha256(code.encode(fixed_data(code))).hexdigest()[:16] == digest
+
+
+@pytest.mark.parametrize(("n", "k"), [(2, 1), (20, 15), (36, 27), (256, 200)])
+def test_reed_solomon_is_the_normalised_cauchy_matrix(n, k):
+    elements = galois_field(8, 0x11D).elements
+    cauchy = (elements[k:n, None] + elements[:k]) ** -1
+    cauchy /= cauchy[:, :1].copy()
+    cauchy /= cauchy[:1].copy()
+    assert np.array_equal(get_code(f"rs-{n}-{k}").H, np.hstack([cauchy.tolist(), np.eye(n - k)]))
+
+
+def test_one_data_shard_gives_plain_copies():
+    data = np.arange(256, dtype=np.uint8)[None]
+    assert np.array_equal(get_code("rs-6-1").encode(data), data.repeat(5, axis=0))
