@@ -3,13 +3,13 @@
 import json
 import math
 import os
-import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from coldspin import ColdspinError
+from coldspin.cli._config import read_config
 
 if TYPE_CHECKING:
     from coldspin.disk_sim._profiles import DriveProfile
@@ -29,6 +29,7 @@ def simulate(
     drive: Annotated[str, typer.Option(help="Drive profiles to compare.")] = "es2",
     fill: Annotated[str, typer.Option(help="Shares of the capacity in use, 0 to 1.")] = "0.3",
     reserve: Annotated[int, typer.Option(help="Failures to bear with no wake.")] = 0,
+    idle_seconds: Annotated[float, typer.Option(help="The wait of timer and deep.")] = 600,
     disk_size: Annotated[str, typer.Option(help="The size of each disk.")] = "3TB",
     price: Annotated[float, typer.Option(help="The price of a kWh, in any currency.")] = 0.25,
     columns: Annotated[
@@ -62,7 +63,10 @@ def simulate(
         raise ColdspinError("--columns and --time-unit describe a trace file, and none is given")
     custom_drives = _configured_drives(config) if config else {}
     chosen = scenarios(
-        [PolicySettings(name, reserve) for name in _values("--policy", policy.lower())],
+        [
+            PolicySettings(name, reserve, idle_seconds)
+            for name in _values("--policy", policy.lower())
+        ],
         [get_code(name) for name in _values("--code", code)],
         _values("--layout", layout.lower()),
         {name: get_drive(name, custom_drives) for name in _values("--drive", drive)},
@@ -118,19 +122,15 @@ def _configured_drives(path: Path) -> "dict[str, DriveProfile]":
 
     from coldspin.disk_sim._profiles import DriveProfile
 
+    tables = read_config(path).get("drives", {})
     try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8-sig")).get("drives", {})
         return TypeAdapter(dict[str, DriveProfile]).validate_python(tables)
-    except OSError as error:
-        raise ColdspinError(f"cannot read {path}: {error.strerror}") from None
     except ValidationError as error:
         problems = (
             f"{'.'.join(map(str, ('drives', *each['loc'])))}: {each['msg']}"
             for each in error.errors()
         )
         raise ColdspinError(f"{path}: {'; '.join(problems)}") from None
-    except ValueError as error:
-        raise ColdspinError(f"{path} is not TOML in UTF-8: {error}") from None
 
 
 def _check_report_path(report: Path, inputs: list[Path]) -> None:

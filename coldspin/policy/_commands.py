@@ -1,4 +1,4 @@
-"""Driving real disks: send a command, then believe the drive rather than the command."""
+"""Driving real disks: send a command and, if it fails, ask the drive what state it is in."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -32,14 +32,11 @@ def _spin_up(driver: PowerDriver, disk: int) -> tuple[Trigger, str]:
 
 
 def _spin_down(driver: PowerDriver, disk: int) -> tuple[Trigger, str]:
-    problem = ""
     try:
         driver.spin_down(disk)
     except DriverError as error:
-        problem = str(error)
-    spinning = _read_state(driver, disk)
-    if spinning or (spinning is None and problem):
-        return Trigger.FOUND_SPINNING, f"it did not spin down: {problem or 'it says it spins'}"
+        if _read_state(driver, disk) is not False:
+            return Trigger.FOUND_SPINNING, f"it did not spin down: {error}"
     return Trigger.FINISH, ""
 
 

@@ -193,8 +193,8 @@ class Executor:
             self._allowance.update(now, demanded_at, self._rule.data_width)
         verdict = decide(self._view(now), self._rule, self.settings, self.drive)
         self._keeps_rule = verdict.keeps_rule
-        self._earliest = now + self.settings.step_seconds
-        self._due = max(self._earliest, verdict.review_at)
+        self._due = verdict.review_at
+        self._earliest = min(self._due, now + self.settings.step_seconds)
         stopping = mask_of(each.disk for each in verdict.decisions if not each.wake)
         if stopping and verdict.keeps_rule and (objection := self._objection(stopping)):
             raise RuntimeError(f"the policy broke the sleep rule: {objection}")

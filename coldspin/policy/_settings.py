@@ -1,5 +1,6 @@
 """The choice of policy and its tunables. docs/energy.md says what each policy does."""
 
+import math
 from dataclasses import dataclass
 
 from coldspin import ColdspinError
@@ -36,5 +37,5 @@ class PolicySettings:
         if self.reserve < 0:
             raise ColdspinError(f"the reserve must be 0 or more, not {self.reserve}")
         for name, value in vars(self).items():
-            if name not in ("name", "reserve") and not value > 0:
-                raise ColdspinError(f"{name} must be above 0, not {value}")
+            if name not in ("name", "reserve") and not 0 < value < math.inf:
+                raise ColdspinError(f"{name} must be a number above 0, not {value}")

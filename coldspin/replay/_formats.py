@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from coldspin.replay._lines import TraceError
 from coldspin.replay._values import (
     NANOSECONDS,
     Op,
+    are_spreadsheet_dates,
     find_op,
     is_ambiguous_time,
     key_number,
@@ -24,13 +25,14 @@ from coldspin.replay._values import (
 
 _SAMPLE_LINES = 200
 _SEPARATORS = ("\t", ",", ";", "|", " ")
-_ACCESS_LOG_HEADER = ["time", "op", "key", "offset", "size", "blocksize"]
+_ACCESS_LOG_HEADER = {"time", "op", "key", "offset", "size", "blocksize"}
 _MSR_COLUMNS = ("time_100ns", "host", "disk", "op", "offset", "size", "response")
 _MSR_SHORT_COLUMNS = ("time_100ns", "op", "offset", "size")
 _BLKPARSE_EVENT = re.compile(
     r"\s*(\d+,\d+)\s+\d+\s+\d+\s+(\d+[.,]\d+)\s+\d+\s+([A-Z]{1,2})\s+(\w+)(?:\s+(\d+) \+ (\d+))?",
     re.IGNORECASE,
 )
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)\s*[,;|\t]")
 
 Line = tuple[int, str]
 Splitter = Callable[[str], list[str]]
@@ -72,13 +74,18 @@ def read_rows(
 
 def _parse_all(found: Format, lines: Iterable[Line]) -> Iterator[tuple[int, Row]]:
     for number, line in lines:
-        if number >= found.first_line and not line.startswith("#"):
+        if number >= found.first_line and not _is_comment(line):
             try:
                 row = found.parse(line)
             except (ValueError, csv.Error) as error:
                 raise TraceError(f"line {number}: {error}") from None
             if row is not None:
                 yield number, row
+
+
+def _is_comment(line: str) -> bool:
+    # A spreadsheet's error value is a damaged request, not a remark.
+    return line.startswith(("#", "```")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _splitter(separator: str) -> Splitter:
@@ -102,7 +109,7 @@ def _readings(line: str) -> Iterator[tuple[Splitter, list[str]]]:
 
 def _is_data(line: str) -> bool:
     """Whether a line is a request, if perhaps a damaged one, rather than a title."""
-    return not line.startswith("#") and any(
+    return not _is_comment(line) and any(
         sum(re.fullmatch(r"[-+\d.,eE]+", cell) is not None for cell in cells) >= len(cells) / 2
         or (any(find_op(cell) is not None for cell in cells[1:]) and cells[0][:1].isdigit())
         for _, cells in _readings(line)
@@ -140,7 +147,9 @@ def _headerless(number: int, line: str, time_unit: str | None) -> Format | None:
         # Four bare columns could be in any order, unless their clock marks them as MSR's.
         is_short = len(cells) == len(_MSR_SHORT_COLUMNS) and unit_by_size(cells[0]) == "100ns"
         columns = columns_from(_MSR_SHORT_COLUMNS if is_short else _MSR_COLUMNS)
-        if len(cells) == columns.count and cells[columns.op].lower() in ("read", "write"):
+        if len(cells) == columns.count and (
+            unit_by_size(cells[0]) == "100ns" or cells[columns.op].lower() in ("read", "write")
+        ):
             unit = time_unit or "100ns"
             return Format("MSR Cambridge", unit, _table_parser(columns, split, unit), number)
     return None
@@ -155,7 +164,7 @@ def _named_table(sample: Sequence[Line], names: Sequence[str], time_unit: str | 
         if _is_data(line):
             for split, cells in _readings(line):
                 if len(cells) >= len(names) and find_op(cells[columns.op]) is not None:
-                    wide = Columns(**{**vars(columns), "count": len(cells)})
+                    wide = replace(columns, count=len(cells))
                     return _headed_table(names, wide, split, sample[index:], time_unit)
             raise TraceError(f"line {number}: {line!r:.80} does not fit {','.join(names)}")
     raise TraceError(f"line {sample[0][0]}: found no request that fits {','.join(names)}")
@@ -170,12 +179,17 @@ def _headed_table(
 ) -> Format:
     if not body:
         raise TraceError("it has a header but no requests")
-    rows = [(number, split(line)) for number, line in body if not line.startswith("#")]
+    rows = [(number, split(line)) for number, line in body if not _is_comment(line)]
     times = [(number, cells[columns.time]) for number, cells in rows if len(cells) > columns.time]
     _check_commas(times)
-    is_log = [plain_name(name) for name in names] == _ACCESS_LOG_HEADER
+    is_log = _ACCESS_LOG_HEADER.issubset(map(plain_name, names))
     first_time = times[0][1] if times else ""
     unit = time_unit or columns.time_unit or unit_by_size(first_time)
+    if unit is None and are_spreadsheet_dates([text for _, text in times]):
+        raise TraceError(
+            f"line {times[0][0]}: the time {first_time!r} looks like a spreadsheet's day number; "
+            "save times as dates, or pass --time-unit s if they are seconds"
+        )
     return Format(
         "coldspin access log" if is_log else "table",
         unit or "s",
@@ -205,17 +219,16 @@ def _table_parser(columns: Columns, split: Splitter, unit: str) -> Callable[[str
 
     def parse(line: str) -> Row | None:
         cells = split(line)
-        if len(cells) > columns.count and any(map(str.strip, cells[columns.count :])):
-            raise ValueError(f"{len(cells)} cells where {columns.count} are expected")
-        if len(cells) < needed:
-            raise ValueError(f"{len(cells)} cells where {columns.count} are expected")
+        if len(cells) < needed or any(map(str.strip, cells[columns.count :])):
+            open_quote = "; a quoted cell must end on its line" * (line.count('"') % 2)
+            raise ValueError(f"{len(cells)} cells where {columns.count} are expected{open_quote}")
         op = find_op(cells[columns.op])
         if op is None and roles_named(cells) >= 4:
             return None  # the header again, where files were joined
         op = parse_op(cells[columns.op]) if op is None else op
-        name = "/".join([cells[index].strip().casefold() for index in columns.volume])
+        name = "".join([cells[index].strip().casefold() + "/" for index in columns.volume])
         if columns.key is not None:
-            name += "/" + cells[columns.key].strip()
+            name += cells[columns.key].strip()
         # Only reads and writes need a size, and only a volume needs an offset.
         offset = size = 0
         if columns.offset is not None and (columns.key is None or cells[columns.offset].strip()):

@@ -58,7 +58,7 @@ class Trace:
         is_unit_assumed: bool = False,
     ) -> None:
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115
-        self._first_ns = self._last_ns = 0
+        self._first_ns = self._last_ns = self._first_key = 0
         self._counts = [0] * len(Op)
         self._bytes = [0] * len(Op)
         try:
@@ -118,7 +118,7 @@ class Trace:
         if not len(records):
             return
         if not sum(self._counts):
-            self._first_ns = int(records["time"][0])
+            self._first_ns, self._first_key = int(records["time"][0]), int(records["key"][0])
         elif records["time"][0] < self._last_ns:
             raise TraceError(
                 f"line {records['line'][0]}: its time is over {REORDER_ROWS:,} rows out of order; "
@@ -129,6 +129,8 @@ class Trace:
             sizes = records["size"][records["op"] == op]
             self._counts[op] += len(sizes)
             self._bytes[op] += int(sizes.sum())
+        # With the first key made 0, a volume lies in the same place whatever its format calls it.
+        records["key"] ^= np.uint64(self._first_key)
         self._spool.write(records.tobytes())
 
 

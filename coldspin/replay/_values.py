@@ -1,9 +1,12 @@
 """The values in a trace's cells. Each parser raises ValueError with the cause."""
 
+import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from enum import IntEnum
+from unicodedata import normalize
 
 import xxhash
 
@@ -12,6 +15,7 @@ NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 1000, "ns": 1, "100ns": 100}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # Clocks that count from a known epoch show their unit by their size, for the years 1995 to 2070.
 _EPOCH_RANGES = (
+    ("s", 7.9e8, 3.2e9),
     ("ms", 7.9e11, 3.2e12),
     ("us", 7.9e14, 3.2e15),
     ("100ns", 1.24e17, 1.49e17),
@@ -51,6 +55,8 @@ def find_op(text: str) -> Op | None:
 def parse_op(text: str) -> Op:
     op = find_op(text)
     if op is None:
+        if not text.strip():
+            raise ValueError("the operation is missing")
         raise ValueError(f"{text!r:.40} is not an operation; write read, write or delete")
     return op
 
@@ -91,8 +97,18 @@ def is_ambiguous_time(text: str) -> bool:
     return re.fullmatch(r"[1-9]\d{0,2},\d{3}", text.strip()) is not None
 
 
+def are_spreadsheet_dates(times: Sequence[str]) -> bool:
+    """Whether these are days since 1900, for the years 1982 to 2064, in whole seconds."""
+    days = [text.strip().replace(",", ".") for text in times]
+    return (
+        all(re.fullmatch(r"[3-5]\d{4}(\.\d+)?", day) for day in days)
+        and any(len(day) > 10 for day in days)
+        and all(abs(math.remainder(float(day) * 86_400, 1)) < 0.05 for day in days)
+    )
+
+
 def unit_by_size(text: str) -> str | None:
-    """The unit of a time that counts from the Unix or the Windows epoch, other than seconds."""
+    """The unit of a time that counts from the Unix or the Windows epoch."""
     try:
         value = parse_time(text, 1) if ":" not in text else 0
     except ValueError:
@@ -102,7 +118,7 @@ def unit_by_size(text: str) -> str | None:
 
 def key_number(key: str) -> int:
     """A key as 64 bits. The top 40 ignore letter case, and alone decide where its data lies."""
-    place = xxhash.xxh3_64_intdigest(key.casefold().encode()) >> 24
+    place = xxhash.xxh3_64_intdigest(normalize("NFC", key).casefold().encode()) >> 24
     return place << 24 | xxhash.xxh3_64_intdigest(key.encode()) & 0xFFFFFF
 
 

@@ -1,0 +1,81 @@
+"""The rule's own algebra against the codec's rank, by brute force."""
+
+import random
+from itertools import combinations
+
+import pytest
+
+from coldspin.codecs import get_code
+from coldspin.disk_sim._masks import mask_of, members
+from coldspin.policy._cheap_sets import cheap_sets
+from coldspin.policy._rule import SleepRule
+from coldspin.policy._shapes import Shape
+from tests.policy.rig import landing
+
+
+def whole(name):
+    code = get_code(name)
+    return Shape(code, tuple(range(code.n)))
+
+
+def bears(shape, erased, more):
+    lost = shape.positions(erased)
+    others = shape.positions(~erased)
+    return all(shape.code.can_recover([*lost, *extra]) for extra in combinations(others, more))
+
+
+def test_the_margin_of_a_small_code_is_exact_for_every_pattern():
+    home = whole("ldpc-10-5")
+    rule = SleepRule(home, [], reserve=0)
+    for erased in range(1 << 10):
+        margin = rule.margin(erased)
+        assert margin == -1 or bears(home, erased, margin)
+        assert margin >= 3 or not bears(home, erased, margin + 1)
+
+
+@pytest.mark.parametrize("count", [4, 5, 6, 7, 8, 9, 10])
+def test_the_margin_of_the_default_code_is_exact_up_to_three(count):
+    home, chance = whole("ldpc-36-27"), random.Random(count)
+    for _ in range(3):
+        erased = mask_of(chance.sample(range(36), count))
+        margin = SleepRule(home, [], reserve=0).margin(erased)
+        assert margin == -1 or bears(home, erased, margin)
+        assert margin == 3 or not bears(home, erased, margin + 1)
+
+
+@pytest.mark.parametrize("name", ["ldpc-36-27", "rs-20-15"])
+@pytest.mark.parametrize("reserve", [0, 1])
+def test_a_greedy_set_is_allowed_and_cannot_grow(name, reserve):
+    home, chance = whole(name), random.Random(reserve)
+    n = home.code.n
+    for _ in range(10):
+        shapes = [landing(chance.sample(range(n), chance.randint(6, 15))) for _ in range(20)]
+        rule, lost = SleepRule(home, shapes, reserve), mask_of(chance.sample(range(n), 2))
+        order = chance.sample(members(rule.all_disks & ~lost), n - 2)
+        chosen = rule.extend(lost, 0, order)
+
+        def is_allowed(stopped, shapes=shapes, lost=lost):
+            return all(bears(shape, lost | stopped, reserve) for shape in (*shapes, home))
+
+        assert chosen
+        assert is_allowed(chosen)
+        assert rule.objection(lost, chosen) is None
+        for disk in members(mask_of(order) & ~chosen):
+            assert not is_allowed(chosen | 1 << disk)
+            assert rule.objection(lost, chosen | 1 << disk)
+
+
+def test_cheap_sets_state_their_true_cost_and_beat_the_parity_disks():
+    code = get_code("ldpc-36-27")
+
+    def cost(sleepers):
+        return {disk: len(code.plan(sleepers, want=[disk]).sources) for disk in sleepers}
+
+    for sources in cheap_sets(code):
+        assert sources == cost(list(sources))
+        assert sum(sources.values()) < 0.85 * sum(cost(range(27, 36)).values())
+
+
+def test_a_shape_needs_a_different_disk_for_each_position():
+    with pytest.raises(ValueError, match="a disk each"):
+        Shape(get_code("rs-3-1"), (0, 1, 1))

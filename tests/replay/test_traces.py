@@ -1,0 +1,175 @@
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+
+import pytest
+
+from coldspin.replay import _trace
+from coldspin.replay._lines import TraceError
+from coldspin.replay._trace import open_trace
+from coldspin.replay._values import Op
+
+TABLE = "time,op,offset,size\n10,write,1024,4096\n10.5,read,1024,512\n1210,read,182083000320,8192\n"
+REQUESTS = [
+    (0, Op.WRITE, 0, 1024, 4096, False),
+    (0.5, Op.READ, 0, 1024, 512, False),
+    (1200, Op.READ, 0, 182083000320, 8192, False),
+]
+BODY = TABLE.partition("\n")[2]
+BLKPARSE = """\
+Input file sda.blktrace.0 added
+  8,0    3        1     0.000000000   697  Q  WS 2 + 8 [kjournald]
+  8,0    3        2     0.000001829   697  G  WS 2 + 8 [kjournald]
+  8,0    3        3     0.000002197   697  P   N [kjournald]
+  8,0    3        0     0.000002300     0  m   N cfq697 insert_request
+  8,0    3        4     0.000005533   697  D  WS 2 + 8 [kjournald]
+  8,0    3        5     0.000008607     0  C  WS 2 + 8 [0]
+  8,0    3        6     0.100000000   697  Q FWS [kjournald]
+  8,0    1        1     0.500000000   700  Q   R 2 + 1 [cat]
+  8,0    1        2  1200.000000000   700  Q  RA 355630860 + 16 [cat]
+CPU1 (8,0):
+ Reads Queued:           2,        8KiB\t Writes Queued:           1,        4KiB
+Throughput (R/W): 0KiB/s / 0KiB/s
+"""
+
+
+def zipped(*contents):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for number, content in enumerate(contents):
+            archive.writestr(f"{number}.csv", content)
+    return buffer.getvalue()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "trace"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        with open_trace(path, **options) as trace:
+            return list(trace)
+
+    return read
+
+
+SAME = {
+    "plain": TABLE,
+    "gzip": gzip.compress(TABLE.encode()),
+    "bzip2": bz2.compress(TABLE.encode()),
+    "xz": lzma.compress(TABLE.encode()),
+    "zip": zipped(TABLE),
+    "utf-8 mark": TABLE.encode("utf-8-sig"),
+    "utf-16": TABLE.encode("utf-16"),
+    "utf-16 with no mark": TABLE.encode("utf-16-be"),
+    "utf-32": TABLE.encode("utf-32"),
+    "code page title": f"Café, 2nd floor, 2024\n{TABLE}".encode("cp1252"),
+    "crlf": TABLE.replace("\n", "\r\n"),
+    "cr": TABLE.replace("\n", "\r"),
+    "tabs": TABLE.replace(",", "\t"),
+    "spaces": TABLE.replace(",", "   "),
+    "padded": TABLE.replace(",", " , "),
+    "semicolons": "sep=;\n" + TABLE.replace(",", ";").replace(".", ","),
+    "quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in TABLE.splitlines()),
+    "upper case": TABLE.upper(),
+    "titles and blanks": f"Export of March,,,\n\n,,,\n{TABLE}\n,,,\n# end\n",
+    "commented header": f"# {TABLE}",
+    "joined files": TABLE.replace("1210", "time,op,offset,size\n1210"),
+    "unordered": "time,op,offset,size\n" + "".join(reversed(BODY.splitlines(keepends=True))),
+    "spreadsheet numbers": TABLE.replace("182083000320", "1.8208300032E+11")
+    .replace("4096", '"4,096"')
+    .replace("512", "512.0"),
+    "units in the header": "Size (bytes),Time (ms),RW,LBA\n"
+    "4096,0,W,2\n512,500,R,2\n8192,1200000,R,355630860",
+    "scsi codes": "version,time,op,size,lbn\n"
+    "1,0,2a,4096,2\n1,.5,28,512,2\n1,1200,0x28,8192,355630860",
+    "epoch milliseconds": TABLE.replace("\n10,", "\n1700000000000,")
+    .replace("10.5", "1700000000500")
+    .replace("1210", "1700001200000"),
+    "dates": TABLE.replace("\n10,", "\n2024-01-31 23:50:00,")
+    .replace("10.5", "2024-01-31T23:50:00.5Z")
+    .replace("1210", "2024-02-01T01:10:00+01:00"),
+    "msr": "128166481075232275,web,1,Write,1024,4096,9\n"
+    "128166481080232275,web,1,Read,1024,512,9\n"
+    "128166493075232275,web,1,Read,182083000320,8192,9\n",
+    "msr short": "128166481075232275 \tWrite\t1024\t4096\n128166481080232275 \tRead\t1024\t512\n"
+    "128166493075232275 \tRead\t182083000320\t8192",
+    "blkparse": BLKPARSE,
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_the_same_requests_read_the_same_however_they_are_saved(read, name):
+    assert read(SAME[name]) == REQUESTS
+
+
+def test_columns_and_unit_can_be_given(read):
+    text = "x 4096 w 0 2\nx 512 r 500 2\nx 8192 r 1200000 355630860\n"
+    assert read(text, columns=["_", "size", "op", "time", "lbn"], time_unit="ms") == REQUESTS
+
+
+def test_an_object_store_trace_has_ranges_and_requests_that_need_no_disk(read):
+    rows = read(
+        "1000 REST.PUT.OBJECT a 100\r\n1500 REST.GET.OBJECT a 100 10 19\r\n"
+        "2000 REST.HEAD.OBJECT A 100\r\n3000 REST.DELETE.OBJECT a\r\n"
+    )
+    assert [(row[0], row[1], *row[3:5]) for row in rows] == [
+        (0, Op.WRITE, 0, 100),
+        (0.5, Op.READ, 10, 10),
+        (1, Op.LOOK, 0, 100),
+        (2, Op.DELETE, 0, 0),
+    ]
+    assert rows[0][2] == rows[1][2] == rows[3][2] != rows[2][2]
+
+
+def test_an_access_log_keeps_the_daemons_clock(read):
+    rows = read("time,op,key,offset,size,block_size\n7.5,write,a%2Cb,0,9,9\n9.0,flush,,0,0,0\n")
+    assert [row[:2] for row in rows] == [(7.5, Op.WRITE), (9, Op.FLUSH)]
+
+
+BAD = {
+    "it is empty": "\n\n",
+    "header but no requests": "time,op,offset,size\n",
+    "line 1: there is no header.*--columns": BODY,
+    "line 1: no column for op": "time,offset,size\n1,2,3\n",
+    "line 1: two columns could be the size": "time,op,offset,size,Size\n1,r,2,3,4\n",
+    "line 3: 'reed' is not an operation": TABLE.replace("10.5,read", "10.5,reed"),
+    "line 2: '1' is not an operation": TABLE.replace("write", "1"),
+    "line 3: the size '-512' is not a whole": TABLE.replace("512", "-512"),
+    "line 3: the size is missing": TABLE.replace("512", ""),
+    "line 3: the size '1.000' may have thousands": TABLE.replace("512", "1.000"),
+    "line 3: the size is over 1 TiB": TABLE.replace("512", "9" * 20),
+    "line 3: the size '1e999999' is out of range": TABLE.replace("512", "1e999999"),
+    "line 3: the time 'nan' is not a number": TABLE.replace("10.5", "nan"),
+    "line 3: the time '#REF!'": TABLE.replace("10.5", "#REF!"),
+    "line 3: the time '01/02/2024 10:00'": TABLE.replace("10.5", "01/02/2024 10:00"),
+    "line 3: 5 cells where 4": TABLE.replace("10.5", "10,5"),
+    "line 4: 3 cells where 4": TABLE[:-6],
+    "line 2: the comma in the time": "time;op;offset;size\n1,250;r;0;1\n",
+    "line 2: .*day number": "time,op,offset,size\n45352.4166666667,r,0,1\n",
+    "line 1: .*lost digits": "1.28166E+17,web,1,Write,1024,4096,9\n",
+    "line 4: read as seconds.*--time-unit": TABLE.replace("1210", "600000000"),
+    "line 1: the range 9 to 2": "1 REST.GET.OBJECT a 100 9 2\n",
+    "line 1: this is binary": b"\x07\x74\x61\x65\x01\x00\x02\x03" * 9,
+    "line 1: over 65,536 characters": "x" * 70_000,
+    "cut short": lzma.compress(TABLE.encode())[:-20],
+    "holds 2 files": zipped(TABLE, TABLE),
+}
+
+
+@pytest.mark.parametrize("message", BAD)
+def test_a_bad_or_ambiguous_file_gets_its_line_and_cause(read, message):
+    with pytest.raises(TraceError, match=message):
+        read(BAD[message])
+
+
+def test_rows_are_put_in_order_within_a_window_and_refused_beyond_it(read, monkeypatch):
+    monkeypatch.setattr(_trace, "REORDER_ROWS", 8)
+
+    def table(times):
+        return "time,op,offset,size\n" + "".join(f"{time},r,0,1\n" for time in times)
+
+    assert [row[0] for row in read(table(time ^ 7 for time in range(96)))] == list(range(96))
+    with pytest.raises(TraceError, match=r"line 51: .* out of order"):
+        read(table([*range(1, 50), 0]))
