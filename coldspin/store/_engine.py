@@ -27,7 +27,7 @@ log = logging.getLogger("coldspin")
 class Engine:
     def __init__(self, array: Array, folder: IndexFolder, tallies: dict[Work, Tally]) -> None:
         ledger = array.newest_ledger()
-        catalog, recovered = load_catalog(array, folder, ledger)
+        catalog, doubt = load_catalog(array, folder, ledger)
         reader = StripeReader(array, catalog)
         self.catalog = catalog
         self.bookkeeper = Bookkeeper(array, catalog, ledger)
@@ -39,10 +39,9 @@ class Engine:
         )
         self.writer.make_room = self.maintenance.make_room
         # In salvage mode nothing is written, so that disks which come back lose nothing.
-        self.doubt = recovered.doubt
+        self.doubt = doubt
         self._array = array
         self._folder = folder
-        self._adopted = recovered.adopted
         if ledger and catalog.placement.disk_bytes < ledger.disk_bytes:
             self._check_fits()
         if self.doubt:
@@ -91,9 +90,6 @@ class Engine:
             self._folder.write_summary(summary[0])
 
     def _start(self) -> None:
-        for stripe in self._adopted:
-            self.maintenance.repairer.mend(stripe)
-        self.maintenance.repairer.done.clear()
         for disk, count in self.maintenance.repairer.waiting().items():
             log.warning("disk %d is stale or damaged: %d chunks will be rebuilt", disk, count)
         try:

@@ -9,23 +9,25 @@ from coldspin.store._catalog import Catalog
 from coldspin.store._errors import UnavailableError
 from coldspin.store._format import Ledger
 from coldspin.store._index_folder import IndexFolder, Summary
-from coldspin.store._recovery import Recovered, Recovery
+from coldspin.store._recovery import Recovery
+from coldspin.store._repairer import Repairer
 from coldspin.store._scrubber import take_inventory
-from coldspin.store._stripe_reader import StripeReader
+from coldspin.store._stripe_reader import StripeReader, Tally
 
 log = logging.getLogger("coldspin")
 
 
 def load_catalog(
     array: Array, folder: IndexFolder, ledger: Ledger | None
-) -> tuple[Catalog, Recovered]:
+) -> tuple[Catalog, str | None]:
+    """The catalog, and why it may be incomplete, if it may."""
     summary = folder.read_summary()
     if isinstance(summary, Summary):
         epoch = max((each.epoch for each in array.ledgers if each), default=0)
         state = (summary.array_id, summary.epoch, summary.generation)
         if ledger and state == (array.id, epoch, ledger.generation):
             try:
-                return _from_summary(array, folder, summary, ledger), Recovered()
+                return _from_summary(array, folder, summary, ledger), None
             except (sqlite3.Error, OSError) as error:
                 log.warning("the index cannot be opened: %s", error)
         summary = "the index does not match the disks"
@@ -58,16 +60,36 @@ def _from_summary(array: Array, folder: IndexFolder, summary: Summary, ledger: L
 
 def _from_disks(
     array: Array, folder: IndexFolder, ledger: Ledger | None, *, in_memory: bool
-) -> tuple[Catalog, Recovered]:
-    with ExitStack() as on_failure, ExitStack() as always:
-        scratch = folder.open_scratch(in_memory=in_memory)
-        on_failure.callback(scratch.close)
-        if old_index := folder.open_old():
-            always.callback(old_index.close)
-        catalog = Catalog(array, scratch, ledger)
-        recovered = Recovery(array, catalog, StripeReader(array, catalog), ledger).run(old_index)
-        on_failure.pop_all()
-    if not recovered.doubt:
-        catalog.swap_index(folder.adopt_scratch(scratch))
-    catalog.stripes.publish()
-    return catalog, recovered
+) -> tuple[Catalog, str | None]:
+    while True:
+        failed = array.power.failed()
+        with ExitStack() as unless_done:
+            scratch = folder.open_scratch(in_memory=in_memory)
+            unless_done.callback(scratch.close)
+            catalog = Catalog(array, scratch, ledger)
+            doubt = _recover(array, folder, catalog, ledger)
+            # An unacknowledged stripe may have been adopted from a disk that then failed.
+            if catalog.stripes.stuck and failed != array.power.failed():
+                continue
+            unless_done.pop_all()
+        if not doubt:
+            # Only now, or after another crash it would vouch for a stripe that was never whole.
+            catalog.swap_index(folder.adopt_scratch(scratch))
+        catalog.stripes.publish()
+        return catalog, doubt
+
+
+def _recover(
+    array: Array, folder: IndexFolder, catalog: Catalog, ledger: Ledger | None
+) -> str | None:
+    reader, old_index = StripeReader(array, catalog), folder.open_old()
+    try:
+        recovered = Recovery(array, catalog, reader, ledger).run(old_index)
+    finally:
+        if old_index:
+            old_index.close()
+    if not (recovered.doubt or array.options.read_only):
+        repairer = Repairer(array, catalog, reader, Tally())
+        for stripe in recovered.adopted:
+            repairer.mend(stripe)
+    return recovered.doubt

@@ -35,14 +35,16 @@ class ParityWriter:
         self._bookkeeper = bookkeeper
         self._tally = tally
 
+    def mergeable(self) -> Iterator[list[Stripe]]:
+        """Groups of stripes that share their parity disks and no data disk."""
+        if self._array.layout == "packed":
+            with self._catalog.lock:
+                stripes = [s for s in self._catalog.stripes.by_id.values() if not s.landing]
+            healthy = self._array.healthy()
+            yield from _groups([s for s in stripes if healthy.issuperset(s.parity_disks)])
+
     def merge_all(self) -> Iterator[None]:
-        """Merge stripes that share parity disks and no data disk, a group at each step."""
-        if self._array.layout != "packed":
-            return
-        with self._catalog.lock:
-            stripes = [s for s in self._catalog.stripes.by_id.values() if not s.landing]
-        healthy = self._array.healthy()
-        for group in _mergeable([s for s in stripes if healthy.issuperset(s.parity_disks)]):
+        for group in self.mergeable():
             with suppress(UnavailableError):
                 self._merge(group)
             yield
@@ -111,7 +113,7 @@ class ParityWriter:
             return stripe
 
 
-def _mergeable(stripes: Sequence[Stripe]) -> Iterator[list[Stripe]]:
+def _groups(stripes: Sequence[Stripe]) -> Iterator[list[Stripe]]:
     """Long chunks go with long ones, since merged parity is as long as the longest."""
     kinds: dict[tuple[tuple[int, ...], frozenset[int]], list[Stripe]] = defaultdict(list)
     for stripe in sorted(stripes, key=lambda s: max(each.chunk_bytes for each in s.segments)):

@@ -94,9 +94,12 @@ class Placement:
         spinning: Set[int],
         room: Sequence[int],
         turn: int,
+        live_bytes: int = 0,
     ) -> Geometry | None:
         """Place a client's write: at home if it is large and those disks spin, else landing."""
-        if size >= self._direct_bytes() and self.home_disks(width) <= spinning:
+        # What the width cannot hold lands, so that room is left to widen.
+        fits = live_bytes + size <= self.capacity_bytes(width)
+        if fits and size >= self._direct_bytes() and self.home_disks(width) <= spinning:
             geometry = self.home(size, width=width, healthy=healthy, room=room, turn=turn)
             if geometry and set(geometry.disks) <= spinning:
                 return geometry

@@ -181,6 +181,7 @@ class SegmentWriter:
                 spinning=spinning,
                 room=room,
                 turn=self._turn,
+                live_bytes=self._catalog.totals.live,
             )
             if geometry or not attempt.is_last_resort:
                 break

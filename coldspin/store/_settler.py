@@ -89,7 +89,7 @@ class Settler:
         with catalog.lock:
             width = self.wanted_width()
             victims = choose_victims(catalog, width, least_waste, bool(power.failed()))
-        if not victims and width == catalog.stripes.width:
+        if not (victims or width != catalog.stripes.width or any(self._parity.mergeable())):
             if any(catalog.stripes.retired):
                 self._bookkeeper.checkpoint()
             return
