@@ -5,7 +5,7 @@ from fractions import Fraction
 from math import comb
 
 from coldspin.analysis._constructions import strip_height
-from coldspin.analysis._engine import MAX_COLUMNS
+from coldspin.analysis._engine import MAX_COLUMNS, MAX_ROWS
 from coldspin.analysis._errors import check_range
 
 Polynomial = list[int]
@@ -30,8 +30,9 @@ def ensemble_bounds(
 ) -> list[Bounds]:
     """The three bounds for each number of erasures from 1 to the number of checks."""
     check_range("the length", n, 2, MAX_COLUMNS)
-    check_range("field_bits", field_bits, 1, 64)
+    check_range("field_bits", field_bits, 1, 16)
     ensemble = _Ensemble(n, column_weight, row_weight, 1 << field_bits)
+    check_range("the number of checks", ensemble.rows, 1, MAX_ROWS)
     sizes = range(1, ensemble.rows + 1)
     words = [ensemble.independent_words(w) for w in sizes]
     gallager_words, deficient = ensemble.gallager_words(), ensemble.deficient_sets()

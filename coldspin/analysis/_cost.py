@@ -91,7 +91,9 @@ def repair_reads(
     if len(reads) < (1 if is_all else 2):
         raise AnalysisError(f"too few repairs succeed with {missing} disks missing to take a mean")
     mean = float(np.mean(reads))
-    return exactly(mean) if is_all else sampled_mean(mean, np.var(reads, ddof=1) / len(reads))
+    return (
+        exactly(mean) if is_all else sampled_mean(mean, float(np.var(reads, ddof=1)) / len(reads))
+    )
 
 
 def _patterns(n: int, size: int, samples: int, dice: Dice) -> tuple[list[tuple[int, ...]], bool]:

@@ -16,6 +16,8 @@ Word = Sequence[int | None]
 class Arithmetic:
     def __init__(self, field: Field) -> None:
         self.field = field
+        self._times: tuple[bytes, ...] = field.times
+        self._reciprocals: bytes = field.reciprocals
         self.additions = self.multiplications = self.inversions = 0
 
     def add(self, a: int, b: int) -> int:
@@ -24,11 +26,11 @@ class Arithmetic:
 
     def multiply(self, a: int, b: int) -> int:
         self.multiplications += 1
-        return self.field.times[a][b]
+        return self._times[a][b]
 
     def invert(self, a: int) -> int:
         self.inversions += 1
-        return self.field.reciprocals[a]
+        return self._reciprocals[a]
 
     def dot(self, pairs: Iterable[tuple[int, int]]) -> int:
         total = None

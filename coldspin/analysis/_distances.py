@@ -110,8 +110,7 @@ def matrix_distance(
     if is_cauchy(checks, field):
         return int(rows + 1)
     engine = Engine(checks, field)
-    rank = len(independent(field, [column.tobytes() for column in checks.T], range(n)))
-    if rank == n:
+    if (most_independent := rank(checks, field)) == n:
         return None
 
     def among_stopping_sets(size: int, tick: Tick) -> bool:
@@ -125,7 +124,11 @@ def matrix_distance(
         return engine.count_correctable(size, tick, peel_only=False)[size] < comb(n, size)
 
     exists = among_all_sets if is_dense(checks) else among_stopping_sets
-    return _smallest(name, exists, rank, budget) or rank + 1
+    return _smallest(name, exists, most_independent, budget) or most_independent + 1
+
+
+def rank(matrix: Symbols, field: Field) -> int:
+    return len(independent(field, [row.tobytes() for row in matrix], range(len(matrix))))
 
 
 def is_dense(checks: Symbols) -> bool:
@@ -151,8 +154,8 @@ def is_cauchy(checks: Symbols, field: Field) -> bool:
     reciprocals = field.inverse[reduced[:, : n - rows]]
     if not reciprocals.all() or min(reciprocals.shape) == 1:
         return bool(reciprocals.all())
-    rank = len(independent(field, [row.tobytes() for row in reciprocals], range(rows)))
-    return rank == 2 and _none_parallel(reciprocals, field) and _none_parallel(reciprocals.T, field)
+    sides = (reciprocals, reciprocals.T)
+    return rank(reciprocals, field) == 2 and all(_none_parallel(side, field) for side in sides)
 
 
 def _none_parallel(vectors: Symbols, field: Field) -> bool:

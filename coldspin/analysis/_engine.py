@@ -84,4 +84,4 @@ class Engine:
 
 @cache
 def _tables(field: Field) -> bytes:
-    return b"".join(field.times).ljust(256 * 256, b"\0") + field.reciprocals.ljust(256, b"\0")
+    return b"".join([field.products, field.reciprocals.ljust(256, b"\0")])

@@ -42,3 +42,10 @@ def erasure_chances(n: int, delta: float) -> list[float]:
     """The chance of each number of erasures, when each position is erased with chance `delta`."""
     check_range("the erasure probability", delta, 0, 1)
     return [comb(n, v) * delta**v * (1 - delta) ** (n - v) for v in range(n + 1)]
+
+
+def describe(estimate: Estimate) -> str:
+    """A sampled figure is marked, and followed by its interval."""
+    if not estimate.exact:
+        return f"~{estimate.value:.3g} ({estimate.low:.3g} to {estimate.high:.3g})"
+    return f"{estimate.value:,}" if isinstance(estimate.value, int) else f"{estimate.value:.3g}"

@@ -23,7 +23,7 @@ def base_of(matrix: MatrixLike) -> Symbols:
             f"a matrix must be rows of integers, not {entries.dtype} of shape {entries.shape}"
         )
     check_shape(*entries.shape)
-    return (entries != 0).astype(np.uint8)
+    return np.array(entries != 0, dtype=np.uint8)
 
 
 def check_shape(rows: int, columns: int) -> None:

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from coldspin.analysis._constructions import (
     complete_bipartite,
     complete_graph,
@@ -15,6 +17,7 @@ from coldspin.analysis._errors import AnalysisError
 from coldspin.analysis._files import read_file
 from coldspin.codecs import Code, UnknownCodeError, named_code
 from coldspin.codecs._field import Field, Symbols, get_field
+from coldspin.codecs._linear import independent
 
 _FORMS = {
     "qc": "qc:ORDER:GENERATOR/GENERATOR/..., such as qc:9:1,2,4/1,2,5",
@@ -25,7 +28,7 @@ _FORMS = {
 _NUMBERS = re.compile(r"[0-9]{1,18}(,[0-9]{1,18})*")
 
 # The one labelling that the paper prints: integers in the polynomial basis, modulo x^3 + x + 1.
-EXAMPLE_1 = (
+_EXAMPLE_1 = (
     (1, 0, 0, 0, 5, 1, 0, 0, 1, 0),
     (5, 1, 0, 0, 0, 0, 1, 0, 0, 1),
     (0, 5, 1, 0, 0, 1, 0, 1, 0, 0),
@@ -44,9 +47,19 @@ class Source:
     code: Code | None = None
     is_field_assumed: bool = False
 
+    def systematic_order(self) -> list[int]:
+        """The columns, with the last that can be the parity moved to the end."""
+        n = self.checks.shape[1]
+        columns = [column.tobytes() for column in self.checks.T]
+        parity = sorted(independent(self.field, columns, reversed(range(n))))
+        return [column for column in range(n) if column not in parity] + parity
+
     def as_code(self) -> Code:
         return self.code or Code(
-            self.checks, field_bits=self.field.bits, polynomial=self.field.polynomial
+            self.checks[:, self.systematic_order()],
+            field_bits=self.field.bits,
+            polynomial=self.field.polynomial,
+            name=self.name,
         )
 
 
@@ -72,7 +85,7 @@ def resolve(argument: str, field_bits: int | None = None, polynomial: int | None
 
 def _find(argument: str) -> tuple[Code | Symbols, int | None]:
     if argument == "example-1":
-        return Code(EXAMPLE_1, field_bits=3, name="ldpc-10-5-gf8"), 3
+        return np.array(_EXAMPLE_1, dtype=np.uint8), 3
     family, colon, parameters = argument.partition(":")
     if colon and family in _FORMS:
         return _construct(family, parameters), None

@@ -15,6 +15,7 @@ from coldspin.codecs import Code
 from coldspin.codecs._field import Field, Symbols, get_field
 
 Decoder = Literal["bp", "hybrid", "mds"]
+DECODERS: tuple[Decoder, ...] = get_args(Decoder)
 
 # About how much dearer the stopping sets of one size are than those of the size before.
 _GROWTH = 16
@@ -72,7 +73,7 @@ def matrix_spectrum(
     seed: int,
     budget: Budget | None,
 ) -> Spectrum:
-    if decoder not in get_args(Decoder):
+    if decoder not in DECODERS:
         raise AnalysisError(f"the decoder must be bp, hybrid or mds, not {decoder!r}")
     check_range("the number of samples", samples, 1, 10**12)
     check_range("the limit on exact counting", exact_limit, 0, 10**15)

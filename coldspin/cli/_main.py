@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli import _blocks, _check, _serve, _simulate, _status
+from coldspin.cli import _blocks, _check, _code, _serve, _simulate, _status
 
 app = typer.Typer(
     help="A storage daemon that spins disks down and decodes their data from an erasure code.",
@@ -27,6 +27,7 @@ for command in (
     _simulate.simulate,
 ):
     app.command()(command)
+app.add_typer(_code.app, name="code")
 
 
 def _print_version(is_wanted: bool) -> None:

@@ -1,0 +1,95 @@
+"""Options and output that the `coldspin code` commands share."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from coldspin.cli._terminal import printable
+
+if TYPE_CHECKING:
+    from coldspin.analysis._sources import Source
+
+_SECONDS_BETWEEN_LINES = 2
+
+SOURCE_HELP = (
+    "A code's name; a code file, alist or plain matrix; or qc:9:1,2,4/1,2,5, complete:9, "
+    "bipartite:8, gallager:36,3,12 or example-1."
+)
+SourceArgument = Annotated[str, typer.Argument(metavar="CODE", help=SOURCE_HELP)]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+TimeLimit = Annotated[float, typer.Option(help="Seconds that each search may take.")]
+Delta = Annotated[float, typer.Option(min=0, max=1, help="The chance that a disk is erased.")]
+Samples = Annotated[int, typer.Option(min=1, help="Samples, where counting would take too long.")]
+FileFieldBits = Annotated[
+    int | None, typer.Option(min=1, max=8, help="m of GF(2^m), for a matrix that states no field.")
+]
+Polynomial = Annotated[
+    int | None,
+    typer.Option(
+        parser=lambda text: int(text, 0),
+        metavar="INTEGER",
+        help="That field's polynomial, such as 0x11d.",
+    ),
+]
+
+
+def load(argument: str, field_bits: int | None, polynomial: int | None) -> "Source":
+    from coldspin.analysis._sources import resolve
+
+    source = resolve(argument, field_bits, polynomial)
+    if source.is_field_assumed:
+        typer.echo(
+            f"note: the file states no field, so its entries are read in GF({source.field.size}) "
+            f"modulo {source.field.polynomial:#x}; --field-bits and --polynomial change that",
+            err=True,
+        )
+    return source
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A listener for a `Budget`: a status line on a terminal, else a line now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("working") as status:
+            yield lambda state: status.update(Text(state))
+        return
+    last = time.monotonic()
+
+    def log(state: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            typer.echo(state, err=True)
+
+    yield log
+
+
+def print_json(content: Any) -> None:
+    typer.echo(json.dumps(content, indent=2))
+
+
+def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    """Columns padded to fit. Nothing is wrapped or cut, and no text is taken for markup."""
+    lines = [
+        [printable(str(cell)) for cell in row] for row in ([header, *rows] if header else rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for index, line in enumerate(lines):
+        text = "  ".join(map(str.ljust, line, widths)).rstrip()
+        typer.secho(text, bold=bool(header) and index == 0)
+
+
+def code_file_text(content: dict[str, Any]) -> str:
+    """JSON with one row of H on each line."""
+    rows = ",\n".join(f"    {json.dumps(row, separators=(',', ':'))}" for row in content["H"])
+    fields = [f"  {json.dumps(key)}: {json.dumps(content[key])}" for key in content if key != "H"]
+    return "{\n" + ",\n".join([*fields, f'  "H": [\n{rows}\n  ]']) + "\n}\n"
