@@ -100,7 +100,7 @@ class Code:
     def decode(
         self, shards: Mapping[int, Buffer], want: Iterable[int] | None = None
     ) -> dict[int, Symbols]:
-        """Return the wanted shards: by default, all that are missing from `shards`.
+        """Return the wanted shards in position order: by default, all that are missing from `shards`.
 
         A wanted shard that was given comes back as a view of it.
         """
@@ -117,7 +117,7 @@ class Code:
         decoded = {position: rows[row] for row, position in enumerate(plan.targets)}
         for position in wanted - erased:
             decoded[position] = as_symbols(shards[position], f"shard {position}", 1, self._field)
-        return decoded
+        return dict(sorted(decoded.items())) if len(decoded) > len(plan.targets) else decoded
 
     def plan(
         self,

@@ -120,7 +120,7 @@ def _decode(code: Code, document: bytes) -> Response:
     }
     plan = code.plan(set(range(code.n)) - shards.keys(), want=range(code.k))
     rows = code.decode(shards, want=range(code.k))
-    data = np.stack(list(rows.values()))
+    data = np.stack([rows[position] for position in range(code.k)])
     codeword = [*data, *code.encode(data)]
     if any(codeword[position].data != shard for position, shard in shards.items()):
         raise HttpError(422, "the shards contradict each other: one is corrupt or misplaced")

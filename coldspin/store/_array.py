@@ -53,7 +53,7 @@ class Array:
             Disk(disk, volume, self.power, partial(holds_disk, volume, self._labels[disk]))
             for disk, volume in enumerate(volumes)
         ]
-        self.ledgers = [finding.ledger for finding in findings]
+        self.ledgers = [_if_within(finding.ledger, code.n) for finding in findings]
         self.chunk_writes = [0] * code.n
         self._take_stock(findings)
 
@@ -103,7 +103,7 @@ class Array:
             raise DiskConflictError(
                 f"disk {disk} cannot be restored: {problem}; put the disk back, or replace it"
             )
-        self.ledgers[disk] = finding.ledger
+        self.ledgers[disk] = _if_within(finding.ledger, self.code.n)
         self._bring_in(disk)
 
     def replace(self, disk: int) -> None:
@@ -147,3 +147,7 @@ class Array:
         if not self.options.read_only:
             with self.awake(disks, "its label is checked"):
                 self.on_each(disks, mend)
+
+
+def _if_within(ledger: Ledger | None, disks: int) -> Ledger | None:
+    return ledger if ledger and max([0, *ledger.missing, *ledger.faults]) < disks else None

@@ -52,8 +52,9 @@ class Catalog:
         self.placement = Placement(
             array.code, array.distance, array.layout, disk_bytes or DEFAULT_DISK_BYTES
         )
-        width = ledger.width if ledger else 0
-        self.stripes = StripeTable(array, self.placement, width or self.placement.widths[0])
+        widths = self.placement.widths
+        width = ledger.width if ledger and ledger.width in widths else widths[0]
+        self.stripes = StripeTable(array, self.placement, width)
         self.lock = threading.RLock()
         self.pins = Pins()
         self.usage: dict[int, Usage] = {NO_SEGMENT: Usage()}

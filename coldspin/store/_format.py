@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
 
 from coldspin.store._errors import CorruptError, OpenError
-from coldspin.store._placement import Layout
+from coldspin.store._placement import MIN_DISK_BYTES, Layout
 
 FORMAT_VERSION = 1
 MAX_DISKS = 256
@@ -136,7 +136,7 @@ class Ledger(Struct, array_like=True, frozen=True):
     overwrites: dict[Count, list[Count]]
     missing: dict[DiskNumber, list[Count]]
     faults: dict[DiskNumber, str]
-    disk_bytes: Count
+    disk_bytes: Annotated[int, Meta(ge=MIN_DISK_BYTES)]
     width: Count
     scrub_age_seconds: Count
 

@@ -1,6 +1,7 @@
 """Background work, a short step at a time: repair first, then settling or a scrub when due."""
 
 import logging
+import math
 import threading
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
@@ -57,6 +58,7 @@ class Maintenance:
         self._lock = threading.RLock()
         self._waiting: set[int] = set()
         self._settled_version = self._room_made_version = -1
+        self._settled_at = -math.inf
         self._retry_at = 0.0
         self._is_repairing = False
 
@@ -129,6 +131,7 @@ class Maintenance:
                 garbage_bytes=catalog.totals.weight - catalog.totals.live,
                 live_bytes=catalog.totals.live,
                 width_outdated=self.settler.wanted_width() != table.width,
+                settled_seconds_ago=now - self._settled_at,
             )
 
     def _step(self) -> bool:
@@ -200,6 +203,7 @@ class Maintenance:
     def _settle(self, reason: str, least_waste: float) -> Generator[None, None, None]:
         writes = self._writer.client_writes
         yield from self.settler.run(reason, least_waste)
+        self._settled_at = self._array.clock.now()
         if writes == self._writer.client_writes:
             self._settled_version = self._catalog.version
 

@@ -15,7 +15,7 @@ MIN_DISK_BYTES = 1 << 20
 # Shares of a disk. The gaps between them are why a full array can still delete and compact.
 CAPACITY_SHARE = 0.90
 WRITE_SHARE = 0.95
-DELETE_SHARE = 0.97
+DELETE_SHARE = 0.96
 
 # An array narrows only once its data fits with room to spare, so that it does not flap.
 _NARROW_SHARE = 0.92
@@ -143,10 +143,12 @@ class Placement:
         parities = self.distance - 1
         packed = self.layout == "packed"
 
-        def preference(disk: int) -> tuple[bool, bool, int, int]:
+        def preference(disk: int) -> tuple[bool, int, int, int]:
+            # Under `packed`: data disks, then unused ones, and last the parity, which needs room.
+            role = (disk >= width) + (disk >= self.code.k) if packed else 0
             # Room counts in coarse steps, so writes stay on the same disks and others can idle.
             room_steps = room[disk] * 8 // self.disk_bytes
-            return disk not in spinning, packed and disk >= width, -room_steps, disk
+            return disk not in spinning, role, -room_steps, disk
 
         order = sorted(healthy, key=preference)
         usable = order[: max(self.distance, len(spinning & healthy))]

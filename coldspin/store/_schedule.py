@@ -1,10 +1,13 @@
 """When background work is due. Pure: the daemon and the replay share it."""
 
+import math
 from dataclasses import dataclass
 
 from coldspin.store._placement import Placement
 
 _QUIET_SECONDS = 30
+# Settling at every lull would keep all disks busy, so that no idle timer ever ran out.
+_LULL_INTERVAL_SECONDS = 3600
 _MAX_LANDED_SECONDS = 24 * 3600
 # These two bound the memory that landing stripes take, and the size of the ledger.
 _MAX_LANDING_STRIPES = 10_000
@@ -28,6 +31,7 @@ class Backlog:
     garbage_bytes: int = 0
     live_bytes: int = 0
     width_outdated: bool = False
+    settled_seconds_ago: float = math.inf
 
 
 def settle_reason(
@@ -46,7 +50,12 @@ def settle_reason(
         or backlog.landed_overwrites > _MAX_LANDED_OVERWRITES
     ):
         return "many small writes have landed"
-    if all_spinning and backlog.landing_stripes and (quiet or backlog.landed_bytes >= batch_bytes):
+    is_lull = quiet and backlog.settled_seconds_ago >= _LULL_INTERVAL_SECONDS
+    if (
+        all_spinning
+        and backlog.landing_stripes
+        and (is_lull or backlog.landed_bytes >= batch_bytes)
+    ):
         return "the disks spin anyway"
     if not (all_spinning or can_afford_wake):
         return None

@@ -154,16 +154,16 @@ class SegmentWriter:
 
     def _room(self, attempt: "_Attempt") -> list[int]:
         placement = self._catalog.placement
+        overhead = len(attempt.packed) + _FILE_OVERHEAD_BYTES
+        limit = placement.disk_bytes
         if attempt.purpose is Purpose.PUT:
-            limit = int(placement.disk_bytes * WRITE_SHARE)
+            limit = int(limit * WRITE_SHARE)
         elif attempt.purpose is Purpose.DELETE and not attempt.is_last_resort:
-            limit = int(placement.disk_bytes * DELETE_SHARE)
-        elif attempt.purpose is Purpose.DELETE:
-            limit = placement.disk_bytes
-        else:
-            # A merge needs room for one more parity chunk.
-            limit = placement.disk_bytes - placement.full_chunk_bytes
-        limit -= len(attempt.packed) + _FILE_OVERHEAD_BYTES
+            limit = int(limit * DELETE_SHARE)
+        elif attempt.purpose is Purpose.MOVE and len(placement.widths) > 1:
+            # A merge needs room for a parity chunk that describes a segment of each group.
+            limit -= placement.full_chunk_bytes + len(placement.widths) * overhead
+        limit -= overhead
         return [limit - used for used in self._catalog.stripes.used]
 
     def _place(self, attempt: "_Attempt", room: Sequence[int]) -> Geometry | None:

@@ -123,8 +123,8 @@ class StripeReader:
                 shards[holders.index(disk)] = chunk.check_shard(segment, stored)
             if len(shards) == segment.shards_needed:
                 code = named_code(f"rs-{len(holders)}-{segment.shards_needed}")
-                data = code.decode(shards, want=range(code.k)).values()
-                return b"".join(shard.data for shard in data)[: segment.contents_bytes]
+                data = code.decode(shards, want=range(code.k))
+                return b"".join(data[at].data for at in range(code.k))[: segment.contents_bytes]
         raise UnavailableError(f"the contents list of segment {segment.id:x} cannot be read")
 
     def is_intact(self, stripe: Stripe, disk: int, tally: Tally) -> bool:

@@ -1,5 +1,7 @@
 """Which segments settling should empty, and in what order."""
 
+from collections.abc import Sequence
+
 from coldspin.store._catalog import Catalog
 from coldspin.store._format import Segment, Stripe
 from coldspin.store._placement import CAPACITY_SHARE, Placement
@@ -17,13 +19,14 @@ def choose_victims(catalog: Catalog, width: int, least_waste: float, degraded: b
     """The most wasteful come first, since emptying them makes room for the others."""
     placement, table = catalog.placement, catalog.stripes
     wasteful: list[tuple[float, int]] = []
-    landed, misplaced, small = [], [], []
+    landed: list[Stripe] = []
+    misplaced, small = [], []
     for stripe in table.by_id.values():
         for segment in stripe.segments:
             usage = catalog.usage[segment.id]
             waste = 1 - usage.live / usage.weight if usage.live else 1.0
             if stripe.landing:
-                landed.append(segment.id)
+                landed.append(stripe)
             elif _is_misplaced(placement, stripe, segment, width, degraded):
                 misplaced.append(segment.id)
             elif waste < least_waste and _is_small(placement, segment, usage.weight):
@@ -41,8 +44,26 @@ def choose_victims(catalog: Catalog, width: int, least_waste: float, degraded: b
             break
         chosen.append(segment_id)
         excess -= catalog.usage[segment_id].weight - catalog.usage[segment_id].live
-    chosen += misplaced + landed
+    chosen += misplaced + _relieving_order(landed, table.used, placement.disk_bytes)
     return chosen + small if chosen else []
+
+
+def _relieving_order(landed: list[Stripe], used: Sequence[int], disk_bytes: int) -> list[int]:
+    """Oldest first, but the fullest disks before all: each new home stripe needs room on them."""
+    on_disk: list[list[Stripe]] = [[] for _ in used]
+    for stripe in reversed(landed):
+        for disk in stripe.disks:
+            on_disk[disk].append(stripe)
+    left, order = list(used), dict[int, None]()
+    while crowded := [
+        d for d, stripes in enumerate(on_disk) if stripes and left[d] > disk_bytes / 2
+    ]:
+        stripe = on_disk[max(crowded, key=left.__getitem__)].pop()
+        if stripe.id not in order:
+            order[stripe.id] = None
+            for disk in stripe.disks:
+                left[disk] -= stripe.segments[0].chunk_bytes + stripe.segments[0].shard_bytes
+    return [*order, *(stripe.id for stripe in landed if stripe.id not in order)]
 
 
 def _is_misplaced(

@@ -113,6 +113,28 @@ def empty(world):
             delete(world, key)
 
 
+def widen(world):
+    """Fill a packed array past its width, and crash somewhere in the settling that follows."""
+    catalog = world.store.engine.catalog
+    lacking = catalog.placement.capacity_bytes(catalog.stripes.width) - catalog.totals.live
+    extra = catalog.placement.segment_bytes * world.random.randint(1, 3)
+    world.machine.fuse = None
+    sleep_disks(world)
+    put(world, f"bulk {world.random.randrange(8)}", world.random.randbytes(max(0, lacking) + extra))
+    _flush_with_a_fuse(world)
+
+
+def narrow(world):
+    world.machine.fuse = None
+    empty(world)
+    _flush_with_a_fuse(world)
+
+
+def _flush_with_a_fuse(world):
+    world.machine.fuse = int(world.code.n * 2 ** world.random.uniform(0, 11))
+    flush(world)
+
+
 def flush(world):
     try:
         world.store.flush()
@@ -222,7 +244,7 @@ def while_down(world):
         disk = world.may_harm()
         world.volume(disk).revert(random.choice([(set(), {}), world.snapshots[disk]]))
     if random.random() < 0.3:
-        world.snapshots = [volume.snapshot() for volume in world.machine.volumes]
+        remember_disks(world)
     if random.random() < 0.2:
         world.lose_index()
 
@@ -254,4 +276,4 @@ WEIGHTS = {
     restart: 2,
     remember_disks: 2,
 }
-BULK_WEIGHTS = WEIGHTS | {fill: 18, empty: 7, flush: 14}
+BULK_WEIGHTS = WEIGHTS | {fill: 10, widen: 10, narrow: 8}

@@ -20,7 +20,8 @@ def simulate(seed):
     with tempfile.TemporaryDirectory() as scratch:
         world = World(seed, Path(scratch))
         # Filling a wide array takes long, so few seeds do.
-        is_bulk = world.random.random() < (0.25 if world.code.n <= 12 else 0.04)
+        bulk_share = 0.3 if world.options.layout == "packed" else 0.1
+        is_bulk = world.random.random() < (bulk_share if world.code.n <= 12 else bulk_share / 10)
         try:
             world.start()
             actions.remember_disks(world)

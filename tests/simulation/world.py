@@ -51,6 +51,7 @@ class World:
         self.harmed = set()
         self.readers = []
         self.uploads = []
+        self.snapshots = []
         self.seen = Counter({f"{self.code.name} {self.options.layout}": 1})
 
     def start(self):

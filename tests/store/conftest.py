@@ -1,0 +1,103 @@
+import shutil
+from contextlib import suppress
+from random import Random
+
+import pytest
+
+from coldspin.disk_sim._clock import VirtualClock
+from coldspin.disk_sim._volume import FolderVolume
+from coldspin.store._errors import ArrayFullError
+from coldspin.store._options import Environment, Options
+from coldspin.store._store import Store
+from tests.store import blocks
+
+
+class Shelf:
+    """An array in real folders, on a virtual clock, and what it should hold."""
+
+    def __init__(self, root):
+        self.root = root
+        self.random = Random(1)
+        self.expected = {}
+        self.store = None
+        (root / "disks").mkdir(parents=True)
+
+    def open(self, **options):
+        def volumes(count):
+            places = [self.folder(disk) for disk in range(count)]
+            others = sorted(set((self.root / "disks").iterdir()) - set(places))
+            return [FolderVolume(folder) for folder in places + others]
+
+        self.clock = VirtualClock()
+        self.store = Store(
+            Options(**options), Environment(volumes, self.clock, self.root / "index")
+        )
+        return self.store
+
+    def close(self):
+        if self.store:
+            self.store.close()
+        self.store = None
+
+    def crash(self):
+        self.store.engine.catalog.close("crashed")
+        self.store = None
+
+    def folder(self, disk):
+        return self.root / "disks" / f"{disk:02}"
+
+    def chunks(self, disk):
+        return sorted((self.folder(disk) / "chunks").iterdir())
+
+    def remove(self, disks=(), *, index=False):
+        for folder in [*map(self.folder, disks), *[self.root / "index"] * index]:
+            shutil.rmtree(folder)
+
+    def put(self, key, size):
+        data = self.random.randbytes(size)
+        blocks.put(self.store, key, data)
+        self.expected[key] = data
+
+    def delete(self, key):
+        blocks.delete(self.store, key)
+        del self.expected[key]
+
+    def fill(self, count=30, size=40_000):
+        for number in range(count):
+            self.put(f"block {number}", size)
+        self.store.flush()
+
+    def fill_up(self, size):
+        with suppress(ArrayFullError):
+            while True:
+                self.put(f"block {len(self.expected)} of {size}", size)
+
+    def work(self):
+        blocks.finish_background_work(self.store)
+
+    def let_disks_sleep(self):
+        for _ in range(8):
+            self.clock.advance(45)
+            self.work()
+            self.store.power.step()
+        return set(range(self.store.array.code.n)) - self.store.power.spinning()
+
+    def stored(self):
+        return {key: blocks.get(self.store, key) for key in blocks.keys(self.store)}
+
+    def chunk_bytes(self):
+        return sum(path.stat().st_size for path in self.root.glob("disks/*/chunks/*"))
+
+
+@pytest.fixture
+def shelf(tmp_path):
+    shelf = Shelf(tmp_path / "array")
+    yield shelf
+    shelf.close()
+
+
+@pytest.fixture
+def other_shelf(tmp_path):
+    shelf = Shelf(tmp_path / "other")
+    yield shelf
+    shelf.close()

@@ -1,0 +1,102 @@
+"""Landing, settling, compaction and the full array."""
+
+import pytest
+
+from coldspin.store._errors import ArrayFullError
+from tests.store import blocks
+
+
+def test_compaction_returns_the_space_of_deleted_and_overwritten_blocks(shelf):
+    store = shelf.open(code="rs-6-4", disk_bytes=8 << 20)
+    shelf.fill(100, 50_000)
+    full = shelf.chunk_bytes()
+    for number in range(0, 100, 2):
+        shelf.delete(f"block {number}")
+    shelf.put("block 1", 50_000)
+    store.flush()
+    assert shelf.chunk_bytes() < 0.56 * full
+    assert shelf.stored() == shelf.expected
+    for key in list(shelf.expected):
+        shelf.delete(key)
+    store.flush()
+    assert shelf.chunk_bytes() == 0
+
+
+def test_a_reader_keeps_its_block_through_a_delete_and_a_compaction(shelf):
+    store = shelf.open(code="rs-6-4")
+    shelf.put("key", 5 << 20)
+    data = shelf.expected["key"]
+    with store.open("key") as reader:
+        windows = reader.windows()
+        first = b"".join(next(windows))
+        shelf.delete("key")
+        store.flush()
+        assert first + b"".join(b"".join(window) for window in windows) == data
+    store.flush()
+    assert shelf.chunk_bytes() == 0
+
+
+@pytest.mark.parametrize("crashes", [False, True])
+def test_an_unfinished_upload_leaves_nothing(shelf, crashes):
+    upload = shelf.open(code="rs-6-4").upload()
+    blocks.send(upload, bytes(5 << 20))
+    assert shelf.chunk_bytes()
+    if crashes:
+        shelf.crash()
+        shelf.open()
+    else:
+        upload.close()
+    shelf.store.flush()
+    assert shelf.chunk_bytes() == 0
+
+
+def test_writes_that_wait_together_share_a_stripe(shelf):
+    store = shelf.open()
+    uploads = [store.upload() for _ in range(20)]
+    for number, upload in enumerate(uploads):
+        upload.add(b"x" * 100)
+        store.submit(blocks.setting(str(number), upload), upload)
+    assert store.commit_next()
+    assert len(blocks.keys(store)) == 20
+    assert len(list(shelf.root.glob("disks/*/chunks/*"))) == 6
+
+
+def test_landed_blocks_settle_after_a_day_with_one_wake(shelf):
+    store = shelf.open()
+    sleepers = shelf.let_disks_sleep()
+    shelf.put("key", 1000)
+    shelf.clock.advance(23 * 3600)
+    shelf.work()
+    assert not any(disk.spin_ups for disk in store.power.disks())
+    shelf.clock.advance(3600)
+    shelf.work()
+    assert not store.engine.catalog.stripes.landed_at
+    assert {
+        disk.id: disk.spin_ups for disk in store.power.disks() if disk.spin_ups
+    } == dict.fromkeys(sleepers, 1)
+
+
+def test_spread_puts_user_data_on_every_disk(shelf):
+    store = shelf.open(disk_bytes=2 << 20)
+    shelf.fill(20, 100_000)
+    stripes = store.engine.catalog.stripes.by_id.values()
+    assert {disk for stripe in stripes for disk in stripe.data_disks} == set(range(36))
+
+
+@pytest.mark.parametrize("layout", ["spread", "packed"])
+def test_a_full_array_still_reads_deletes_compacts_and_restarts(shelf, layout):
+    store = shelf.open(code="rs-6-4", layout=layout, disk_bytes=2 << 20)
+    for size in (100_000, 3000, 0):
+        shelf.fill_up(size)
+        assert sum(map(len, shelf.expected.values())) > 0.85 * 4 * (2 << 20)
+    with pytest.raises(ArrayFullError):
+        blocks.put(store, "block 0 of 100000", bytes(100_000))
+    shelf.crash()
+    store = shelf.open()
+    assert shelf.stored() == shelf.expected
+    for key in list(shelf.expected)[::3]:
+        shelf.delete(key)
+    shelf.put("more", 1 << 20)
+    store.flush()
+    assert shelf.stored() == shelf.expected
+    assert all(sum(p.stat().st_size for p in shelf.chunks(disk)) <= 2 << 20 for disk in range(6))
