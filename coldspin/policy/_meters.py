@@ -40,7 +40,7 @@ class Meter:
     """Totals over a set of disks. Power and utilisation are means over the last 30 to 60 s."""
 
     def __init__(self, disks: Sequence[DiskPower], drive: DriveProfile, now: float) -> None:
-        self.started_at = now
+        self._started_at = now
         self._disks = disks
         self._busy_watts = drive.active_watts - drive.idle_watts
         self._older = self._newer = (now, [0.0] * len(disks))
@@ -68,7 +68,7 @@ class Meter:
     def beside(self, baseline: "Meter", now: float) -> EnergyReport:
         used, always_on = self.joules(now), baseline.joules(now)
         return EnergyReport(
-            elapsed_seconds=now - self.started_at,
+            elapsed_seconds=now - self._started_at,
             used_joules=used,
             baseline_joules=always_on,
             saved_joules=always_on - used,

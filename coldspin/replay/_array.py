@@ -6,12 +6,14 @@ from coldspin.disk_sim._clock import VirtualClock
 from coldspin.policy._controller import Hold, PowerController
 from coldspin.policy._shapes import Shape
 from coldspin.policy._tolerance import distance
-from coldspin.replay._landed import LandedRanges, LandingStripe
+from coldspin.replay._extents import Extent, ExtentMap, Stripe
 from coldspin.replay._results import Counts, Scenario
 from coldspin.replay._scheduler import Job, Scheduler
 from coldspin.store._placement import WRITE_SHARE, Geometry, Placement, home_shape, landing_shape
 
 _PAGE_BYTES = 4096
+# Past this, what has settled falls back to places by hash, so that memory stays bounded.
+_MAX_PLACED_EXTENTS = 100_000
 
 
 def placement_for(scenario: Scenario) -> Placement:
@@ -35,8 +37,8 @@ class Array:
         self.width = width_at(self.placement, scenario.fill)
         self.home_disks = self.placement.home_disks(self.width)
         self.counts = Counts()
-        self.landed = LandedRanges()
-        self.stripes: list[LandingStripe] = []
+        self.landed = ExtentMap()
+        self.stripes: list[Stripe] = []
         # The replay ends once no request is open and the last one's disks have finished.
         self.open_requests = 0
         self.done_at = self.written_at = 0.0
@@ -46,20 +48,34 @@ class Array:
         self._healthy = frozenset(range(code.n))
         self._home = home_shape(code, self.home_disks)
         self._shapes: set[Shape] = set()
+        self._placed = ExtentMap()
+        self._home_room = [1 << 62] * code.n
         self._turn = 0
         self._settled_disks = self._settled_order()
         self._publish_shapes()
 
     def pieces(self, key: int, offset: int, size: int) -> Iterator[tuple[Shape, int, int]]:
         """A read as (shape, disk, bytes), a piece for each chunk that it touches."""
-        for start, end, stripe, at in self.landed.find(key, offset, offset + size):
-            if stripe:
-                yield from landed_pieces(stripe, at, end - start)
-            else:
-                # A key's hash picks where among the settled chunks its bytes begin.
-                at = (key >> 24) * _PAGE_BYTES + start
-                chunk_bytes = self.placement.full_chunk_bytes
-                yield from _pieces(self._home, self._settled_disks, chunk_bytes, at, end - start)
+        for landed in self.landed.find(key, offset, offset + size):
+            extents = (
+                [landed] if landed.stripe else self._placed.find(key, landed.start, landed.end)
+            )
+            for start, end, stripe, at in extents:
+                if stripe:
+                    yield from stripe_pieces(stripe, at, end - start)
+                else:
+                    # A key's hash picks where among the settled chunks its bytes begin.
+                    at = (key >> 24) * _PAGE_BYTES + start
+                    disks, chunk_bytes = self._settled_disks, self.placement.full_chunk_bytes
+                    yield from _pieces(self._home, disks, chunk_bytes, at, end - start)
+
+    def put(self, key: int, extent: Extent) -> None:
+        """Note where a range now lies. With no stripe, it is deleted."""
+        if extent.stripe and extent.stripe.geometry.landing:
+            self.landed.put(key, extent)
+            return
+        self.landed.put(key, extent._replace(stripe=None))
+        self._put_at_home(key, extent)
 
     def place(self, size: int) -> Geometry | None:
         limit = int(self.scenario.disk_bytes * WRITE_SHARE)
@@ -75,13 +91,14 @@ class Array:
         return geometry
 
     def place_at_home(self, size: int) -> Geometry:
-        room = [self.scenario.disk_bytes] * len(self._healthy)
         geometry = self.placement.home(
-            size, width=self.width, healthy=self._healthy, room=room, turn=self._turn
+            size, width=self.width, healthy=self._healthy, room=self._home_room, turn=self._turn
         )
         if geometry is None:
             raise RuntimeError("a healthy array has no place for a home stripe")
         self._turn += 1
+        for disk in geometry.disks:
+            self._home_room[disk] -= geometry.chunk_bytes
         return geometry
 
     def write_stripe(self, geometry: Geometry) -> float:
@@ -89,9 +106,11 @@ class Array:
         record, nbytes = self.power.record, geometry.chunk_bytes
         return max(record(disk, nbytes, write=True) for disk in geometry.disks)
 
-    def add_landing_stripe(self, geometry: Geometry) -> LandingStripe:
+    def add_stripe(self, geometry: Geometry) -> Stripe:
+        if not geometry.landing:
+            return Stripe(geometry, self._home, self.clock.now())
         shape = landing_shape(geometry.data_disks, geometry.parity_disks)
-        stripe = LandingStripe(geometry, shape, self.clock.now())
+        stripe = Stripe(geometry, shape, self.clock.now())
         self.stripes.append(stripe)
         self.counts.landing_stripes += 1
         self._use(geometry, geometry.chunk_bytes)
@@ -100,9 +119,17 @@ class Array:
             self._publish_shapes()
         return stripe
 
-    def drop_oldest_stripes(self, count: int) -> None:
+    def settle_oldest(self, count: int, into: Sequence[Geometry]) -> None:
+        """Pack what is live in the oldest landing stripes into home stripes, in turn."""
         settled, self.stripes = self.stripes[:count], self.stripes[count:]
-        self.landed.settle(settled)
+        homes, filled = [self.add_stripe(geometry) for geometry in into], 0
+        for key, (start, end, _, _) in self.landed.take(settled):
+            while start < end:
+                index, at = divmod(filled, self.placement.segment_bytes)
+                nbytes = min(end - start, self.placement.segment_bytes - at)
+                self._put_at_home(key, Extent(start, start + nbytes, homes[index], at))
+                start += nbytes
+                filled += nbytes
         for stripe in settled:
             self._use(stripe.geometry, -stripe.geometry.chunk_bytes)
         self._shapes = {stripe.shape for stripe in self.stripes}
@@ -113,6 +140,11 @@ class Array:
         # `ready_at` is a forecast: a disk that was still stopping may lose its turn to start.
         while not all(map(self.power.is_spinning, hold.disks)):
             yield self.power.next_step_at()
+
+    def _put_at_home(self, key: int, extent: Extent) -> None:
+        if self._placed.count >= _MAX_PLACED_EXTENTS:
+            self._placed = ExtentMap()
+        self._placed.put(key, extent)
 
     def _use(self, geometry: Geometry, nbytes: int) -> None:
         for disk in geometry.disks:
@@ -131,7 +163,7 @@ class Array:
         return [disk for geometry in stripes for disk in geometry.data_disks]
 
 
-def landed_pieces(stripe: LandingStripe, at: int, size: int) -> Iterator[tuple[Shape, int, int]]:
+def stripe_pieces(stripe: Stripe, at: int, size: int) -> Iterator[tuple[Shape, int, int]]:
     return _pieces(stripe.shape, stripe.geometry.data_disks, stripe.geometry.chunk_bytes, at, size)
 
 

@@ -1,7 +1,7 @@
 """Settling in a replay, when the daemon's schedule calls for it."""
 
 from coldspin import ColdspinError
-from coldspin.replay._array import Array, landed_pieces
+from coldspin.replay._array import Array, stripe_pieces
 from coldspin.replay._scheduler import Job
 from coldspin.store._schedule import Backlog, settle_reason
 
@@ -61,20 +61,22 @@ class Settler:
         """Read each landing stripe's live bytes in turn, and write them out as home stripes."""
         array, segment_bytes = self._array, self._array.placement.segment_bytes
         self._is_settling = True
-        stripes, gathered = list(array.stripes), 0
+        stripes, homes, gathered = list(array.stripes), [], 0
         sources = {disk for stripe in stripes for disk in stripe.geometry.data_disks}
         with array.power.hold(array.home_disks | sources, f"settling: {reason}") as hold:
             yield from array.until_ready(hold)
             for stripe in stripes:
                 if live := stripe.live_bytes:
-                    pieces = landed_pieces(stripe, 0, live)
+                    pieces = stripe_pieces(stripe, 0, live)
                     yield max(array.power.record(disk, nbytes) for _, disk, nbytes in pieces)
                     gathered += live
                     array.counts.settled_bytes += live
                 while gathered > segment_bytes:
                     gathered -= segment_bytes
-                    yield array.write_stripe(array.place_at_home(segment_bytes))
-            yield array.write_stripe(array.place_at_home(gathered))
-            array.drop_oldest_stripes(len(stripes))
+                    homes.append(array.place_at_home(segment_bytes))
+                    yield array.write_stripe(homes[-1])
+            homes.append(array.place_at_home(gathered))
+            yield array.write_stripe(homes[-1])
+            array.settle_oldest(len(stripes), into=homes)
         array.counts.settlings += 1
         self._is_settling = False

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from coldspin.replay._array import Array
-from coldspin.replay._landed import Extent
+from coldspin.replay._extents import Extent
 from coldspin.replay._results import LatencyCounter
 from coldspin.replay._scheduler import Job
 from coldspin.replay._settler import Settler
@@ -34,7 +34,7 @@ class Writer:
         """Queue a write. A delete is a write of no bytes, since its record must land too."""
         array = self._array
         if dropped_bytes:
-            array.landed.put(key, Extent(offset, offset + dropped_bytes, None, 0))
+            array.put(key, Extent(offset, offset + dropped_bytes, None, 0))
         array.written_at = array.clock.now()
         array.open_requests += 1
         self._queue.append(_Write(array.written_at, key, offset, size))
@@ -80,13 +80,12 @@ class Writer:
 
     def _file(self, geometry: Geometry, batch: list[tuple[_Write, int]], finish: float) -> None:
         """Note where a batch went, and finish the writes that it completes."""
-        array, stripe, at = self._array, None, 0
+        array, stripe, at = self._array, self._array.add_stripe(geometry), 0
         if geometry.landing:
-            stripe = array.add_landing_stripe(geometry)
             self._settler.watch()
         for write, size in batch:
             if size:
-                array.landed.put(write.key, Extent(write.offset, write.offset + size, stripe, at))
+                array.put(write.key, Extent(write.offset, write.offset + size, stripe, at))
             at += size
             write.offset += size
             write.size -= size

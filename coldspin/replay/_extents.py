@@ -1,7 +1,8 @@
-"""Which byte ranges lie in landing stripes. Everything else counts as settled."""
+"""Which stripes hold the byte ranges that a trace has written."""
 
 from bisect import bisect_left
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from coldspin.store._placement import Geometry
 
 
 @dataclass(slots=True, eq=False)
-class LandingStripe:
+class Stripe:
     geometry: Geometry
     shape: Shape
     written_at: float
@@ -23,7 +24,7 @@ class Extent(NamedTuple):
 
     start: int
     end: int
-    stripe: LandingStripe | None
+    stripe: Stripe | None
     at: int
 
     def cut(self, start: int, end: int) -> "Extent":
@@ -34,16 +35,17 @@ class Extent(NamedTuple):
 _START, _END = attrgetter("start"), attrgetter("end")
 
 
-class LandedRanges:
+class ExtentMap:
     """For each key, sorted extents that do not overlap."""
 
     def __init__(self) -> None:
         self._extents: dict[int, list[Extent]] = {}
+        self.count = 0
         self.live_bytes = 0
         self.overwrites = 0
 
     def put(self, key: int, new: Extent) -> None:
-        """Overwrite a range. An extent with no stripe just takes it out of landing."""
+        """Overwrite a range. An extent with no stripe just forgets it."""
         extents = self._extents.pop(key, [])
         first, last = _overlapping(extents, new.start, new.end)
         hit = extents[first:last]
@@ -58,11 +60,12 @@ class LandedRanges:
                     stripe.live_bytes += sign * (end - start)
                     self.live_bytes += sign * (end - start)
         extents[first:last] = kept
+        self.count += len(kept) - len(hit)
         if extents:
             self._extents[key] = extents
 
     def find(self, key: int, start: int, end: int) -> Iterator[Extent]:
-        """Cover a range with landed extents, and with stripeless ones for the gaps."""
+        """Cover a range with the known extents, and with stripeless ones for the gaps."""
         extents = self._extents.get(key)
         if extents:
             first, last = _overlapping(extents, start, end)
@@ -74,15 +77,21 @@ class LandedRanges:
         if start < end:
             yield Extent(start, end, None, 0)
 
-    def settle(self, stripes: Collection[LandingStripe]) -> None:
+    def take(self, stripes: Sequence[Stripe]) -> list[tuple[int, Extent]]:
+        """Remove what lies in `stripes`, and return it with its keys, in the order written."""
+        order: dict[Stripe | None, int] = {stripe: index for index, stripe in enumerate(stripes)}
+        taken, kept = [], defaultdict(list)
+        for key, extents in self._extents.items():
+            for extent in extents:
+                if extent.stripe in order:
+                    taken.append((key, extent))
+                else:
+                    kept[key].append(extent)
+        self._extents = dict(kept)
         self.live_bytes -= sum(stripe.live_bytes for stripe in stripes)
+        self.count -= len(taken)
         self.overwrites = 0
-        settled = set(stripes)
-        self._extents = {
-            key: kept
-            for key, extents in self._extents.items()
-            if (kept := [extent for extent in extents if extent.stripe not in settled])
-        }
+        return sorted(taken, key=lambda each: (order[each[1].stripe], each[1].at))
 
 
 def _overlapping(extents: list[Extent], start: int, end: int) -> tuple[int, int]:
