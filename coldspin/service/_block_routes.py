@@ -51,6 +51,7 @@ class BlockPage(BaseModel):
 _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 BINARY_BODY: dict[str, Any] = {"requestBody": {"content": _BYTES}}
 BINARY_RESPONSE: dict[int | str, dict[str, Any]] = {200: {"content": _BYTES}}
+_UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "If-None-Match names it"}}
 
 
 def _documented(*headers: str) -> dict[str, Any]:
@@ -129,7 +130,7 @@ async def put_block(request: Request) -> Response:
 @router.get(
     BLOCK_PATH + "{key:any}",
     response_class=Response,
-    responses=BINARY_RESPONSE,
+    responses=BINARY_RESPONSE | {206: {"content": _BYTES}} | _UNCHANGED,
     openapi_extra=_documented("Range", "If-Range"),
 )
 async def get_block(request: Request) -> Response:
@@ -155,7 +156,12 @@ async def get_block(request: Request) -> Response:
     )
 
 
-@router.head(BLOCK_PATH + "{key:any}", response_class=Response, openapi_extra=_documented())
+@router.head(
+    BLOCK_PATH + "{key:any}",
+    response_class=Response,
+    responses=_UNCHANGED,
+    openapi_extra=_documented(),
+)
 async def head_block(request: Request) -> Response:
     """The block's size and ETag. Touches no disk."""
     context, key = context_of(request), key_of(request.scope)

@@ -109,7 +109,7 @@ class Settings(BaseModel):
         return Options(
             code=self.code,
             layout=self.layout,
-            disk_bytes=self.disk_size,
+            disk_bytes=None if self.disk_size is None else int(self.disk_size),
             policy=PolicySettings(self.policy, self.reserve, self.idle_seconds),
             drive=get_drive(self.drive, self.drives),
             scrub_interval_seconds=self.scrub_days * 24 * 3600,

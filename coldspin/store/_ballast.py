@@ -6,6 +6,8 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+_INDEX_ROOM_BYTES = 8 << 20
+
 
 class Ballast:
     """Once dropped, it leaves room to delete and compact. Writes wait until it is back."""
@@ -20,7 +22,7 @@ class Ballast:
         if self._path is not None:
             self._size = min(size, shutil.disk_usage(self._path.parent).total // 8)
             self._dropped = not self._path.is_file() or self._path.stat().st_size != self._size
-            self.refill()
+            self._refill()
 
     def drop(self) -> bool:
         """True if that freed space."""
@@ -31,7 +33,14 @@ class Ballast:
             self._dropped = True
             return True
 
-    def refill(self) -> bool:
+    def leaves_room_for(self, size: int) -> bool:
+        """Refusing a write early keeps the index from being the one that runs out of space."""
+        if self._path is None:
+            return True
+        free = shutil.disk_usage(self._path.parent).free
+        return self._refill() and free >= size + _INDEX_ROOM_BYTES
+
+    def _refill(self) -> bool:
         """True if the space is set aside."""
         if self._path is None or not self._dropped:
             return True

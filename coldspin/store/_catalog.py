@@ -11,7 +11,7 @@ from msgspec import Struct
 from xxhash import xxh32_intdigest
 
 from coldspin.store._array import Array
-from coldspin.store._errors import UnavailableError
+from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store._format import Contents, Extent, Ledger, Record, Segment, Stripe
 from coldspin.store._index import Index, record_weight
 from coldspin.store._options import DEFAULT_DISK_BYTES
@@ -77,7 +77,9 @@ class Catalog:
                 yield self._index
             except sqlite3.Error as error:
                 self.closed_because = f"the index failed ({error}) and is being rebuilt"
-                raise UnavailableError(self.closed_because) from error
+                is_full = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
+                kind = ArrayFullError if is_full else UnavailableError
+                raise kind(self.closed_because) from error
 
     def close(self, reason: str) -> None:
         with self.lock:

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from coldspin.store._array import Array
 from coldspin.store._catalog import Catalog
-from coldspin.store._errors import UnavailableError
+from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store._format import Ledger
 from coldspin.store._index_folder import IndexFolder, Summary
 from coldspin.store._recovery import Recovery
@@ -35,7 +35,7 @@ def load_catalog(
         log.warning("%s; rebuilding the index from the disks", summary)
     try:
         return _from_disks(array, folder, ledger, in_memory=False)
-    except (sqlite3.Error, OSError, UnavailableError) as error:
+    except (sqlite3.Error, OSError, ArrayFullError, UnavailableError) as error:
         log.error("the index cannot be written (%s); keeping it in memory", error)
         return _from_disks(array, folder, ledger, in_memory=True)
 

@@ -100,7 +100,7 @@ class SegmentWriter:
 
     def _try(self, attempt: "_Attempt") -> bool:
         ballast = self._array.environment.ballast
-        while attempt.purpose is not Purpose.PUT or ballast.refill():
+        while attempt.purpose is not Purpose.PUT or ballast.leaves_room_for(2 * attempt.size):
             stripe = self._begin(attempt)
             if stripe is None:
                 break

@@ -29,6 +29,8 @@ log = logging.getLogger("coldspin")
 BLOCKS = ""
 
 _UPLOAD_BUFFER_BYTES = 96 << 20
+# Room to write one chunk and a ledger.
+_BALLAST_BYTES_PER_DISK = 9 << 17
 
 
 class Store:
@@ -45,10 +47,8 @@ class Store:
         self._upload_budget = MemoryBudget(_UPLOAD_BUFFER_BYTES)
         self._operator = threading.RLock()
         self._is_closed = False
+        environment.ballast.load(self.array.code.n * _BALLAST_BYTES_PER_DISK)
         self.engine = Engine(self.array, self._folder, self.tallies)
-        # Room to write one stripe and a ledger on every disk.
-        chunk_bytes = self.engine.catalog.placement.full_chunk_bytes
-        environment.ballast.load(self.array.code.n * (chunk_bytes + (128 << 10)))
 
     def stop_background_work(self) -> None:
         """Never blocks. A flush or a check that is running ends with an error."""
@@ -142,6 +142,7 @@ class Store:
             with self._operator:
                 if engine is self.engine and not self._is_closed:
                     log.error("%s", engine.catalog.closed_because)
+                    self.array.environment.ballast.drop()
                     self._restart()
             return False
         return not engine.doubt and engine.maintenance.step()

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+DATA ?= data
+BIN := $(VENV)/bin
+SOURCES := pyproject.toml constraints.txt setup.py $(wildcard coldspin/*/csrc/*)
+
+.PHONY: demo run test lint bench clean
+
+demo: $(VENV)/.run
+	$(BIN)/coldspin demo $(ARGS)
+
+run: $(VENV)/.run
+	$(BIN)/coldspin serve --data $(DATA) $(ARGS)
+
+test: $(VENV)/.test
+	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.codec
+	$(BIN)/python -m benchmarks.policy
+	$(BIN)/python -m benchmarks.daemon
+	$(BIN)/python -m benchmarks.footprint
+
+clean:
+	rm -rf $(VENV) build *.egg-info coldspin/*/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.test: EXTRAS := [test,lint]
+$(VENV)/.bench: EXTRAS := [bench]
+$(VENV)/.run $(VENV)/.test $(VENV)/.bench: $(SOURCES) | $(BIN)/python
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
+	touch $@

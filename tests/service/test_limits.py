@@ -1,0 +1,126 @@
+"""Limits refuse quickly, and clients that stall or vanish leave nothing behind."""
+
+import os
+import signal
+import socket
+import subprocess
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+
+from tests.daemon import wait_until
+
+
+def connect(daemon, request=b""):
+    address = urlsplit(daemon.url)
+    connection = socket.create_connection((address.hostname, address.port), timeout=30)
+    connection.sendall(request)
+    return connection
+
+
+def put_head(key, length):
+    return f"PUT /v1/blocks/{key} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n".encode()
+
+
+def in_flight(daemon):
+    lines = daemon.http.get("/metrics").text.splitlines()
+    return next(float(line.split()[1]) for line in lines if line.startswith("coldspin_requests_in"))
+
+
+def chunk_bytes(daemon):
+    return sum(path.stat().st_size for path in daemon.data.glob("disks/*/chunks/*"))
+
+
+def test_a_block_over_the_limit_is_refused_before_its_body(daemon):
+    with connect(daemon, put_head("huge", (5 << 30) + 1)) as connection:
+        assert connection.recv(100).startswith(b"HTTP/1.1 413")
+
+
+def test_a_page_over_the_limit_is_refused(daemon):
+    response = daemon.http.get("/v1/blocks?limit=10001")
+    assert (response.status_code, "10000" in response.json()["detail"]) == (422, True)
+
+
+def test_an_endless_head_is_cut_off(daemon):
+    with (
+        connect(daemon, b"GET /healthz HTTP/1.1\r\nX: ") as connection,
+        pytest.raises(ConnectionError),
+    ):
+        list(map(connection.sendall, [b"x" * 10_000] * 5000))
+
+
+def test_stalled_and_vanished_clients_leak_nothing(start_daemon):
+    daemon = start_daemon("--code", "rs-4-2", "--client-timeout", 1)
+    process = psutil.Process(daemon.process.pid)
+    daemon.put("kept", b"old")
+    daemon.put("large", bytes(40 << 20))
+    files = process.num_fds()
+    download = b"GET /v1/blocks/large HTTP/1.1\r\nHost: localhost\r\n\r\n"
+    half_upload = put_head("kept", 20 << 20) + bytes(10 << 20)
+    for request in (download, half_upload):
+        connect(daemon, request).close()
+    stalled = [connect(daemon, request) for request in (half_upload, download, b"GET /v1/st", b"")]
+    assert stalled[0].recv(100).startswith(b"HTTP/1.1 408")
+    wait_until(lambda: process.num_fds() <= files and not in_flight(daemon), "them to be dropped")
+    assert daemon.get("kept").content == b"old"
+    daemon.delete("large")
+    wait_until(lambda: daemon.flush() and chunk_bytes(daemon) < 10_000, "their space to return")
+    for connection in stalled:
+        connection.close()
+
+
+def test_requests_over_the_limit_are_refused_and_sigterm_lets_the_others_finish(start_daemon):
+    daemon = start_daemon("--code", "rs-4-2", "--max-requests", 2)
+    uploads = [connect(daemon, put_head(key, 4) + b"da") for key in ("a", "b")]
+    wait_until(lambda: in_flight(daemon) == 2, "both uploads to start")
+    refused = daemon.get("a")
+    assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
+    daemon.process.send_signal(signal.SIGTERM)
+    wait_until(lambda: "stopping" in daemon.log(), "the daemon to drain")
+    for upload in uploads:
+        with upload:
+            upload.sendall(b"ta")
+            assert upload.recv(100).startswith(b"HTTP/1.1 201")
+    assert daemon.process.wait(60) == 0
+    assert daemon.start().get("b").content == b"data"
+    assert "rebuilding" not in daemon.log()
+
+
+def fill_and_recover(daemon, when_full=lambda: None):
+    data, count = os.urandom(500_000), 0
+    while (response := daemon.http.put(f"/v1/blocks/{count}", content=data)).is_success:
+        count += 1
+    assert (response.status_code, "full" in response.json()["detail"]) == (507, True)
+    assert daemon.http.put("/v1/blocks/0", content=bytes(2 << 20)).status_code == 507
+    daemon.kill()
+    when_full()
+    daemon.start()
+    assert all(daemon.get(str(number)).content == data for number in range(count))
+    for number in range(0, count, 2):
+        daemon.delete(str(number))
+    daemon.flush()
+    daemon.put("more", data)
+    assert daemon.get("1").content == daemon.get("more").content == data
+
+
+def test_a_full_array_answers_507_and_recovers(start_daemon):
+    fill_and_recover(start_daemon("--code", "rs-6-4", "--disk-size", "4MiB"))
+
+
+def test_a_full_file_system_answers_507_and_recovers(start_daemon, tmp_path):
+    mount = tmp_path / "small"
+    mount.mkdir()
+
+    def take_the_rest():
+        with pytest.raises(OSError, match="No space"):
+            (mount / "someone else's").write_bytes(bytes(64 << 20))
+
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=64m", "none", mount], check=False
+    ).returncode:
+        pytest.skip("cannot mount a small file system")
+    try:
+        fill_and_recover(start_daemon("--code", "rs-6-4", data=mount / "data"), take_the_rest)
+    finally:
+        subprocess.run(["umount", "--lazy", mount], check=True)
