@@ -46,6 +46,10 @@ def erasure_chances(n: int, delta: float) -> list[float]:
 
 def describe(estimate: Estimate) -> str:
     """A sampled figure is marked, and followed by its interval."""
-    if not estimate.exact:
-        return f"~{estimate.value:.3g} ({estimate.low:.3g} to {estimate.high:.3g})"
-    return f"{estimate.value:,}" if isinstance(estimate.value, int) else f"{estimate.value:.3g}"
+    if estimate.exact:
+        is_count = isinstance(estimate.value, int)
+        return f"{estimate.value:,}" if is_count else f"{estimate.value:.3g}"
+    margin = max(estimate.high - estimate.value, estimate.value - estimate.low)
+    if margin < estimate.value / 20:
+        return f"~{estimate.value:.3g} ± {margin:.2g}"
+    return f"~{estimate.value:.3g} ({estimate.low:.3g} to {estimate.high:.3g})"

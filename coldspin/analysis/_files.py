@@ -28,25 +28,14 @@ def read_file(path: Path) -> tuple[Code | Symbols, int | None]:
         if text.lstrip().startswith("{"):
             code = get_code(path)
             return code, code.field_bits
-        rows = split_rows(text)
-        body = _without_titles(rows)
-        if path.suffix.lower() == ".alist" or _looks_like_alist(body):
-            matrix, field_bits = parse_alist(body)
+        if not (rows := split_rows(text)):
+            raise AnalysisError("holds no rows of numbers")
+        if path.suffix.lower() == ".alist" or _looks_like_alist(rows):
+            matrix, field_bits = parse_alist(rows)
             return matrix, field_bits if field_bits > 1 else None
-        return _parse_plain(body), None
+        return _parse_plain(rows), None
     except AnalysisError as error:
         raise AnalysisError(f"{path}: {error}") from None
-
-
-def _without_titles(rows: list[Row]) -> list[Row]:
-    """Drop the words above the numbers, but never a row of numbers with a slip in it."""
-    for index, row in enumerate(rows):
-        numeric = [as_number(cell) is not None or _is_bits(cell) for cell in row.cells]
-        has_words = any(re.search(r"[^\W\d_]", cell) for cell in row.cells)
-        fits = len(row.cells) == len(rows[-1].cells) > 2
-        if not has_words or numeric[0] or (fits and any(numeric)):
-            return rows[index:]
-    raise AnalysisError("holds no rows of numbers")
 
 
 def _looks_like_alist(rows: list[Row]) -> bool:

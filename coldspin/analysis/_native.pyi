@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 # Entries row by row, the number of rows, products then inverses padded to 256, the field's order.
 _Packed: TypeAlias = tuple[bytes, int, bytes, int]
-# Called a few times a second; an exception from it ends the search.
+# Called many times a second; an exception from it ends the search.
 _Tick: TypeAlias = Callable[[], None]
 
 def stopping_sets(

@@ -123,7 +123,7 @@ def tables_markdown(results: Results) -> str:
     return (
         f"Table I and Examples 1 to 3. The paper's values are in brackets.\n\n{first}\n"
         f"Table II: mean operations a word at delta = {DELTA}. A ~ marks a sampled mean, "
-        f"given with half the width of its 95% interval.\n\n{second}"
+        f"given with its 95% interval.\n\n{second}"
     )
 
 
@@ -143,11 +143,8 @@ def _first_table_row(printed: PrintedBase, row: BaseRow) -> Sequence[object]:
 
 def _second_table_rows(result: Assessment) -> list[Sequence[object]]:
     def cells(cost: Cost) -> list[str]:
-        total = f"{cost.total.value:.1f}"
-        if not cost.total.exact:
-            total = f"~{total} ± {cost.total.high - cost.total.value:.1g}"
         parts = f"{cost.additions:.1f}", f"{cost.multiplications:.1f}", f"{cost.inversions:.2f}"
-        return [*parts, total]
+        return [*parts, describe(cost.total)]
 
     decoder, error = result.decoder.capitalize(), describe(result.error_probability)
     return [

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,11 +10,12 @@ from coldspin.analysis._errors import AnalysisError
 
 MAX_FILE_BYTES = 16 << 20
 
-_COMMENT = re.compile(r"(#|%|//).*")
+# A spreadsheet's #REF! or #N/A is a damaged entry, not a comment.
+_COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|%|//|```).*")
 _WRAPPING = re.compile(r"^\s*\w+\s*=(?=.*[\[\d]|\s*$)|[\w.]*array\(|,?\s*dtype=[\w.]+|[()\"']|\\\\")
 _SEPARATOR = re.compile(r"[ \xa0]*[,;&|][ \xa0]*|\s+")
 _INTEGER = re.compile(r"\+?[0-9]{1,9}")
-_DECIMAL = re.compile(r"\+?[0-9]+\.[0-9]*([eE][+-]?[0-9]{1,2})?")
+_DECIMAL = re.compile(r"\+?[0-9]{1,9}(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?")
 
 
 class Row(NamedTuple):
@@ -59,7 +61,8 @@ def read_text(path: Path) -> str:
 def split_rows(text: str) -> list[Row]:
     """The rows that hold anything. In nested brackets a row ends at `]`, not at the line's end."""
     lines = [_WRAPPING.sub("", _COMMENT.sub("", line)) for line in re.split(r"\r\n|\r|\n", text)]
-    text = "\n".join(lines)
+    titles = len(list(takewhile(_is_title, lines)))
+    text = "\n" * titles + "\n".join(lines[titles:])
     if re.search(r"\[\s*\[", text):
         pieces = re.finditer(r"(?<=\[)[^\[\]]+", text)
     elif re.search(r"\[\s*[0-9]", text):
@@ -73,3 +76,14 @@ def split_rows(text: str) -> list[Row]:
         if content := piece[0].strip().lstrip("| ").rstrip(",;&| \t\xa0"):
             rows.append(Row(line, _SEPARATOR.split(re.sub(r"\s+", " ", content))))
     return rows
+
+
+def _is_title(line: str) -> bool:
+    """Words may stand above the numbers, but a row of numbers with a slip in it is no title."""
+    cells = re.findall(r"[\w.+]+", line)
+    if not cells:
+        return "[" not in line
+    if cells[0][0].isdigit() or re.fullmatch(r".?[01]{4,}", line.strip()):
+        return False
+    numbers = sum(as_number(cell) is not None for cell in cells)
+    return numbers < 3 or 2 * numbers <= len(cells)

@@ -42,7 +42,7 @@ typedef struct Watch {
 } Watch;
 
 static inline bool keep_going(Watch *watch) {
-    if ((++watch->steps & 0x3FFFF) == 0 && !watch->stopped)
+    if ((++watch->steps & 0xFFFF) == 0 && !watch->stopped)
         watch->stopped = watch->interrupted(watch);
     return !watch->stopped;
 }

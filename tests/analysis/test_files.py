@@ -1,0 +1,90 @@
+import json
+
+import pytest
+
+from coldspin.analysis import AnalysisError, read_matrix
+
+MATRIX = [[1, 1, 0, 1], [0, 1, 1, 0], [1, 0, 1, 0]]
+PLAIN = "1 1 0 1\n0 1 1 0\n1 0 1 0\n"
+ALIST = "4 3\n2 3\n2 2 2 1\n3 2 2\n1 3\n1 2\n2 3\n1 0\n1 2 4\n2 3 0\n1 3 0\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="matrix.txt"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_matrix(path).tolist()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN,
+        PLAIN.replace(" ", ""),
+        PLAIN.replace(" ", "\t").replace("\n", "\r"),
+        PLAIN.replace(" ", ";").replace("\n", ";;\r\n") + ";;;\r\n",
+        PLAIN.replace("0", "0.0").replace("1", "1.000e+00"),
+        PLAIN.replace(" ", " & ").replace("\n", "\\\\\n"),
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.encode("utf-16"),
+        PLAIN.encode("utf-16-le"),
+        f"Matrice de contrôle\n\n{PLAIN}".encode("cp1252"),
+        f"# by rows\nH for the [4,1] code\n3 4\n{PLAIN}% end",
+        '"a","b","c","d"\n"1","1","0","1"\n"0","1","1","0"\n"1","0","1","0"',
+        ",0,1,2,3\n0,1,1,0,1\n1,0,1,1,0\n2,1,0,1,0\n",
+        f"0 1 2 3\n{PLAIN}",
+        "H = [1 1 0 1; 0 1 1 0; 1 0 1 0];",
+        f"H = [\n{PLAIN}];",
+        "array([[1, 1, 0,\n  1],\n [0, 1, 1, 0],\n [1, 0, 1, 0]], dtype=uint8)",
+        "[[1 1 0 1]\n [0 1 1 0]\n [1 0 1 0]]",
+        json.dumps(MATRIX, indent=2),
+        json.dumps({"n": 4, "k": 1, "field_bits": 2, "polynomial": 7, "H": MATRIX}),
+        ALIST,
+        ALIST.replace(" 0", ""),
+        ALIST.replace("2 2 2 1", "2 2 2\n1").replace("\n", " \r\n\r\n"),
+        "3 4\n3 2\n3 2 2\n2 2 2 1\n1 2 4\n2 3\n1 3\n1 3\n1 2\n2 3\n1\n",
+    ],
+)
+def test_a_matrix_reads_the_same_however_it_was_saved(read, content):
+    assert read(content) == MATRIX
+
+
+def test_an_alist_with_labels_and_an_empty_column(read):
+    content = "3 1 8\n1 2\n1 0 1\n2\n1 5\n0 0\n1 7\n1 5 3 7\n"
+    assert read(content) == read(content.replace("0 0", "")) == [[5, 0, 7]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "holds no rows of numbers"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not a text file"),
+        ("1 1 0 1\n\n0 1 1\n1 0 1 0", "line 3: this row has 3 entries, but others have 4"),
+        ("O 1 0 1\n0 1 1 0", "line 1: entry 1 is 'O'"),
+        ("O1101\n01100", "line 1: entry 1 is 'O1101'"),
+        ("#REF!,1,0,1\n0,1,1,0", "line 1: entry 1 is '#REF!'"),
+        ("1,1,0,1\n0,,1,0", "line 2: entry 2 is empty"),
+        ("1 1 0 1\n0 -1 1 0", "line 2: entry 2 is '-1'"),
+        ("1 1 0 1\n0 0.5 1 0", "line 2: entry 2 is '0.5'"),
+        ("1 1 0 1\n0 256 1 0", "line 2: entry 256 is outside GF(256)"),
+        ("[[1, 1, 0],\n [0, x, 1]]", "line 2: entry 2 is 'x'"),
+        ("1 " * 1025, "the limit is 1024"),
+        (ALIST[:-6], "line 10: the file ends here, before the list of row 3"),
+        (ALIST + "1 2\n", "line 12: there is more"),
+        (ALIST.replace("4 3", "4000000 3"), "line 1: the matrix is 3 x 4000000"),
+        (ALIST.replace("2 2 2 1", "2 2 2"), "line 3: expected 4 column weights, found 3"),
+        (ALIST.replace("2 2 2 1", "2 3 2 1"), "line 3: a column weight is 3, above the stated 2"),
+        (ALIST.replace("1 2\n", "1 4\n"), "line 6: column 2 lists row 4 of 3"),
+        (ALIST.replace("1 2\n", "1 1\n"), "line 6: column 2 lists row 1 twice"),
+        (ALIST.replace("1 2\n", "0 1\n"), "line 6: column 2 lists 1 rows, but its weight is 2"),
+        (ALIST.replace("2 3 0", "2 4 0"), "line 10: the lists of row 2 and column 3 disagree"),
+    ],
+)
+def test_a_malformed_file_gets_its_line_and_cause(read, content, message):
+    with pytest.raises(AnalysisError) as caught:
+        read(content)
+    assert "matrix.txt: " in str(caught.value)
+    assert message in str(caught.value)
