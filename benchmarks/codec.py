@@ -23,6 +23,7 @@ import zfec
 from pyeclib.ec_iface import ECDriver
 
 from benchmarks._isal import Isal
+from benchmarks._table import print_table
 from coldspin.codecs import Code, get_code, kernel_name
 from coldspin.codecs._backend import available_kernels
 from coldspin.codecs._field import Symbols, get_field
@@ -192,12 +193,6 @@ def race(ours: Contender, theirs: Contender, seconds: float, target: float | Non
     our_rate, their_rate = (statistics.median(rates) / 1e9 for rates in zip(*rounds, strict=True))
     verdict = "" if target is None else f", {'meets' if ratio >= target else 'misses'} {target}x"
     return f"**{ratio:.2f}x** ({our_rate:.1f} / {their_rate:.1f}){verdict}"
-
-
-def print_table(corner: str, columns: Sequence[str], rows: Iterator[list[str]]) -> None:
-    print(f"\n| {corner} | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|", flush=True)
-    for cells in rows:
-        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def race_rows(rows: list[Row], stripes: list[Stripe], seconds: float) -> Iterator[list[str]]:
