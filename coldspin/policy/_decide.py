@@ -37,6 +37,7 @@ class View:
     heat: Sequence[float]
     sources: Sequence[int]  # disks read by the latest decode of this disk's data
     used_at: Sequence[float]
+    demanded_at: Sequence[float]  # when an always-on array would last have used it
     up_at: Sequence[float]
     kept_until: Sequence[float]
     spin_ups_left: Sequence[int]
@@ -167,7 +168,7 @@ def _always_on(view: View, rule: SleepRule) -> Iterator[Decision]:
 
 
 def _demand_wakes(view: View, settings: PolicySettings) -> Iterator[Decision]:
-    """Decoding for one busy sleeper would keep all its helpers from ever idling."""
+    """A sleeper whose data is in use must spin before its helpers stop."""
     for disk in members(view.asleep & ~view.parked):
         if view.read_at[disk] + settings.idle_seconds > view.now:
             yield Decision(disk, True, "its data is in use, and the other disks are to sleep")
@@ -175,13 +176,16 @@ def _demand_wakes(view: View, settings: PolicySettings) -> Iterator[Decision]:
 
 def _idle_sleeps(view: View, settings: PolicySettings, verdict: Verdict) -> Iterator[Decision]:
     is_timer = settings.name == "timer"
+    # Under `deep` a helper read keeps a disk up only while a failure makes decoding unavoidable.
+    used_at = view.used_at if is_timer or view.lost else view.demanded_at
     for disk in members(view.spinning & ~view.held & ~view.rebuilding):
         if not is_timer and not view.spin_ups_left[disk]:
             verdict.is_due(view.now + settings.idle_seconds, view.now)
             continue
-        due_at = max(view.used_at[disk] + settings.idle_seconds, view.kept_until[disk])
+        rested_at = view.now if is_timer else view.up_at[disk] + settings.linger_seconds
+        due_at = max(used_at[disk] + settings.idle_seconds, rested_at, view.kept_until[disk])
         if verdict.is_due(due_at, view.now):
-            idle = f"idle for {view.now - view.used_at[disk]:.0f} s"
+            idle = f"not needed for {view.now - used_at[disk]:.0f} s"
             yield Decision(disk, False, idle if is_timer else f"{idle}, and reads are rare")
 
 

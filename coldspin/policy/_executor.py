@@ -175,6 +175,7 @@ class Executor:
             heat=self._heat.at(now),
             sources=self._sources,
             used_at=[disk.busy_until for disk in shelf.disks],
+            demanded_at=self._demanded_at(),
             up_at=[disk.since for disk in shelf.disks],
             kept_until=self._kept_until,
             spin_ups_left=[shelf.spin_ups_left(disk, now) for disk in range(len(shelf.disks))],
@@ -185,12 +186,14 @@ class Executor:
             last_wide_write_at=self._last_wide_write_at,
         )
 
+    def _demanded_at(self) -> list[float]:
+        return [disk.busy_until for disk in self._baseline]
+
     def _run_policy(self, now: float) -> None:
         self._meter.sample(now)
         self._baseline_meter.sample(now)
         if self.settings.name == "deep":
-            demanded_at = [disk.busy_until for disk in self._baseline]
-            self._allowance.update(now, demanded_at, self._rule.data_width)
+            self._allowance.update(now, self._demanded_at(), self._rule.data_width)
         verdict = decide(self._view(now), self._rule, self.settings, self.drive)
         self._keeps_rule = verdict.keeps_rule
         self._due = verdict.review_at

@@ -13,7 +13,7 @@ from coldspin.store._placement import WRITE_SHARE, Geometry, Placement, home_sha
 
 _PAGE_BYTES = 4096
 # Past this, what has settled falls back to places by hash, so that memory stays bounded.
-_MAX_PLACED_EXTENTS = 100_000
+_MAX_PLACED_EXTENTS = 32_768
 
 
 def placement_for(scenario: Scenario) -> Placement:

@@ -78,7 +78,7 @@ def savings_against_fill(sweep: Sequence[Outcome]) -> str:
         axes.stairs(
             saved, edges, baseline=None, color=colour, linestyle=dashes, linewidth=2, label=layout
         )
-        if layout == "packed" and len(steps) <= 6:
+        if layout == "packed":
             for start, outcome in zip(edges, steps, strict=False):
                 axes.annotate(
                     f"{outcome.saved_fraction:.0%} on {outcome.width} data disks",

@@ -1,5 +1,7 @@
 """Settling in a replay, when the daemon's schedule calls for it."""
 
+import math
+
 from coldspin import ColdspinError
 from coldspin.replay._array import Array, stripe_pieces
 from coldspin.replay._scheduler import Job
@@ -12,6 +14,7 @@ class Settler:
     def __init__(self, array: Array) -> None:
         self._array = array
         self._is_watching = self._is_settling = False
+        self._settled_at = -math.inf
 
     def watch(self) -> None:
         """Consult the schedule now and then, for as long as anything is landed."""
@@ -49,6 +52,7 @@ class Settler:
             landed_share=max(array.landed_on) / disk_bytes,
             used_share=max(array.used_on) / disk_bytes,
             landed_overwrites=array.landed.overwrites,
+            settled_seconds_ago=now - self._settled_at,
         )
         return settle_reason(
             backlog,
@@ -79,4 +83,5 @@ class Settler:
             yield array.write_stripe(homes[-1])
             array.settle_oldest(len(stripes), into=homes)
         array.counts.settlings += 1
+        self._settled_at = array.clock.now()
         self._is_settling = False

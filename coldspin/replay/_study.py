@@ -1,6 +1,7 @@
 """A comparison: every combination of the chosen policies, codes, layouts, drives and fills."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, get_args
@@ -20,6 +21,7 @@ from coldspin.store._placement import MIN_DISK_BYTES, Layout
 MAX_SCENARIOS = 200
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)
 
+_MAX_SWEPT_WIDTHS = 6
 _YEAR_SECONDS = 365 * 86_400
 _JOULES_PER_KWH = 3.6e6
 
@@ -55,12 +57,13 @@ def scenarios(
 
 
 def fill_sweep(chosen: Sequence[Scenario]) -> list[Scenario]:
-    """Both layouts at the fullest point of each width, under the first policy that sleeps."""
+    """Both layouts at the fullest point of their widths, under the first policy that sleeps."""
     base = next((each for each in chosen if each.settings.name != "always-on"), chosen[0])
     sweep = []
     for layout in LAYOUTS:
         placement = placement_for(replace(base, layout=layout))
-        for width in placement.widths:
+        stride = math.ceil(len(placement.widths) / _MAX_SWEPT_WIDTHS)
+        for width in sorted(placement.widths[::-stride]):
             # Just under the step, so that rounding cannot tip it into the next width.
             fill = (placement.capacity_bytes(width) - 1024) / placement.capacity_bytes()
             if width_at(placement, fill) != width:

@@ -25,7 +25,8 @@ def test_writes_do_not_end_a_quiet_spell():
     rig = Rig("deep").run(HOUR)
     with rig.power.hold(range(6), "a write") as hold:
         rig.power.wait(hold)
-        rig.power.record(0, 4096, write=True)
+        for disk in hold.disks:
+            rig.power.record(disk, 4096, write=True)
     assert rig.run(300).power.spinning() == set(range(6))
 
 

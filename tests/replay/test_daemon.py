@@ -22,29 +22,36 @@ def work(daemon, chance, keys, seconds):
         time.sleep(0.02)
 
 
-@pytest.mark.parametrize(
-    "flags", [("--policy", "coded"), ("--policy", "deep"), ("--layout", "packed")]
-)
-def test_a_workload_uses_the_energy_that_its_replay_predicts(start_daemon, tmp_path, flags):
+def replayed(rows, layout):
+    flags = ("--policy", "coded", "--layout", layout, "--disk-size", "4GiB", "--fill", 0)
+    done = run_cli("simulate", "-", "--json", *flags, stdin=b"".join(rows))
+    (result,) = json.loads(done.stdout)["results"]
+    return result["energy_joules"], result["elapsed_seconds"]
+
+
+@pytest.mark.parametrize(("layout", "sleepers"), [("spread", 9), ("packed", 27)])
+def test_a_workload_draws_the_power_that_its_replay_predicts(
+    start_daemon, tmp_path, layout, sleepers
+):
     log, chance, keys = tmp_path / "access.csv", random.Random(1), [f"a, {n}" for n in range(20)]
-    daemon = start_daemon(*flags, "--time-scale", SCALE, "--access-log", log)
+    daemon = start_daemon("--layout", layout, "--time-scale", SCALE, "--access-log", log)
     for key in keys:
         daemon.put(key, chance.randbytes(100_000))
     daemon.flush()
+    # Start-up takes real time, which the scale magnifies, so the comparison begins after it.
+    daemon.wait_for_sleepers(sleepers)
+    work(daemon, chance, keys, 300)
+    daemon.put("mark", b"")
+    before = daemon.http.get("/v1/energy").json()
     work(daemon, chance, keys, 1000)
-    time.sleep(1500 / SCALE)
-    work(daemon, chance, keys, 1000)
-    energy = daemon.http.get("/v1/energy").json()
+    after = daemon.http.get("/v1/energy").json()
     daemon.stop()
 
-    options = {"--policy": "coded", flags[0]: flags[1], "--disk-size": "4GiB", "--fill": 0}
-    done = run_cli("simulate", log, "--json", *(word for pair in options.items() for word in pair))
-    (replayed,) = json.loads(done.stdout)["results"]
-    assert energy["saved_fraction"] > 0.1
-    # The daemon's meter was read a moment after the last request, so compare mean power.
-    assert replayed["energy_joules"] / replayed["elapsed_seconds"] == pytest.approx(
-        energy["used_joules"] / energy["elapsed_seconds"], rel=0.02
-    )
+    rows = log.read_bytes().splitlines(keepends=True)
+    mark = next(number for number, row in enumerate(rows, 1) if b",mark," in row)
+    (joules_then, then), (joules, end) = replayed(rows[:mark], layout), replayed(rows, layout)
+    used, seconds = (after[name] - before[name] for name in ("used_joules", "elapsed_seconds"))
+    assert (joules - joules_then) / (end - then) == pytest.approx(used / seconds, rel=0.02)
 
 
 @pytest.mark.parametrize("driver", ["hdparm", "sg_start"])

@@ -7,8 +7,8 @@ from coldspin.codecs import get_code
 from coldspin.disk_sim._profiles import get_drive
 from coldspin.policy._settings import PolicySettings
 from coldspin.replay._engine import replay
-from coldspin.replay._formats import Row
 from coldspin.replay._extents import Extent, ExtentMap, Stripe
+from coldspin.replay._formats import Row
 from coldspin.replay._results import LatencyCounter, Scenario
 from coldspin.replay._synthetic import synthetic_trace
 from coldspin.replay._trace import Trace

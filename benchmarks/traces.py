@@ -1,0 +1,170 @@
+"""Replays each trace in a folder, prints the tables of docs/simulate.md, and checks the targets.
+
+python -m benchmarks.traces FOLDER
+"""
+
+import argparse
+import random
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from coldspin import ColdspinError
+from coldspin.codecs import get_code
+from coldspin.disk_sim._profiles import get_drive
+from coldspin.policy._settings import PolicySettings
+from coldspin.replay._engine import replay
+from coldspin.replay._formats import Row
+from coldspin.replay._results import Outcome, Scenario
+from coldspin.replay._trace import Trace, open_trace
+from coldspin.replay._values import Op
+from coldspin.store._placement import Layout
+
+LDPC, REED_SOLOMON = "ldpc-36-27", "rs-36-27"
+POLICIES = ("coded", "deep", "timer")
+PACKED_TARGETS = {0.3: 0.55, 0.6: 0.36, 0.9: 0.17}
+# In a shorter trace the first minute, when every disk spins, weighs too much.
+MIN_JUDGED_SECONDS = 3600
+
+
+@dataclass
+class Runs:
+    name: str
+    is_judged: bool
+    spread: dict[tuple[str, str], Outcome]
+    packed: dict[tuple[str, float], Outcome]
+    slowest_seconds: float
+
+
+def timed(
+    trace: Trace, policy: str, code: str = LDPC, layout: Layout = "spread", fill: float = 0.3
+) -> tuple[Outcome, float]:
+    settings, drive = PolicySettings(policy), get_drive("es2")
+    scenario = Scenario(settings, get_code(code), layout, "es2", drive, fill, 3 * 10**12)
+    started = time.process_time()
+    return replay(trace, scenario), time.process_time() - started
+
+
+def run(path: Path) -> Runs:
+    codes = (LDPC, REED_SOLOMON)
+    started = time.process_time()
+    with open_trace(path) as trace:
+        read_seconds = time.process_time() - started
+        spread = {(c, policy): timed(trace, policy, c) for c in codes for policy in POLICIES}
+        packed = {
+            (c, f): timed(trace, "coded", c, "packed", f) for c in codes for f in PACKED_TARGETS
+        }
+    return Runs(
+        path.name.split(".")[0],
+        trace.summary.span_seconds >= MIN_JUDGED_SECONDS,
+        {key: outcome for key, (outcome, _) in spread.items()},
+        {key: outcome for key, (outcome, _) in packed.items()},
+        read_seconds + max(seconds for _, seconds in (*spread.values(), *packed.values())),
+    )
+
+
+def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    print(f"\n{title}\n")
+    for row in (headings, ["---"] * len(headings), *rows):
+        print(f"| {' | '.join(row)} |")
+
+
+def saved(outcome: Outcome) -> str:
+    return f"{outcome.saved_fraction:.1%} ({outcome.counts.stalled_reads:,})"
+
+
+def helpers(outcome: Outcome) -> str:
+    counts = outcome.counts
+    return f"{counts.helper_bytes / counts.decoded_bytes:.1f}" if counts.decoded_bytes else "-"
+
+
+def report(all_runs: Sequence[Runs]) -> None:
+    first = all_runs[0]
+    print_table(
+        "spread: energy saved (stalled reads)",
+        ["Trace", *(f"{code} {policy}" for code, policy in first.spread)],
+        [[runs.name, *map(saved, runs.spread.values())] for runs in all_runs],
+    )
+    print_table(
+        "packed, coded: energy saved (stalled reads)",
+        ["Trace", *(f"{code} {fill:.0%}" for code, fill in first.packed)],
+        [[runs.name, *map(saved, runs.packed.values())] for runs in all_runs],
+    )
+    rows = []
+    for runs in all_runs:
+        coded = [runs.spread[code, "coded"] for code in (LDPC, REED_SOLOMON)]
+        worst = (runs.spread[LDPC, name].timeline.most_spin_ups_in_a_day for name in POLICIES)
+        rows.append(
+            [
+                runs.name,
+                " / ".join(map(helpers, coded)),
+                " / ".join(f"{each.read_latency.p99:.2f}" for each in coded),
+                " / ".join(map(str, worst)),
+                f"{runs.slowest_seconds:.1f}",
+            ]
+        )
+    headings = ["Bytes read per byte decoded", "Read p99, s", "Worst disk-day", "CPU s"]
+    print_table("work: LDPC / Reed-Solomon, and coded / deep / timer", ["Trace", *headings], rows)
+
+
+def misses(all_runs: Sequence[Runs]) -> Iterator[str]:
+    for runs in all_runs:
+        coded, deep, timer = (runs.spread[LDPC, name] for name in POLICIES)
+        least = [(coded, 0.17), *((runs.packed[LDPC, f], t) for f, t in PACKED_TARGETS.items())]
+        for outcome, target in least:
+            what = f"{runs.name}, {outcome.scenario.layout} at {outcome.scenario.fill}"
+            if outcome.counts.stalled_reads:
+                yield f"{what}: coded stalls a read"
+            if outcome.timeline.most_spin_ups_in_a_day > outcome.scenario.drive.spin_ups_per_day:
+                yield f"{what}: coded breaks the spin-up budget"
+            if runs.is_judged and outcome.saved_fraction < target:
+                yield f"{what}: coded saves under {target:.0%}"
+        best = max(coded.saved_fraction, timer.saved_fraction)
+        if runs.is_judged and deep.saved_fraction < best - 0.03:
+            yield f"{runs.name}: deep is over 3 points behind"
+        if deep.counts.stalled_reads > timer.counts.stalled_reads:
+            yield f"{runs.name}: deep stalls more reads than the timer"
+    stalls = {
+        name: sum(runs.spread[LDPC, name].counts.stalled_reads for runs in all_runs)
+        for name in POLICIES
+    }
+    print(f"\nStalled reads in all: {stalls}")
+    if stalls["deep"] * 2 > stalls["timer"]:
+        yield "deep stalls over half as many reads as the timer"
+
+
+def scaling_seconds(rows: int) -> float:
+    """Five requests a second at random places of a volume, a third of them writes."""
+    chance, ops = random.Random(1), (Op.READ, Op.READ, Op.WRITE)
+    requests = (
+        Row(row * 200_000_000, chance.choice(ops), 0, chance.randrange(1 << 26) << 12, 8192, False)
+        for row in range(rows)
+    )
+    with Trace(enumerate(requests), "random", "synthetic") as trace:
+        return timed(trace, "coded")[1]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    paths = sorted(path for path in folder.glob("*") if path.is_file() and path.suffix != ".md")
+    if not paths:
+        sys.exit(f"error: there is no trace in {folder}")
+    try:
+        all_runs = list(map(run, paths))
+    except ColdspinError as error:
+        sys.exit(f"error: {error}")
+    report(all_runs)
+    missed = list(misses(all_runs))
+    small, large = scaling_seconds(50_000), scaling_seconds(500_000)
+    print(f"50,000 rows take {small:.1f} s, and ten times as many {large / small:.1f} times that.")
+    if missed:
+        sys.exit("Missed:\n" + "\n".join(missed))
+    print("Every savings and stall target is met.")
+
+
+if __name__ == "__main__":
+    main()
