@@ -59,13 +59,13 @@ def _draw(path: Path, x_label: str, y_label: str, xs: Sequence[float], curves: C
     import matplotlib
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    figure = Figure(figsize=(7, 5), layout="constrained")
     axes = figure.subplots()
     for legend, (style, values) in curves.items():
         axes.semilogy(xs, [value or np.nan for value in values], style, label=legend)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     # With a fixed salt and no date, the same numbers give the same file.
     with matplotlib.rc_context({"svg.hashsalt": "coldspin", "svg.fonttype": "none"}):
         figure.savefig(path, metadata={"Date": None})

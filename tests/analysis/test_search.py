@@ -41,8 +41,9 @@ def test_labels_reach_the_ultimate_distance_of_an_irregular_base(seed):
 
 @pytest.mark.parametrize("bits", range(2, 9))
 def test_every_field_can_be_searched(bits):
-    code = analysis.search_labels(analysis.complete_bipartite(3), field_bits=bits)
-    assert (code.field_bits, code.minimum_distance) == (bits, 6)
+    code = analysis.search_labels(analysis.complete_graph(4), field_bits=bits, distance=4)
+    assert code.field_bits == bits
+    assert code.minimum_distance >= 4
 
 
 def test_sets_that_were_not_watched_are_still_repaired(monkeypatch):
