@@ -32,8 +32,25 @@ class Edit:
     metadata: Mapping[str, str] = field(default_factory=dict)
 
 
-Lookup = Callable[[str, str], Record | None]
-"""The current record of a namespace and key."""
+class Lookup:
+    """The store as a change sees it: the index, and the changes before it in its batch."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self.newest: dict[tuple[str, str], Record] = {}
+        self._catalog = catalog
+
+    def __call__(self, namespace: str, key: str) -> Record | None:
+        if record := self.newest.get((namespace, key)):
+            return record if record.parts else None
+        with self._catalog.index() as index:
+            return index.get(namespace, key)
+
+    def is_empty(self, namespace: str) -> bool:
+        with self._catalog.index() as index:
+            records = index.page(namespace, "", "", len(self.newest) + 1)
+        records += [record for record in self.newest.values() if record.namespace == namespace]
+        return not any(self(namespace, record.key) for record in records)
+
 
 Change = Callable[[Lookup], Sequence[Edit]]
 """Decides on edits, which happen all or not at all, or raises to refuse.
@@ -100,14 +117,8 @@ class Committer:
                 waiting.future.set_result(outcome)
 
     def _write(self, batch: Sequence[_Waiting]) -> list[list[Record] | Exception]:
-        newest: dict[tuple[str, str], Record] = {}
-
-        def lookup(namespace: str, key: str) -> Record | None:
-            if record := newest.get((namespace, key)):
-                return record if record.parts else None
-            with self._catalog.index() as index:
-                return index.get(namespace, key)
-
+        lookup = Lookup(self._catalog)
+        newest = lookup.newest
         outcomes: list[list[Record] | Exception] = []
         payload: list[Bytes] = []
         extents: list[Extent] = []

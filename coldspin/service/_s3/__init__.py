@@ -1,0 +1,1 @@
+"""Private: an S3 endpoint over the same store."""

@@ -1,0 +1,153 @@
+"""Signatures, checksums and framing."""
+
+import base64
+import hashlib
+import hmac
+import time
+import zlib
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pytest
+from botocore.config import Config
+
+from coldspin.service._s3._chunked import ChunkDecoder
+from coldspin.service._s3._errors import S3Error
+from coldspin.service._s3._signature import Signer
+from tests.s3.endpoint import client, refused, signed_request
+
+CRC32 = base64.b64encode(zlib.crc32(b"hello world").to_bytes(4))
+FRAMED = b"6\r\nhello \r\n5\r\nworld\r\n0\r\nx-amz-checksum-crc32:" + CRC32 + b"\r\n\r\n"
+
+
+def code_of(response):
+    return response.text.partition("<Code>")[2].partition("<")[0]
+
+
+def test_a_wrong_missing_or_stale_signature_is_refused(daemon, monkeypatch):
+    with refused("SignatureDoesNotMatch"):
+        client(daemon, aws_secret_access_key="wrong").list_buckets()
+    with refused("InvalidAccessKeyId"):
+        client(daemon, aws_access_key_id="nobody").list_buckets()
+    unsigned = httpx.get(daemon.s3_url, trust_env=False)
+    assert (unsigned.status_code, code_of(unsigned)) == (403, "AccessDenied")
+    an_hour_ago = datetime.now(UTC) - timedelta(hours=1)
+    monkeypatch.setattr("botocore.auth.get_current_datetime", lambda: an_hour_ago)
+    assert code_of(signed_request(daemon, "GET", "/")) == "RequestTimeTooSkewed"
+
+
+def test_a_presigned_url_allows_one_thing_for_a_while(daemon, bucket):
+    s3 = client(daemon, config=Config(signature_version="s3v4"))
+    at = {"Bucket": bucket, "Key": "a b+ü"}
+    brief, put, get = (
+        s3.generate_presigned_url(action, at, seconds)
+        for action, seconds in (("get_object", 1), ("put_object", 600), ("get_object", 600))
+    )
+    with httpx.Client(trust_env=False) as http:
+        http.put(put, content=b"data").raise_for_status()
+        assert code_of(http.put(put, headers={"x-amz-copy-source": "a/b"})) == "AccessDenied"
+        assert code_of(http.delete(get)) == "SignatureDoesNotMatch"
+        assert (
+            code_of(http.get(get.replace("Expires=600", "Expires=900"))) == "SignatureDoesNotMatch"
+        )
+        assert http.get(get).content == b"data"
+        time.sleep(1.1)
+        assert "expired" in http.get(brief).text
+
+
+@pytest.mark.parametrize("algorithm", ["CRC32", "CRC32C", "CRC64NVME", "SHA1", "SHA256"])
+def test_a_wrong_checksum_stores_nothing(s3, daemon, bucket, algorithm):
+    at, name = {"Bucket": bucket, "Key": "key"}, f"Checksum{algorithm}"
+    checksum = s3.put_object(**at, Body=b"old", ChecksumAlgorithm=algorithm)[name]
+    headers = {f"x-amz-checksum-{algorithm}": checksum}
+    assert code_of(signed_request(daemon, "PUT", f"/{bucket}/key", b"new", headers)) == "BadDigest"
+    got = s3.get_object(**at)
+    assert (got["Body"].read(), got[name]) == (b"old", checksum)
+
+
+def test_a_wrong_md5_or_sha256_stores_nothing(s3, daemon, bucket):
+    path, md5 = f"/{bucket}/key", base64.b64encode(hashlib.md5(b"other").digest()).decode()
+    assert code_of(signed_request(daemon, "PUT", path, b"new", {"Content-MD5": md5})) == "BadDigest"
+    assert (
+        code_of(signed_request(daemon, "PUT", path, b"new", payload="0" * 64))
+        == "XAmzContentSHA256Mismatch"
+    )
+    assert s3.list_objects_v2(Bucket=bucket)["KeyCount"] == 0
+
+
+@pytest.mark.parametrize(
+    ("body", "code"),
+    [
+        (FRAMED, ""),
+        (FRAMED.replace(b"hello", b"jello"), "BadDigest"),
+        (FRAMED[:20], "IncompleteBody"),
+        (FRAMED.partition(b"x-amz")[0] + b"\r\n", "MalformedTrailerError"),
+        (FRAMED.replace(b"6\r", b"5\r"), "InvalidRequest"),
+        (b"hello world\r\n", "InvalidRequest"),
+    ],
+)
+def test_chunk_framing_is_verified_and_never_stored(s3, daemon, bucket, body, code):
+    s3.put_object(Bucket=bucket, Key="key", Body=b"old")
+    headers = {
+        "Content-Encoding": "aws-chunked",
+        "x-amz-decoded-content-length": "11",
+        "x-amz-trailer": "x-amz-checksum-crc32",
+    }
+    payload = "STREAMING-UNSIGNED-PAYLOAD-TRAILER"
+    assert code_of(signed_request(daemon, "PUT", f"/{bucket}/key", body, headers, payload)) == code
+    got = s3.get_object(Bucket=bucket, Key="key")
+    assert got["Body"].read() == (b"old" if code else b"hello world")
+    assert "ContentEncoding" not in got
+
+
+def signed_stream():
+    """Chunks and a trailer, signed step by step, and a signer for the same chain."""
+    key, date, scope, seed = b"k" * 32, "20260101T000000Z", "20260101/r/s3/aws4_request", "0" * 64
+
+    def sign(kind, *lines):
+        text = "\n".join([f"AWS4-HMAC-SHA256-{kind}", date, scope, *lines])
+        return hmac.new(key, text.encode(), "sha256").hexdigest()
+
+    stream, previous, trailer = b"", seed, b"x-amz-checksum-crc32:" + CRC32
+    for chunk in (b"hello ", b"world", b""):
+        previous = sign("PAYLOAD", previous, *(hashlib.sha256(b).hexdigest() for b in (b"", chunk)))
+        stream += f"{len(chunk):x};chunk-signature={previous}\r\n".encode() + (
+            chunk and chunk + b"\r\n"
+        )
+    last = sign("TRAILER", previous, hashlib.sha256(trailer + b"\n").hexdigest())
+    stream += trailer + f"\r\nx-amz-trailer-signature:{last}\r\n\r\n".encode()
+    return stream, lambda: Signer(key, date, scope, seed)
+
+
+def decode(stream, signer, step):
+    decoder = ChunkDecoder(signer)
+    data = b"".join(decoder.feed(stream[at : at + step]) for at in range(0, len(stream), step))
+    return data, decoder.finish()
+
+
+@pytest.mark.parametrize("step", [1, 7, 1000])
+def test_signed_chunks_decode_whole_and_byte_by_byte(step):
+    stream, signer = signed_stream()
+    assert decode(stream, signer(), step) == (
+        b"hello world",
+        {"x-amz-checksum-crc32": CRC32.decode()},
+    )
+    for forged in (stream.replace(b"world", b"w0rld"), stream.replace(CRC32, b"AAAAAA==")):
+        with pytest.raises(S3Error, match="signature is wrong"):
+            decode(forged, signer(), step)
+
+
+@pytest.mark.parametrize(
+    ("body", "code"),
+    [
+        (
+            b'<!DOCTYPE d [<!ENTITY e "key">]><Delete><Object><Key>&e;</Key></Object></Delete>',
+            "MalformedXML",
+        ),
+        (b"<Delete><Object>", "MalformedXML"),
+        (b" " * ((4 << 20) + 1), "MaxMessageLengthExceeded"),
+    ],
+    ids=["entity", "cut", "long"],
+)
+def test_xml_is_bounded_and_has_no_entities(daemon, bucket, body, code):
+    assert code_of(signed_request(daemon, "POST", f"/{bucket}?delete", body)) == code
