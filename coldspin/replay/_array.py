@@ -42,7 +42,8 @@ class Array:
         # The replay ends once no request is open and the last one's disks have finished.
         self.open_requests = 0
         self.done_at = self.written_at = 0.0
-        settled_bytes = int(scenario.fill * self.placement.capacity_bytes() / self.width)
+        self._live_bytes = int(scenario.fill * self.placement.capacity_bytes())
+        settled_bytes = self._live_bytes // self.width
         self.landed_on = [0] * code.n
         self.used_on = [settled_bytes * (disk in self.home_disks) for disk in range(code.n)]
         self._healthy = frozenset(range(code.n))
@@ -86,6 +87,7 @@ class Array:
             spinning=self.power.spinning(),
             room=[limit - used for used in self.used_on],
             turn=self._turn,
+            live_bytes=self._live_bytes,
         )
         self._turn += geometry is not None and not geometry.landing
         return geometry
