@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli import _blocks, _check, _code, _serve, _simulate, _status
+from coldspin.cli import _blocks, _check, _code, _demo, _serve, _simulate, _status
 
 app = typer.Typer(
     help="A storage daemon that spins disks down and decodes their data from an erasure code.",
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for command in (
     _serve.serve,
+    _demo.demo,
     _blocks.put,
     _blocks.get,
     _blocks.ls,

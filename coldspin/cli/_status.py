@@ -27,6 +27,10 @@ def status(url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
         print(f"{label:<8} {printable(text)}")
 
 
+def shelf_line(disks: list[dict[str, Any]]) -> str:
+    return "".join(_SYMBOLS[disk["state"]] for disk in disks)
+
+
 def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     code, energy, reads = report["code"], report["energy"], report["reads"]
     states = ", ".join(
@@ -42,7 +46,7 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
             f"{code['name']} (distance {code['minimum_distance']}), {report['layout']} layout, "
             f"{report['policy']} policy, {report['kernel']} kernel",
         ),
-        ("disks", "".join(_SYMBOLS[disk["state"]] for disk in report["disks"])),
+        ("disks", shelf_line(report["disks"])),
         ("", states),
         (
             "margin",

@@ -6,6 +6,7 @@ from starlette.types import ASGIApp
 
 from coldspin.service import _block_routes, _code_routes, _operator_routes, _status_routes
 from coldspin.service._context import Context
+from coldspin.service._dashboard import mount_dashboard
 from coldspin.service._front import Front
 from coldspin.service._metrics import make_registry
 from coldspin.service._problems import PROBLEM_RESPONSES, handle_errors
@@ -28,6 +29,7 @@ def make_app(context: Context) -> ASGIApp:
     handle_errors(app)
     for routes in (_block_routes, _status_routes, _operator_routes, _code_routes):
         app.include_router(routes.router)
+    mount_dashboard(app)
     if context.settings.token:
         _document_token(app)
     return Front(app, context)

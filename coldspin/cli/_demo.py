@@ -1,0 +1,80 @@
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coldspin import ColdspinError
+
+_PORT = 8080
+_TIME_SCALE = 120
+
+
+def demo(
+    url: Annotated[
+        str | None,
+        typer.Option(help="Drive this daemon instead of starting one. Its disks will be failed."),
+    ] = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Go on until interrupted.")] = False,
+    code: Annotated[
+        str, typer.Option(help="The code of the daemon that is started.")
+    ] = "ldpc-36-27",
+    layout: Annotated[str, typer.Option(help="Its layout: spread or packed.")] = "spread",
+    pace: Annotated[float, typer.Option(min=0, help="Stretches the pauses; 0 for none.")] = 1,
+) -> None:
+    """Watch disks sleep, be decoded, fail and be rebuilt, with every byte verified."""
+    from coldspin.cli._client import Client
+    from coldspin.cli._demo_story import Story
+
+    # So that the daemon and its folder are cleaned up on SIGTERM too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        time_scale = _TIME_SCALE / min(1, max(pace, 0.1))
+        url = url or stack.enter_context(_own_daemon(code, layout, time_scale))
+        story = Story(stack.enter_context(Client(url)), pace)
+        story.tell()
+        while loop:
+            story.tell()
+
+
+@contextmanager
+def _own_daemon(code: str, layout: str, time_scale: float) -> Iterator[str]:
+    # The user's own settings could point at real disks. Only the token carries over.
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith("COLDSPIN_") or name in ("COLDSPIN_TOKEN", "COLDSPIN_KERNEL")
+    }
+    with tempfile.TemporaryDirectory(prefix="coldspin-demo-") as folder:
+        log = Path(folder, "log")
+        flags = {"data": Path(folder, "data"), "port": _free_port(), "code": code, "layout": layout}
+        command = [sys.executable, "-m", "coldspin", "serve", "--disk-size=16MiB"]
+        command += [f"--time-scale={time_scale}", *(f"--{k}={v}" for k, v in flags.items())]
+        with (
+            log.open("w") as output,
+            subprocess.Popen(command, stderr=output, env=environment) as daemon,
+        ):
+            try:
+                while not (address := re.search(r"dashboard on (\S+)\n", log.read_text())):
+                    if daemon.poll() is not None:
+                        raise ColdspinError(log.read_text().strip().removeprefix("error: "))
+                    time.sleep(0.05)
+                yield address[1]
+            finally:
+                daemon.terminate()
+
+
+def _free_port() -> int:
+    """The usual one if it is free; otherwise 0, for any."""
+    with suppress(OSError), socket.create_server(("127.0.0.1", _PORT)):
+        return _PORT
+    return 0

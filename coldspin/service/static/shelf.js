@@ -1,0 +1,109 @@
+import { request } from "./api.js";
+import { byId, count, element, setText, showOutcome, size } from "./view.js";
+
+const STATES = {
+  active: ["●", "busy"],
+  idle: ["○", "spinning"],
+  spinning_down: ["↓", "stopping"],
+  standby: ["☾", "asleep"],
+  spinning_up: ["↑", "waking"],
+  failed: ["✕", "failed"],
+};
+const STEPS = { ArrowRight: 1, ArrowLeft: -1 };
+
+let disks = [];
+let status = null;
+let selected = null;
+
+export function showShelf(newDisks, newStatus) {
+  [disks, status] = [newDisks, newStatus];
+  const shelf = byId("shelf");
+  // Tiles are updated in place, so that the keyboard's focus survives.
+  if (shelf.children.length !== disks.length) {
+    shelf.replaceChildren(...disks.map(newTile));
+    selected = null;
+  }
+  const standIns = new Set(disks[selected]?.stand_ins);
+  disks.forEach((disk) => paintTile(shelf.children[disk.id], disk, standIns.has(disk.id)));
+  showSelected(disks[selected]);
+}
+
+export function watchShelf(refresh) {
+  byId("shelf").addEventListener("keydown", (event) => {
+    const tiles = byId("shelf").children;
+    const columns = getComputedStyle(byId("shelf")).gridTemplateColumns.split(" ").length;
+    const step = { ...STEPS, ArrowDown: columns, ArrowUp: -columns }[event.key];
+    const next = tiles[[...tiles].indexOf(event.target) + step];
+    if (next) {
+      event.preventDefault();
+      next.focus();
+      next.click();
+    }
+  });
+  for (const button of byId("controls").children) {
+    button.addEventListener("click", async () => {
+      const [id, action] = [selected, button.dataset.action];
+      const erasesGoodDisk = action === "replace" && disks[id].state !== "failed";
+      if (erasesGoodDisk && !confirm(`Erase disk ${id}, which works, and rebuild it?`)) return;
+      await showOutcome("disk-outcome", async () => {
+        await request(`/v1/disks/${id}/${action}`, { method: "POST" });
+        return `Done: ${action} disk ${id}.`;
+      });
+      refresh();
+    });
+  }
+}
+
+function newTile({ id }) {
+  const tile = element("button");
+  tile.append(element("b"), element("span"), element("span"));
+  tile.addEventListener("click", () => {
+    selected = id;
+    setText("disk-outcome", "");
+    showShelf(disks, status);
+  });
+  return tile;
+}
+
+function paintTile(tile, disk, standsIn) {
+  const [symbol, word] = STATES[disk.state];
+  const rebuilt = disk.rebuild && `${Math.floor((100 * disk.rebuild.done) / disk.rebuild.total)}%`;
+  const heat = disk.temperature === "hot" ? "▲ hot" : "cold";
+  const role = disk.role === "parity" || disk.role === "unused" ? disk.role : heat;
+  const lines = [`${symbol} ${disk.id}`, rebuilt ? "rebuild" : word, standsIn ? "stands in" : rebuilt || role];
+  lines.forEach((line, row) => {
+    if (tile.children[row].textContent !== line) tile.children[row].textContent = line;
+  });
+  tile.className = `disk ${disk.state}`;
+  tile.classList.toggle("rebuilding", Boolean(rebuilt));
+  tile.classList.toggle("stand-in", standsIn);
+  tile.title = disk.reason;
+  tile.tabIndex = disk.id === (selected ?? 0) ? 0 : -1;
+  tile.setAttribute("aria-label", `Disk ${disk.id}, ${lines[1]}, ${lines[2]}`);
+  tile.setAttribute("aria-pressed", disk.id === selected);
+}
+
+function showSelected(disk) {
+  setText("disk-title", disk ? `Disk ${disk.id}, ${STATES[disk.state][1]}:` : "Select a disk");
+  setText("disk-reason", disk ? `${disk.reason}.` : "to see why it sleeps or spins, and which disks stand in for it.");
+  setText("disk-detail", disk ? details(disk) : "");
+  const [failed, asleep] = [disk?.state === "failed", ["standby", "spinning_down"].includes(disk?.state)];
+  const allowed = {
+    sleep: !failed && !asleep,
+    wake: asleep,
+    fail: !failed && status.fault_injection,
+    restore: failed,
+    replace: failed || status.fault_injection,
+  };
+  for (const button of byId("controls").children) {
+    button.disabled = !disk || !allowed[button.dataset.action];
+  }
+}
+
+function details(disk) {
+  const facts = `Holds ${size(disk.used_bytes)}; ${count(disk.reads)} reads, ${count(disk.writes)} writes, ${disk.spin_ups} spin-ups.`;
+  if (disk.state === "active" || disk.state === "idle") return facts;
+  if (disk.role === "unused") return `The array does not need it yet. ${facts}`;
+  if (!disk.stand_ins) return `The spinning disks cannot decode its data now. ${facts}`;
+  return `${disk.stand_ins.length} highlighted disks stand in for it: its data is decoded from them. ${facts}`;
+}
