@@ -84,12 +84,13 @@ def simulate(
             total = requests.summary.requests * (len(chosen) + len(sweep))
             progress.update(task, description="Replaying", total=total)
             study = run_study(requests, chosen, sweep, price, lambda n: progress.advance(task, n))
+    # First, since a pipe that closes early ends the command.
+    if report:
+        _write_report(study, report)
     if as_json:
         print(json.dumps(study.to_json(), indent=2))
     else:
         _print_tables(study)
-    if report:
-        _write_report(study, report)
 
 
 def _values(option: str, text: str) -> list[str]:
