@@ -70,17 +70,18 @@ def _picks(results: list[Result], names: list[str]) -> str:
         "Least energy": named,
         "Least energy with no stalled read": [e for e in named if not e[0]["stalled_reads"]],
     }
-    cards = []
+    # By name, so that a scenario that wins both gets one card.
+    cards = {}
     for heading, group in groups.items():
         if group:
             result, name = min(group, key=lambda each: each[0]["kwh_per_year"])
-            cards.append(
+            cards[name] = (
                 f'<div class="pick"><p>{heading}: <b>{escape(name)}</b></p>'
                 f"<strong>{percent(result['saved_fraction'])} saved</strong>"
-                f"<p>{result['saved_kwh_per_year']:,.0f} kWh a year less than always-on, "
-                f"with {result['stalled_reads']:,} stalled reads</p></div>"
+                f"<p>{result['saved_kwh_per_year']:,.0f} kWh a year less than always-on</p>"
+                f"<p>{result['stalled_reads']:,} stalled reads</p></div>"
             )
-    return f'<div class="picks">{"".join(cards)}</div>'
+    return f'<div class="picks">{"".join(cards.values())}</div>'
 
 
 def _table(table: Table) -> str:
