@@ -23,7 +23,12 @@ _ENDLESS_ROOM = 1 << 62
 class Purpose(Enum):
     PUT = auto()
     DELETE = auto()
-    MOVE = auto()
+    SETTLE = auto()
+    COMPACT = auto()
+
+    @property
+    def is_move(self) -> bool:
+        return self in (Purpose.SETTLE, Purpose.COMPACT)
 
 
 class SegmentWriter:
@@ -61,7 +66,7 @@ class SegmentWriter:
         try:
             if self._try(attempt):
                 return
-            if purpose is not Purpose.MOVE:
+            if not purpose.is_move:
                 self.make_room()
                 attempt.is_last_resort = True
                 attempt.full_disks.clear()
@@ -118,7 +123,7 @@ class SegmentWriter:
 
     def _write(self, stripe: Stripe, attempt: "_Attempt") -> dict[int, Exception]:
         def publish() -> None:
-            if attempt.purpose is Purpose.MOVE:
+            if attempt.purpose.is_move:
                 self._catalog.add_moved(stripe, attempt.contents)
             else:
                 self._catalog.add_written(stripe, attempt.contents)
@@ -147,7 +152,7 @@ class SegmentWriter:
                 attempt.size,
                 len(attempt.packed),
                 self._array.distance,
-                moved=attempt.purpose is Purpose.MOVE,
+                moved=attempt.purpose.is_move,
             )
             catalog.stripes.begin(stripe)
             return stripe
@@ -160,16 +165,19 @@ class SegmentWriter:
             limit = int(limit * WRITE_SHARE)
         elif attempt.purpose is Purpose.DELETE and not attempt.is_last_resort:
             limit = int(limit * DELETE_SHARE)
-        elif attempt.purpose is Purpose.MOVE and len(placement.widths) > 1:
+        elif attempt.purpose.is_move and len(placement.widths) > 1:
             # A merge needs room for a parity chunk that describes a segment of each group.
             limit -= placement.full_chunk_bytes + len(placement.widths) * overhead
+        if attempt.purpose is Purpose.SETTLE:
+            # Settling adds to the home stripes, so it must leave compaction room to begin.
+            limit -= placement.full_chunk_bytes + overhead
         limit -= overhead
         return [limit - used for used in self._catalog.stripes.used]
 
     def _place(self, attempt: "_Attempt", room: Sequence[int]) -> Geometry | None:
         placement, width = self._catalog.placement, self._catalog.stripes.width
         healthy = self._array.healthy() - attempt.full_disks
-        if attempt.purpose is Purpose.MOVE:
+        if attempt.purpose.is_move:
             return placement.home(
                 attempt.size, width=width, healthy=healthy, room=room, turn=self._turn
             )

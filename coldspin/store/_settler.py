@@ -32,6 +32,7 @@ class _Batch:
         self.contents = Contents([], [])
         self.records_weight = 0
         self.capacity = 0
+        self.purpose = Purpose.COMPACT
 
     def add_bytes(self, blob: int, start: int, data: memoryview) -> None:
         extents, offset = self.contents.extents, len(self.payload)
@@ -134,20 +135,25 @@ class Settler:
             extents = index.extents_in(segment_id)
         for group in _neighbours(extents):
             for extent, data in self._read(segment_id, group):
-                start = extent.start
-                while data:
-                    room = self._batch_capacity() - len(self._batch.payload)
-                    if room > 0:
-                        self._batch.add_bytes(extent.blob, start, data[:room])
-                        start, data = start + room, data[room:]
-                    if data:
-                        yield from self._write_batch()
+                yield from self._append(extent, data)
         with self._catalog.index() as index:
             records = index.records_in(segment_id)
         for record in records:
             if self._batch.records_weight >= records_limit(placement):
                 yield from self._write_batch()
             self._batch.add_record(record)
+
+    def _append(self, extent: Location, data: memoryview) -> Iterator[None]:
+        start = extent.start
+        while data:
+            room = self._batch_capacity() - len(self._batch.payload)
+            if room > 0:
+                if self._catalog.stripes.by_segment[extent.segment].landing:
+                    self._batch.purpose = Purpose.SETTLE
+                self._batch.add_bytes(extent.blob, start, data[:room])
+                start, data = start + room, data[room:]
+            if data:
+                yield from self._write_batch()
 
     def _read(
         self, segment_id: int, group: Sequence[Location]
@@ -198,7 +204,7 @@ class Settler:
 
     def _try_write(self, batch: _Batch) -> bool:
         try:
-            self._writer.write([memoryview(batch.payload)], batch.contents, Purpose.MOVE)
+            self._writer.write([memoryview(batch.payload)], batch.contents, batch.purpose)
         except ArrayFullError:
             return False
         return True

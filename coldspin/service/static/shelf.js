@@ -101,7 +101,7 @@ function showSelected(disk) {
 }
 
 function details(disk) {
-  const facts = `Holds ${size(disk.used_bytes)}; ${count(disk.reads)} reads, ${count(disk.writes)} writes, ${disk.spin_ups} spin-ups.`;
+  const facts = `Holds ${size(disk.used_bytes)}; reads: ${count(disk.reads)}, writes: ${count(disk.writes)}, spin-ups: ${disk.spin_ups}.`;
   if (disk.state === "active" || disk.state === "idle") return facts;
   if (disk.role === "unused") return `The array does not need it yet. ${facts}`;
   if (!disk.stand_ins) return `The spinning disks cannot decode its data now. ${facts}`;

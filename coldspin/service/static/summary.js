@@ -11,7 +11,7 @@ export function showSummary(status, energy) {
   setText("warnings", status.warnings.join(" · "));
   byId("warnings").hidden = !status.warnings.length;
   setText("saved", `${(100 * energy.saved_fraction).toFixed(1)}%`);
-  setText("saved-note", `${count(energy.saved_joules / 3600)} Wh of modelled disk energy in ${duration(energy.elapsed_seconds)}`);
+  setText("saved-note", `${count(energy.saved_joules / 3600)} Wh in ${duration(energy.elapsed_seconds)}, modelled`);
   setText("asleep", `${states.standby} of ${code.n}`);
   setText("asleep-note", `${states.active + states.idle} spinning, ${states.failed} failed`);
   setText("waited", `${count(reads.woke)} of ${count(reads.direct + reads.decoded + reads.woke)}`);
