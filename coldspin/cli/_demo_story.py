@@ -68,7 +68,12 @@ class Story:
             return
         if status["time_scale"] < 10:
             _say("   (this daemon's clock is slow, so that takes a minute or two)")
-        self._wait(lambda: self._status()["disk_states"]["standby"], _SLEEP_WAIT_SECONDS)
+        # Disks that a packed array does not use are asleep already, so wait for the parity too.
+        self._wait(
+            lambda: self._status()["failures_survived_without_wake"] <= status["reserve"],
+            _SLEEP_WAIT_SECONDS,
+        )
+        self._wait(lambda: not self._status()["disk_states"]["spinning_down"], _SLEEP_WAIT_SECONDS)
         self._show(f"{self._status()['disk_states']['standby']} disks are asleep")
         self._pause(5)
 

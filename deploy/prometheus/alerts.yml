@@ -1,0 +1,29 @@
+groups:
+  - name: coldspin
+    rules:
+      - alert: ColdspinMarginLost
+        expr: coldspin_failures_survived < 1
+        labels: {severity: critical}
+        annotations:
+          summary: One more failure may lose data, or has. Restore or replace disks now.
+      - alert: ColdspinDiskFailed
+        expr: coldspin_disk_state{state="failed"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: Disk {{ $labels.disk }} has failed. Restore or replace it.
+      - alert: ColdspinSpinUpBudgetSpent
+        expr: coldspin_disk_spin_ups_left < 1
+        labels: {severity: warning}
+        annotations:
+          summary: Disk {{ $labels.disk }} has used its spin-ups for the day, and stays awake.
+      - alert: ColdspinSalvageMode
+        expr: coldspin_health{health="salvage"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: The array is read-only until disks are restored or the loss is accepted.
+      - alert: ColdspinDown
+        expr: up{job="coldspin"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon does not answer.

@@ -1,0 +1,40 @@
+"""Arrays written in format 1, which every later version must open. Never remake the archive."""
+
+import json
+import shutil
+import tarfile
+from pathlib import Path
+
+import pytest
+from xxhash import xxh3_128_hexdigest
+
+from tests.s3.endpoint import S3_ENV, S3_FLAGS, client
+
+
+@pytest.mark.parametrize("loses_disks", [False, True])
+@pytest.mark.parametrize(("name", "distance"), [("spread", 6), ("packed", 3)])
+def test_format_1_opens_whole(start_daemon, tmp_path, name, distance, loses_disks):
+    """`spread` was stopped cleanly, and has S3 data. `packed` was killed, and has merged stripes."""
+    with tarfile.open(Path(__file__).with_name("format-1.tar.gz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    data, expected = tmp_path / name, json.loads((tmp_path / f"{name}.json").read_text())
+    lost = range(distance - 1) if loses_disks else ()
+    for disk in lost:
+        shutil.rmtree(data / "disks" / f"{disk:02}")
+    if loses_disks:
+        shutil.rmtree(data / "index")
+    daemon = start_daemon(*S3_FLAGS, data=data, env=S3_ENV)
+    for disk in lost:
+        daemon.post(f"/v1/disks/{disk}/replace")
+    daemon.wait_for_health()
+    assert daemon.post("/v1/check")["damaged_chunks"] == 0
+    daemon.flush()
+    keys = [block["key"] for block in daemon.http.get("/v1/blocks").json()["blocks"]]
+    assert {key: xxh3_128_hexdigest(daemon.get(key).content) for key in keys} == expected
+    if name == "spread":
+        s3 = client(daemon)
+        got = s3.get_object(Bucket="bucket", Key="object")
+        assert (got["Body"].read(), got["Metadata"]) == (bytes(5 << 20) + b"end", {"a": "b"})
+        (upload,) = s3.list_multipart_uploads(Bucket="bucket")["Uploads"]
+        parts = s3.list_parts(Bucket="bucket", Key="unfinished", UploadId=upload["UploadId"])
+        assert [part["Size"] for part in parts["Parts"]] == [4]
