@@ -1,4 +1,4 @@
-# Any Debian-based image with Python 3.11 or later, and its venv module, will do.
+# Any Debian-based image will do that has Python 3.11 or later, with venv and its headers.
 ARG BASE_IMAGE=python:3.12-slim
 
 FROM ${BASE_IMAGE} AS build

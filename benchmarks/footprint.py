@@ -1,4 +1,4 @@
-"""Start-up time, and memory while a large block goes in and out: `python -m benchmarks.footprint`."""
+"""Start-up time, and memory with a large block going through: `python -m benchmarks.footprint`."""
 
 import argparse
 import shutil

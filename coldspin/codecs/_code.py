@@ -100,7 +100,7 @@ class Code:
     def decode(
         self, shards: Mapping[int, Buffer], want: Iterable[int] | None = None
     ) -> dict[int, Symbols]:
-        """Return the wanted shards in position order: by default, all that are missing from `shards`.
+        """Return the wanted shards, in position order: by default, all that `shards` lacks.
 
         A wanted shard that was given comes back as a view of it.
         """

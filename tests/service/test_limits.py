@@ -20,7 +20,8 @@ def connect(daemon, request=b""):
 
 
 def put_head(key, length):
-    return f"PUT /v1/blocks/{key} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n".encode()
+    head = f"PUT /v1/blocks/{key} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n"
+    return head.encode()
 
 
 def in_flight(daemon):

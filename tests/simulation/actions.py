@@ -31,6 +31,8 @@ def delete(world, key=None):
 
 def commit_together(world):
     store, random, futures = world.store, world.random, []
+    if store.engine.catalog.totals.live > store.engine.catalog.placement.capacity_bytes():
+        return  # No upload can even begin.
     with ExitStack() as uploads:
         for key in random.sample(KEYS, 4):
             data = random.randbytes(random.randrange(2000)) if random.random() < 0.7 else None
@@ -67,9 +69,11 @@ def join_blocks(world):
 
 
 def slow_upload(world):
-    if not world.uploads:
-        world.uploads.append((world.store.upload(), bytearray()))
-    upload, sent = world.uploads.pop()
+    try:
+        upload, sent = world.uploads.pop() if world.uploads else (world.store.upload(), bytearray())
+    except ArrayFullError as error:
+        world.excuse(error)
+        return
     data = some_data(world)
     with ExitStack() as ending:
         ending.enter_context(upload)

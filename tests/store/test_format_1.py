@@ -14,7 +14,7 @@ from tests.s3.endpoint import S3_ENV, S3_FLAGS, client
 @pytest.mark.parametrize("loses_disks", [False, True])
 @pytest.mark.parametrize(("name", "distance"), [("spread", 6), ("packed", 3)])
 def test_format_1_opens_whole(start_daemon, tmp_path, name, distance, loses_disks):
-    """`spread` was stopped cleanly, and has S3 data. `packed` was killed, and has merged stripes."""
+    """`spread` was stopped cleanly and has S3 data. `packed` was killed and has merges."""
     with tarfile.open(Path(__file__).with_name("format-1.tar.gz")) as archive:
         archive.extractall(tmp_path, filter="data")
     data, expected = tmp_path / name, json.loads((tmp_path / f"{name}.json").read_text())
