@@ -3,6 +3,7 @@
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Literal
 
 from coldspin.codecs import Code, named_code
@@ -106,14 +107,25 @@ class Placement:
         return self._landing(size, width, healthy, spinning, room)
 
     def home(
-        self, size: int, *, width: int, healthy: Set[int], room: Sequence[int], turn: int
+        self,
+        size: int,
+        *,
+        width: int,
+        healthy: Set[int],
+        room: Sequence[int],
+        turn: int,
+        landed: Sequence[int] = (),
     ) -> Geometry | None:
-        """Place a home stripe; `turn` counts them. A failed disk becomes an absent position."""
+        """Place a home stripe; `turn` counts them. A failed disk becomes an absent position.
+
+        `landed` bytes will leave their disks, so they do not count in keeping the groups level.
+        """
         order = [disk for disk in self._parity_order(turn) if disk in healthy]
         parity = tuple(sorted(self.code.independent(order)))
         if len(parity) < self.code.n - self.code.k:
             return None
-        for candidates in self._data_candidates(width, room, turn):
+        lasting_room = [sum(pair) for pair in zip_longest(room, landed, fillvalue=0)]
+        for candidates in self._data_candidates(width, lasting_room, turn):
             data = tuple(disk for disk in candidates if disk in healthy and disk not in parity)
             if data:
                 geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data)))

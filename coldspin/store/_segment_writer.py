@@ -53,7 +53,10 @@ class SegmentWriter:
     def next_home_bytes(self) -> int:
         """The payload that would fill the next home segment."""
         placement, table = self._catalog.placement, self._catalog.stripes
-        room = [_ENDLESS_ROOM - used for used in table.used]
+        room = [
+            _ENDLESS_ROOM - used + landed
+            for used, landed in zip(table.used, table.landed, strict=True)
+        ]
         geometry = placement.home(
             0, width=table.width, healthy=self._array.healthy(), room=room, turn=self._turn
         )
@@ -179,7 +182,12 @@ class SegmentWriter:
         healthy = self._array.healthy() - attempt.full_disks
         if attempt.purpose.is_move:
             return placement.home(
-                attempt.size, width=width, healthy=healthy, room=room, turn=self._turn
+                attempt.size,
+                width=width,
+                healthy=healthy,
+                room=room,
+                turn=self._turn,
+                landed=self._catalog.stripes.landed,
             )
         for spinning in (self._array.power.spinning() & healthy, healthy):
             geometry = placement.place(
