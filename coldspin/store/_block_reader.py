@@ -19,6 +19,8 @@ from coldspin.store._upload import MemoryBudget
 _WINDOW_BYTES = 2 << 20
 _MAX_WINDOW_BYTES = 32 << 20
 _MAX_CACHED_BYTES = 64 << 10
+# Giving up at once would send readers to threads, whose turns at the lock would send more.
+_MAX_LOCK_WAIT_SECONDS = 0.001
 
 
 class _Place(NamedTuple):
@@ -49,7 +51,7 @@ class Reads:
     def read_cached(self, namespace: str, key: str) -> tuple[Record, bytes] | None:
         """A small block, if it can be had at once and directly. None says nothing of the key."""
         catalog = self.catalog
-        if not catalog.lock.acquire(blocking=False):
+        if not catalog.lock.acquire(timeout=_MAX_LOCK_WAIT_SECONDS):
             return None
         try:
             with catalog.index() as index:
