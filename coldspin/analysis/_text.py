@@ -6,6 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
+from coldspin._files import read_limited
 from coldspin.analysis._errors import AnalysisError
 
 MAX_FILE_BYTES = 16 << 20
@@ -44,13 +45,7 @@ def as_number(cell: str) -> int | None:
 
 
 def read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise AnalysisError(f"cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise AnalysisError(f"is over the limit of {MAX_FILE_BYTES >> 20} MiB")
+    raw = read_limited(path, MAX_FILE_BYTES, AnalysisError, name="")
     # Only ASCII carries meaning here, so a title or comment in a legacy code page may be garbled.
     text = raw.decode(json.detect_encoding(raw), errors="replace")
     if "\0" in text:

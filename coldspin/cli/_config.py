@@ -6,19 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from coldspin import ColdspinError
+from coldspin._files import read_limited
 
 _MAX_BYTES = 1 << 20
 
 
 def read_config(path: Path) -> dict[str, Any]:
     """Keys may be spelt like the flags, with hyphens."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise ColdspinError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > _MAX_BYTES:
-        raise ColdspinError(f"{path} is over 1 MiB, the limit for a configuration file")
+    content = read_limited(path, _MAX_BYTES, ColdspinError, str(path))
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = content.decode("utf-16" if is_utf16 else "utf-8-sig")

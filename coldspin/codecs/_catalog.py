@@ -6,6 +6,7 @@ import re
 from functools import lru_cache
 from pathlib import Path
 
+from coldspin._files import read_limited
 from coldspin.codecs._code import Code
 from coldspin.codecs._errors import InvalidCodeError, UnknownCodeError
 from coldspin.codecs._reed_solomon import MAX_POSITIONS, cauchy_checks
@@ -54,13 +55,7 @@ def _known_names() -> str:
 
 
 def _read_code(path: Path) -> Code:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InvalidCodeError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InvalidCodeError(f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB")
+    raw = read_limited(path, MAX_FILE_BYTES, InvalidCodeError, str(path))
     try:
         # Given bytes, json tells UTF-8, UTF-16 and UTF-32 apart and skips a byte-order mark.
         content = json.loads(raw)

@@ -94,7 +94,7 @@ class Store:
         return reader
 
     def read_cached(self, key: str, namespace: str = BLOCKS) -> tuple[Record, bytes] | None:
-        """Never blocks. None means only that the caller must use `open`."""
+        """Never waits for a disk. None means only that the caller must use `open`."""
         return self.engine.reads.read_cached(namespace, key)
 
     def upload(self, expected_bytes: int = 0) -> Upload:

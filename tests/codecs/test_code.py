@@ -112,7 +112,7 @@ def test_a_file_that_holds_no_code_is_refused(raw, message, tmp_path):
 
 
 def test_a_folder_is_refused(tmp_path):
-    with pytest.raises(InvalidCodeError, match="cannot read"):
+    with pytest.raises(InvalidCodeError, match="cannot be read"):
         get_code(str(tmp_path))
 
 

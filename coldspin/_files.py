@@ -1,0 +1,15 @@
+from pathlib import Path
+
+from coldspin._errors import ColdspinError
+
+
+def read_limited(path: Path, limit_bytes: int, error_type: type[ColdspinError], name: str) -> bytes:
+    """A whole file, of which no more than the limit is ever read. `name` starts each message."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit_bytes + 1)
+    except OSError as error:
+        raise error_type(f"{name} cannot be read: {error.strerror}".lstrip()) from None
+    if len(content) > limit_bytes:
+        raise error_type(f"{name} is over the limit of {limit_bytes >> 20} MiB".lstrip())
+    return content
