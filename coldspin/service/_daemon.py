@@ -17,6 +17,7 @@ from starlette.types import ASGIApp
 from coldspin import ColdspinError
 from coldspin.codecs import kernel_name
 from coldspin.service._access_log import AccessLog
+from coldspin.service._allocator import keep_trimming, share_heaps
 from coldspin.service._app import make_app
 from coldspin.service._async_store import AsyncStore
 from coldspin.service._context import Context
@@ -42,6 +43,7 @@ def serve(settings: Settings) -> None:
     kernel = kernel_name()
     _check_tls(settings)
     _allow_many_files()
+    share_heaps()
     with ExitStack() as stack:
         # Whatever can be refused comes before the store, so that a bad setting changes nothing.
         rest = stack.enter_context(_bound(settings, settings.port))
@@ -80,6 +82,7 @@ async def _serve(settings: Settings, apps: Sequence[tuple[str, ASGIApp, socket.s
 
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop)
+    trimming = asyncio.create_task(keep_trimming())
     async with asyncio.TaskGroup() as tasks:
         for server, (name, _, listener) in zip(servers, apps, strict=True):
             listener.listen(server.config.backlog)
@@ -87,6 +90,7 @@ async def _serve(settings: Settings, apps: Sequence[tuple[str, ASGIApp, socket.s
             host, port = listener.getsockname()[:2]
             scheme = "https" if settings.tls_cert else "http"
             log.info("%s on %s://%s:%d", name, scheme, f"[{host}]" if ":" in host else host, port)
+    trimming.cancel()
 
 
 def _config(settings: Settings, app: ASGIApp) -> uvicorn.Config:
