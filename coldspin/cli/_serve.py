@@ -30,6 +30,9 @@ def serve(
     scrub_days: Annotated[
         float | None, _option("Array", "Days between scrubs; 0 for none.", "30")
     ] = None,
+    disk_timeout: Annotated[
+        float | None, _option("Array", "Real seconds before a silent disk is bypassed.", "20")
+    ] = None,
     policy: Annotated[
         str | None, _option("Power", "coded, deep, timer or always-on.", "coded")
     ] = None,

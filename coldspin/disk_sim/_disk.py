@@ -2,18 +2,25 @@
 
 import errno
 import posixpath
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from coldspin import ColdspinError
+from coldspin.disk_sim._backoff import Backoff
+from coldspin.disk_sim._bay import Bay
+from coldspin.disk_sim._lane import Job
 from coldspin.disk_sim._power import DiskUnavailableError
-from coldspin.disk_sim._volume import Bytes, Span, Volume
+from coldspin.disk_sim._threads import Threads
+from coldspin.disk_sim._volume import NO_RESOURCES, Bytes, Span, Volume
+
+T = TypeVar("T")
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
-# The process is short of something, and the disk is not to blame.
-NO_RESOURCES = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
+_PEEK_SECONDS = 0.002
+# A disk that keeps falling ill is tried ever less often, since each time it holds up writes.
+_FIRST_RETRY_SECONDS = 1.0
+_LONGEST_RETRY_SECONDS = 600.0
 
 
 class DiskFullError(ColdspinError):
@@ -24,101 +31,160 @@ class UnreadableFileError(ColdspinError):
     """One file is missing or unreadable, on a disk that is otherwise there."""
 
 
+class FileTakenError(ColdspinError):
+    """A new file's name is in use. The file of that name is untouched."""
+
+
 class Power(Protocol):
     def record(self, disk: int, nbytes: int, *, write: bool, baseline: bool) -> float: ...
 
     def fail(self, disk: int, reason: str) -> None: ...
 
+    def set_unwritable(self, disk: int, reason: str | None) -> None: ...
+
 
 class Disk:
-    """A write returns once it is durable. If it cannot be made so, the disk has failed."""
+    """A disk works, is read but not written, or has failed. No method blocks."""
 
     def __init__(
-        self, number: int, volume: Volume, power: Power, is_present: Callable[[], bool]
+        self,
+        number: int,
+        volume: Volume,
+        power: Power,
+        is_present: Callable[[Volume], bool],
+        threads: Threads,
+        limit_seconds: float,
     ) -> None:
         """`is_present` says whether the folder still holds this disk. Each write asks first."""
         self.number = number
-        self.volume = volume
+        self.bay = Bay(volume, threads, limit_seconds, self.bypass)
+        self.power = power
+        self.is_present = is_present
         self.reads = 0
         self.writes = 0
         self.read_bytes = 0
+        # Why it has failed, if that is to outlast a restart.
         self.fault: str | None = None
-        self._power = power
-        self._is_present = is_present
-        self._writers = 0
-        self._idle = threading.Condition()
+        # Whether it is out for a reason that may pass, so that it is worth trying again.
+        self.may_return = False
+        self.retry = Backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
+        self._threads = threads
 
-    def read(self, path: str, spans: Sequence[Span], *, baseline: bool = True) -> list[Bytes]:
-        self._count_read(sum(length for _, length in spans), baseline)
-        with self._reading(path):
-            return self.volume.read(path, spans)
+    def read(self, action: Callable[["Files"], T], *, urgent: bool = True) -> Job[T]:
+        return self.bay.read(lambda volume: action(Files(self, volume)), urgent=urgent)
+
+    def change(self, action: Callable[["Files"], T], *, urgent: bool = True) -> Job[T]:
+        return self.bay.change(lambda volume: action(Files(self, volume)), urgent=urgent)
 
     def read_cached(self, path: str, spans: Sequence[Span]) -> list[Bytes] | None:
-        """A client's read that never waits. The caller holds the disk spinning."""
-        parts = self.volume.read_cached(path, spans)
+        """A client's read that waits a moment at most. The caller holds the disk spinning."""
+        parts = self.bay.peek(lambda volume: volume.read_cached(path, spans), _PEEK_SECONDS)
         if parts is not None:
-            self._count_read(sum(map(len, parts)), baseline=False)
+            self.count_read(sum(map(len, parts)), baseline=False)
         return parts
 
-    def sizes(self, path: str) -> dict[str, int]:
-        self._count_read(0, baseline=True)
-        with self._reading(path):
-            return self.volume.sizes(path)
+    def fail(self, reason: str, *, lasting: bool = True) -> None:
+        """Until the operator acts. A lasting fault is remembered across restarts."""
+        if lasting:
+            self.fault = reason
+        self.may_return = False
+        self._take_out(reason)
 
-    def write(self, path: str, parts: Sequence[Bytes], *, through: str | None = None) -> None:
-        """Write a file. Going `through` a temporary one keeps an old version whole on a crash."""
+    def bypass(self, reason: str) -> None:
+        """Fail it until it answers again."""
+        self.may_return = self.fault is None
+        self.retry.set_back(self._threads.now())
+        self._take_out(reason)
+
+    def stop_writing(self, reason: str) -> None:
+        self.retry.set_back(self._threads.now())
+        self.power.set_unwritable(self.number, reason)
+
+    def count_read(self, nbytes: int, baseline: bool) -> None:
+        self.power.record(self.number, nbytes, write=False, baseline=baseline)
+        self.reads += 1
+        self.read_bytes += nbytes
+
+    def _take_out(self, reason: str) -> None:
+        self.power.fail(self.number, reason)
+        self.bay.give_up(f"disk {self.number} failed: {reason}")
+
+
+class Files:
+    """What a job may do with a disk. A write returns once it is durable.
+
+    An OSError means that the process is short of something, and says nothing of the disk.
+    """
+
+    __slots__ = ("_disk", "_volume", "number")
+
+    def __init__(self, disk: Disk, volume: Volume) -> None:
+        self.number = disk.number
+        self._disk = disk
+        self._volume = volume
+
+    def read(self, path: str, spans: Sequence[Span], *, baseline: bool = True) -> list[Bytes]:
+        self._disk.count_read(sum(length for _, length in spans), baseline)
+        with self._reading(path):
+            return self._volume.read(path, spans)
+
+    def sizes(self, path: str) -> dict[str, int]:
+        self._disk.count_read(0, baseline=True)
+        with self._reading(path):
+            try:
+                return dict(self._volume.sizes(path))
+            except FileNotFoundError:
+                self.check_present()
+                return {}
+
+    def create(self, path: str, parts: Sequence[Bytes]) -> None:
+        """Write a file that must not be there yet."""
+        with self._changing(sum(map(len, parts))):
+            self._write(path, parts)
+            self._sync(posixpath.dirname(path))
+
+    def replace(self, path: str, parts: Sequence[Bytes], *, through: str) -> None:
+        """Going `through` a temporary file keeps an old version whole on a crash."""
         with self._changing(sum(map(len, parts))):
             try:
-                handle = self.volume.create(through or path, parts)
-            except OSError:
-                with suppress(OSError):
-                    self.volume.unlink(through or path)
-                raise
-            self._sync_and_close(handle)
-            if through:
-                self.volume.rename(through, path)
-            self._sync_folder_of(path)
+                self._write(through, parts)
+            except FileTakenError:
+                self._volume.unlink(through)
+                self._write(through, parts)
+            self._volume.rename(through, path)
+            self._sync(posixpath.dirname(path))
 
     def sync(self, path: str) -> None:
         """Make durable a file that an earlier process wrote."""
         with self._changing(0):
-            self._sync_and_close(self.volume.open(path))
-            self._sync_folder_of(path)
+            self._sync(path)
+            self._sync(posixpath.dirname(path))
+
+    def make_folder(self, path: str) -> None:
+        """If it is there, the names in it are made durable."""
+        with self._changing(0):
+            self._volume.make_folder(path)
+            self._sync(path)
 
     def remove(self, paths: Sequence[str]) -> None:
         """Remove files of one folder."""
         with self._changing(0):
             for path in paths:
                 with suppress(FileNotFoundError):
-                    self.volume.unlink(path)
-            self._sync_folder_of(paths[0])
+                    self._volume.unlink(path)
+            self._sync(posixpath.dirname(paths[0]))
 
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        with self._idle:
-            self._writers += 1
+    def check_present(self) -> None:
+        disk = self._disk
         try:
-            yield
-        finally:
-            with self._idle:
-                self._writers -= 1
-                self._idle.notify_all()
-
-    def wait_for_writers(self) -> None:
-        with self._idle:
-            self._idle.wait_for(lambda: not self._writers)
-
-    def fail(self, reason: str, *, lasting: bool = True) -> DiskUnavailableError:
-        """A lasting fault is remembered across restarts, until the operator acts."""
-        if lasting:
-            self.fault = reason
-        self._power.fail(self.number, reason)
-        return DiskUnavailableError(f"disk {self.number} failed: {reason}")
-
-    def _count_read(self, nbytes: int, baseline: bool) -> None:
-        self._power.record(self.number, nbytes, write=False, baseline=baseline)
-        self.reads += 1
-        self.read_bytes += nbytes
+            if disk.is_present(self._volume):
+                return
+            disk.fail(f"the disk has vanished from {self._volume.name}", lasting=False)
+        except OSError as error:
+            if error.errno in NO_RESOURCES:
+                raise
+            disk.bypass(f"{self._volume.name} cannot be read: {error.strerror}")
+        raise DiskUnavailableError(f"disk {self.number} has failed")
 
     @contextmanager
     def _reading(self, path: str) -> Iterator[None]:
@@ -127,36 +193,40 @@ class Disk:
         except OSError as error:
             if error.errno in NO_RESOURCES:
                 raise
-            self._check_present()
+            self.check_present()
             raise UnreadableFileError(f"{path}: {error.strerror}") from error
 
     @contextmanager
     def _changing(self, nbytes: int) -> Iterator[None]:
-        with self.writing():
-            self._power.record(self.number, nbytes, write=True, baseline=True)
-            self.writes += 1
-            self._check_present()
-            try:
-                yield
-            except OSError as error:
-                if error.errno in NO_RESOURCES:
-                    raise
-                if error.errno in _NO_SPACE:
-                    raise DiskFullError(f"{self.volume.name}: {error.strerror}") from error
-                raise self.fail(f"a write failed: {error.strerror}") from error
+        disk = self._disk
+        disk.power.record(self.number, nbytes, write=True, baseline=True)
+        disk.writes += 1
+        self.check_present()
+        try:
+            yield
+        except OSError as error:
+            if error.errno in NO_RESOURCES:
+                raise
+            if error.errno in _NO_SPACE:
+                raise DiskFullError(f"{self._volume.name}: {error.strerror}") from error
+            self.check_present()
+            # After a failed sync the kernel may have dropped the pages: this file is never used.
+            reason = f"a write to {self._volume.name} failed: {error.strerror}"
+            disk.stop_writing(reason)
+            raise DiskUnavailableError(reason) from error
 
-    def _sync_folder_of(self, path: str) -> None:
-        self._sync_and_close(self.volume.open(posixpath.dirname(path)))
+    def _write(self, path: str, parts: Sequence[Bytes]) -> None:
+        try:
+            handle = self._volume.create(path, parts)
+        except FileExistsError:
+            raise FileTakenError(f"{self._volume.name} already holds {path}") from None
+        self._sync_and_close(handle)
+
+    def _sync(self, path: str) -> None:
+        self._sync_and_close(self._volume.open(path))
 
     def _sync_and_close(self, handle: int) -> None:
         try:
-            self.volume.sync(handle)
-        except OSError as error:
-            # The kernel may have dropped the dirty pages, so a second sync would prove nothing.
-            raise self.fail(f"a sync failed: {error.strerror}") from error
+            self._volume.sync(handle)
         finally:
-            self.volume.close(handle)
-
-    def _check_present(self) -> None:
-        if not self._is_present():
-            raise self.fail(f"the disk has vanished from {self.volume.name}", lasting=False)
+            self._volume.close(handle)

@@ -1,9 +1,9 @@
 """The files of one disk. Nothing here is durable until it is synced."""
 
-import ctypes
+import errno
 import os
-import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -11,6 +11,9 @@ Span = tuple[int, int]
 """An offset and a length."""
 
 Bytes = bytes | memoryview
+
+# The process is short of something, and the disk is not to blame.
+NO_RESOURCES = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 
 
 class Volume(Protocol):
@@ -23,10 +26,10 @@ class Volume(Protocol):
         """A negative offset counts from the end. A span past the end comes back short."""
 
     def read_cached(self, path: str, spans: Sequence[Span]) -> list[Bytes] | None:
-        """As `read`, if that can be done from memory without waiting; else None."""
+        """As `read`, if that can be done from memory without waiting; else None, or an error."""
 
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
-        """Write a whole file, and return a handle to it that the caller closes."""
+        """Write a whole file that is not there yet. The caller closes the handle."""
 
     def open(self, path: str) -> int:
         """A handle to a file or folder, to sync it."""
@@ -42,7 +45,7 @@ class Volume(Protocol):
     def make_folder(self, path: str) -> None:
         """Create one folder, if it is not there. Its parent must exist."""
 
-    def sizes(self, path: str) -> dict[str, int]:
+    def sizes(self, path: str) -> Iterator[tuple[str, int]]:
         """The name and size of each entry of a folder."""
 
 
@@ -66,9 +69,7 @@ class FolderVolume:
             os.close(handle)
 
     def read_cached(self, path: str, spans: Sequence[Span]) -> list[Bytes] | None:
-        handle = _open_cached(self._prefix + path)
-        if handle < 0:
-            return None
+        handle = self.open(path)
         try:
             parts: list[Bytes] = []
             for offset, length in spans:
@@ -76,14 +77,12 @@ class FolderVolume:
                 if os.preadv(handle, [buffer], offset, os.RWF_NOWAIT) < length:
                     return None
                 parts.append(buffer)
-        except OSError:
-            return None
         finally:
             os.close(handle)
         return parts
 
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
-        handle = os.open(self._prefix + path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+        handle = os.open(self._prefix + path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
         try:
             written = os.writev(handle, parts)
             # A nearly full file system writes short; the rest is written or raises the cause.
@@ -94,6 +93,8 @@ class FolderVolume:
                     rest = rest[os.write(handle, rest) :]
         except OSError:
             os.close(handle)
+            with suppress(OSError):
+                self.unlink(path)
             raise
         return handle
 
@@ -115,31 +116,12 @@ class FolderVolume:
     def make_folder(self, path: str) -> None:
         Path(self._prefix + path).mkdir(exist_ok=True)
 
-    def sizes(self, path: str) -> dict[str, int]:
-        sizes = {}
+    def sizes(self, path: str) -> Iterator[tuple[str, int]]:
         with os.scandir(self._prefix + path) as entries:
             for entry in entries:
-                try:
-                    sizes[entry.name] = entry.stat().st_size
-                except FileNotFoundError:
-                    continue
-        return sizes
+                with suppress(FileNotFoundError):
+                    yield entry.name, entry.stat().st_size
 
 
 def _from_end(handle: int, offset: int) -> int:
     return max(0, os.fstat(handle).st_size + offset)
-
-
-# Python has no openat2. With RESOLVE_CACHED it fails rather than wait for a folder to be read.
-_OPENAT2 = ctypes.c_long(437)
-_AT_FDCWD = ctypes.c_long(-100)
-_OPEN_HOW = (ctypes.c_uint64 * 3)(os.O_RDONLY | os.O_CLOEXEC, 0, 0x20)
-_OPEN_HOW_BYTES = ctypes.c_size_t(ctypes.sizeof(_OPEN_HOW))
-_syscall = ctypes.PyDLL(None).syscall if sys.platform == "linux" else None
-
-
-def _open_cached(path: str) -> int:
-    if _syscall is None:
-        return -1
-    handle: int = _syscall(_OPENAT2, _AT_FDCWD, os.fsencode(path), _OPEN_HOW, _OPEN_HOW_BYTES)
-    return handle

@@ -3,7 +3,7 @@
 Thread-safe. It does no file I/O, and blocks only in `wait`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -61,6 +61,14 @@ class PowerController(Executor):
 
     def failed(self) -> frozenset[int]:
         return frozenset(members(self._shelf.failed))
+
+    def unwritable(self) -> Mapping[int, str]:
+        """The disks that are read but take no writes, and why."""
+        return self._unwritable
+
+    def reason(self, disk: int) -> str:
+        """Why it sleeps, spins or has failed."""
+        return self._reasons[disk]
 
     def is_spinning(self, disk: int) -> bool:
         with self._lock:

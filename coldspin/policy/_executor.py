@@ -4,6 +4,7 @@ Every method that starts with an underscore expects the lock to be held and the 
 advanced to `now`, which `_now` does. Commands for real drives run on threads of their own.
 """
 
+import logging
 import math
 import threading
 from collections.abc import Collection
@@ -16,6 +17,7 @@ from coldspin.disk_sim._masks import mask_of, members
 from coldspin.disk_sim._power import DiskPower, Trigger
 from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.disk_sim._shelf import Shelf
+from coldspin.disk_sim._threads import Lock
 from coldspin.policy._commands import carry_out, read_states
 from coldspin.policy._decide import View, decide
 from coldspin.policy._deep import Allowance, DailyJobs
@@ -24,6 +26,8 @@ from coldspin.policy._reports import EventLog
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._settings import PolicySettings
 from coldspin.policy._shapes import Shape
+
+log = logging.getLogger("coldspin")
 
 
 class SleepRefusedError(ColdspinError):
@@ -43,14 +47,15 @@ class Executor:
         drive: DriveProfile,
         driver: PowerDriver | None = None,
         max_backlog_seconds: float = math.inf,
+        lock: Lock | None = None,
     ) -> None:
         count, now = code.n, clock.now()
         self.settings = settings
         self.drive = drive
         self._clock = clock
         self._driver = driver
-        self._lock = threading.Lock()
-        self._command_done = threading.Condition(self._lock)
+        self._lock = lock or threading.Lock()
+        self._command_done = threading.Condition(self._lock)  # type: ignore[arg-type]
         self._shelf = Shelf(
             count,
             drive,
@@ -66,7 +71,11 @@ class Executor:
         self._allowance = Allowance(count, drive, settings, now)
         self._daily_jobs = DailyJobs(drive)
         self._log = EventLog()
-        self._rule = SleepRule(Shape(code, tuple(range(count))), (), settings.reserve)
+        self._shapes: tuple[Shape, Collection[Shape], bool]
+        self._shapes = Shape(code, tuple(range(count))), (), False
+        # Why each of these disks, which are still read, takes no writes. Replaced, never changed.
+        self._unwritable: dict[int, str] = {}
+        self._rule = self._make_rule()
         self._holds = [0] * count
         self._sources = [code.k] * count
         self._kept_until = [now] * count
@@ -84,10 +93,25 @@ class Executor:
 
     def set_shapes(self, home: Shape, landing: Collection[Shape], *, packed: bool = False) -> None:
         """Say where data lies. `packed` marks a home shape whose parity disks hold no data."""
-        rule = SleepRule(home, landing, self.settings.reserve, packed)
         with self._lock:
-            self._rule = rule
+            self._shapes = home, landing, packed
+            self._rule = self._make_rule()
             self._keep_rule(self._now())
+
+    def set_unwritable(self, disk: int, reason: str | None) -> None:
+        """Say why a disk takes no writes, or with None that it takes them again."""
+        with self._lock:
+            now, is_failed = self._now(), self._shelf.failed & self._bit(disk)
+            if is_failed or (disk in self._unwritable) == bool(reason):
+                return
+            self._note_writability(disk, reason)
+            if reason:
+                log.warning("disk %d is read-only: %s", disk, reason)
+                self._announce(now, "read-only", disk, reason)
+            else:
+                log.info("disk %d takes writes again", disk)
+                self._announce(now, "writable", disk, "it takes writes again")
+            self._keep_rule(now)
 
     def step(self) -> None:
         """Let the policy act, if it has anything new to look at."""
@@ -132,14 +156,19 @@ class Executor:
             now = self._now()
             if not self._shelf.failed & self._bit(disk):
                 self._fail(disk, reason, now)
+            elif reason != self._reasons[disk]:
+                log.warning("disk %d stays out of service: %s", disk, reason)
+                self._announce(now, "fail", disk, reason)
 
-    def restore(self, disk: int) -> None:
+    def restore(self, disk: int, kind: str = "restore", reason: str = "back in the array") -> None:
         with self._lock:
             now = self._now()
             if self._shelf.failed & self._bit(disk):
                 self._shelf.interrupt(disk, Trigger.FOUND_SPINNING, now)
                 self._baseline[disk].apply(Trigger.FOUND_SPINNING, now)
-                self._announce(now, "restore", disk, "back in the array")
+                log.info("disk %d is in service: %s", disk, reason)
+                self._announce(now, kind, disk, reason)
+                self._keep_rule(now)
 
     def set_rebuilding(self, disks: frozenset[int]) -> None:
         """These disks spin and take I/O, but count as holding nothing."""
@@ -153,6 +182,15 @@ class Executor:
         if not 0 <= disk < len(self._holds):
             raise ColdspinError(f"there is no disk {disk}: ids are 0 to {len(self._holds) - 1}")
         return 1 << disk
+
+    def _make_rule(self) -> SleepRule:
+        home, landing, packed = self._shapes
+        return SleepRule(home, landing, self.settings.reserve, packed, mask_of(self._unwritable))
+
+    def _note_writability(self, disk: int, reason: str | None) -> None:
+        others = {each: why for each, why in self._unwritable.items() if each != disk}
+        self._unwritable = others | {disk: reason} if reason else others
+        self._rule = self._make_rule()
 
     def _now(self) -> float:
         now = self._clock.now()
@@ -237,6 +275,9 @@ class Executor:
         self._announce(now, "sleep", disk, reason)
 
     def _fail(self, disk: int, reason: str, now: float) -> None:
+        log.warning("disk %d is out of service: %s", disk, reason)
+        if disk in self._unwritable:
+            self._note_writability(disk, None)
         self._failures[disk] += 1
         self._parked &= ~(1 << disk)
         self._shelf.interrupt(disk, Trigger.FAIL, now)

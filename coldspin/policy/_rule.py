@@ -21,13 +21,19 @@ class SleepRule:
     """The rule for one set of live shapes. Immutable."""
 
     def __init__(
-        self, home: Shape, landing: Collection[Shape], reserve: int, packed: bool = False
+        self,
+        home: Shape,
+        landing: Collection[Shape],
+        reserve: int,
+        packed: bool = False,
+        unwritable: int = 0,
     ) -> None:
         self.home = home
         self.reserve = reserve
         self.all_disks = (1 << home.code.n) - 1
         # A write lands on this many disks, so with them spinning it never wakes one.
         self.min_spinning = distance(home.code)
+        self._writable = self.all_disks & ~unwritable
         self.data_width = max(1, home.mask.bit_count() - (home.code.n - home.code.k))
         # Under `packed` only the data disks serve reads, and they are never the ones to sleep.
         packed = packed or None in home.disks
@@ -56,7 +62,7 @@ class SleepRule:
                 f"without {name_disks(broken & erased)} the spinning disks would not bear "
                 f"the reserve of {self.reserve} more failures"
             )
-        if stopped and (self.all_disks & ~erased).bit_count() < self.min_spinning:
+        if stopped and (self._writable & ~erased).bit_count() < self.min_spinning:
             return (
                 f"without {name_disks(erased)} fewer than {self.min_spinning} disks would spin "
                 "to take a write"
@@ -66,7 +72,7 @@ class SleepRule:
     def extend(self, lost: int, stopped: int, order: Iterable[int]) -> int:
         """The disks of `order` that may stop too, taken greedily. No other of them could join."""
         erased = lost | stopped
-        room = (self.all_disks & ~erased).bit_count() - self.min_spinning
+        room = (self._writable & ~erased).bit_count() - self.min_spinning
         full = self._full_shapes(self._counted, erased)
         remainders = [remainder(shape, erased & shape.mask) for shape in self._ranked]
         for shape, left in zip(self._ranked, remainders, strict=True):
@@ -75,7 +81,8 @@ class SleepRule:
         chosen = 0
         for disk in order:
             bit = 1 << disk
-            if room <= 0 or bit & full:
+            takes_writes = bool(bit & self._writable)
+            if room < takes_writes or bit & full:
                 continue
             smaller = [left and left.without(disk) for left in remainders]
             if not all(
@@ -86,7 +93,7 @@ class SleepRule:
             remainders = smaller
             chosen |= bit
             erased |= bit
-            room -= 1
+            room -= takes_writes
             full |= self._full_shapes((each for each in self._counted if each[0] & bit), erased)
         return chosen
 

@@ -1,7 +1,6 @@
 """The store for coroutines. Whatever may block runs in a thread, never on the event loop."""
 
 import asyncio
-import logging
 import threading
 from collections import Counter
 from collections.abc import AsyncIterable, Callable, Iterator
@@ -17,8 +16,6 @@ from coldspin.store._format import Record
 from coldspin.store._store import BLOCKS, Store
 from coldspin.store._stripe_reader import Way
 from coldspin.store._upload import Upload
-
-log = logging.getLogger("coldspin")
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -71,6 +68,7 @@ class AsyncStore:
         self._access_log = access_log
         self._threads = ThreadPoolExecutor(max_requests, "request")
         self._submitted = threading.Event()
+        self._needs_room = threading.Event()
         self._stopping = threading.Event()
 
     async def run(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -136,8 +134,10 @@ class AsyncStore:
         """Run the commits, the policy and the background work, each in a thread of its own."""
         tick = min(_MAX_TICK_SECONDS, max(_MIN_TICK_SECONDS, 2 / time_scale))
         loops = {
-            "commit": (self._commit_step, 0.0),
-            "policy": (self._policy_step, tick),
+            "committing": (self._commit_step, 0.0),
+            "making room": (self._room_step, 0.0),
+            "the policy": (self._policy_step, tick),
+            "watching the disks": (self.store.watch, _MAX_TICK_SECONDS),
             "maintenance": (self.store.maintain, tick),
         }
         threads = [
@@ -153,21 +153,31 @@ class AsyncStore:
             self._threads.shutdown()
             self._stopping.set()
             self._submitted.set()
+            self._needs_room.set()
             for thread in threads:
                 thread.join()
 
-    def _repeat(self, step: Callable[[], bool], pause_seconds: float) -> None:
+    def _repeat(self, step: Callable[[], bool | None], pause_seconds: float) -> None:
         while not self._stopping.is_set():
             try:
                 if not step():
                     self._stopping.wait(pause_seconds)
-            except Exception:
-                log.exception("the %s thread hit an error", threading.current_thread().name)
-                self._stopping.wait(5)
+            except Exception as error:
+                self.store.setbacks.note(threading.current_thread().name, error)
+                self._stopping.wait(1)
 
     def _commit_step(self) -> bool:
         self._submitted.clear()
-        return self.store.commit_next() or self._stopping.is_set() or self._submitted.wait()
+        is_busy = self.store.commit_next()
+        if self.store.needs_room:
+            self._needs_room.set()
+        return is_busy or self._stopping.is_set() or self._submitted.wait()
+
+    def _room_step(self) -> bool:
+        self._needs_room.clear()
+        is_busy = self.store.commit_needing_room()
+        # With a time limit, since a caller of `Store.commit` may set others' changes aside.
+        return is_busy or self._stopping.is_set() or self._needs_room.wait(_MAX_TICK_SECONDS)
 
     def _policy_step(self) -> bool:
         self.store.power.step()

@@ -3,7 +3,6 @@
 import fcntl
 import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +16,6 @@ from coldspin.store._ballast import Ballast
 from coldspin.store._errors import OpenError
 from coldspin.store._options import Environment
 from coldspin.store._store import Store
-
-_DISK_THREADS = 64
 
 
 @contextmanager
@@ -35,13 +32,11 @@ def open_store(settings: Settings, *, read_only: bool = False) -> Iterator[Store
                 stack.enter_context(_locked(folder))
         except OSError as error:
             raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
-        threads = stack.enter_context(ThreadPoolExecutor(_DISK_THREADS, "disk"))
         shares_a_file_system = not (settings.disk_folders or read_only)
         environment = Environment(
             volumes=lambda count: _volumes(settings, count, read_only),
             clock=ScaledClock(settings.time_scale),
             index_folder=data / "index",
-            map_disks=threads.map,
             make_driver=lambda volumes: _driver(settings, volumes),
             ballast=Ballast(data / "ballast" if shares_a_file_system else None),
         )

@@ -11,6 +11,7 @@ from coldspin.disk_sim._power import PowerState
 from coldspin.service import _models as models
 from coldspin.service._context import Context
 from coldspin.service._reports import disk_reports, energy_report, status_report
+from coldspin.store._health import Health
 
 Samples = float | Mapping[str, float] | Mapping[tuple[str, ...], float]
 
@@ -76,6 +77,9 @@ class _StoreCollector(Collector):
             {str(work): tally.read_bytes for work, tally in tallies.items()},
             "work",
         )
+        yield _metric(
+            "background_errors_total", "Errors in background work.", status.background_errors
+        )
         yield _metric("damaged_chunks_total", "Damage found.", status.scrub.damaged_chunks)
         yield _metric("rebuilt_bytes_total", "Written by repair.", rebuild.written_bytes)
         yield _metric("rebuild_chunks_left", "Waiting for repair.", rebuild.total - rebuild.done)
@@ -108,6 +112,7 @@ def _disks(disks: list[models.Disk]) -> Iterator[Metric]:
         ("disk_reads_total", "Read accesses.", "reads"),
         ("disk_writes_total", "Write accesses.", "writes"),
         ("disk_energy_joules_total", "Modelled energy.", "energy_joules"),
+        ("disk_writable", "0 for a disk that has failed or is read-only.", "writable"),
         ("disk_used_bytes", "Taken by chunks.", "used_bytes"),
     ):
         yield _metric(name, help_text, {str(d.id): getattr(d, field) for d in disks}, "disk")
@@ -124,7 +129,7 @@ def _array(status: models.Status) -> Iterator[Metric]:
         "kernel": status.kernel,
     }
     yield _metric("info", "How the daemon is set up.", {tuple(facts.values()): 1}, *facts)
-    health = {name: status.health == name for name in get_args(models.Health)}
+    health = {name: status.health == name for name in get_args(Health)}
     yield _metric("health", "1 for the array's health.", health, "health")
     counts = {str(state): count for state, count in status.disk_states.items()}
     yield _metric("disks", "Disks in each state.", counts, "state")

@@ -5,9 +5,8 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from coldspin.disk_sim._power import PowerState
+from coldspin.store._health import Health
 from coldspin.store._placement import Layout
-
-Health = Literal["ok", "degraded", "rebuilding", "damaged", "salvage"]
 
 
 class Progress(BaseModel):
@@ -20,7 +19,8 @@ class Disk(BaseModel):
     id: int
     state: PowerState
     temperature: Literal["hot", "cold"]
-    reason: str = Field(description="Why it sleeps, spins or has failed")
+    reason: str = Field(description="Why it sleeps, spins, takes no writes or has failed")
+    writable: bool = Field(description="False if it has failed, or is read but not written")
     reads: int
     writes: int
     read_bytes: int
@@ -101,6 +101,7 @@ class Status(BaseModel):
     disk_states: dict[PowerState, int]
     failures_survived: int = Field(description="Further failures that lose nothing; -1 if lost")
     failures_survived_without_wake: int
+    background_errors: int = Field(description="Errors in background work since the start")
     blocks: int
     stored_bytes: int
     landed_bytes: int

@@ -55,7 +55,7 @@ def fail_disk(request: Request, disk: DiskId) -> models.Disk:
 
 @router.post("/v1/disks/{id}/restore")
 def restore_disk(request: Request, disk: DiskId) -> models.Disk:
-    """Bring the same disk back. What it missed is rebuilt in the background."""
+    """Bring a failed or read-only disk back. What it missed is rebuilt in the background."""
     store = _store_with(request, disk)
     store.restore(disk)
     return disk_reports(store)[disk]
@@ -65,7 +65,7 @@ def restore_disk(request: Request, disk: DiskId) -> models.Disk:
 def replace_disk(request: Request, disk: DiskId, force: bool = False) -> models.Disk:
     """Erase the disk and rebuild it. Unless forced, 409 if the others cannot rebuild it."""
     store = _store_with(request, disk)
-    if disk not in store.power.failed():
+    if disk in store.array.writable():
         _require_fault_injection(request, "replacing a disk that works")
     store.replace(disk, force=force)
     return disk_reports(store)[disk]

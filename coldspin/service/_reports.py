@@ -28,13 +28,15 @@ def energy_report(store: Store) -> models.Energy:
 
 def disk_reports(store: Store) -> list[models.Disk]:
     table, repairer = store.engine.catalog.stripes, store.engine.maintenance.repairer
-    waiting = repairer.waiting()
+    waiting, writable = repairer.waiting(), store.array.writable()
     reports = []
     for power, disk in zip(store.power.disks(), store.array.disks, strict=True):
         spins = power.state in (PowerState.ACTIVE, PowerState.IDLE)
         done, left = repairer.done[power.id], waiting.get(power.id, 0)
         fields = {
             **asdict(power),
+            "reason": store.power.unwritable().get(power.id, power.reason),
+            "writable": power.id in writable,
             "reads": disk.reads,
             "writes": disk.writes,
             "read_bytes": disk.read_bytes,
@@ -50,19 +52,14 @@ def disk_reports(store: Store) -> list[models.Disk]:
 def status_report(context: Context) -> models.Status:
     store, settings = context.store, context.settings
     catalog, maintenance = store.engine.catalog, store.engine.maintenance
-    capacity, margins = catalog.placement.capacity_bytes(), store.power.margins()
+    capacity, diagnosis = catalog.placement.capacity_bytes(), store.diagnose()
     states = Counter(disk.state for disk in store.power.disks())
     rebuild, overloaded = _rebuild(store), store.power.overloaded()
-    with catalog.lock:
-        stuck = [len(ids & catalog.stripes.stuck) for ids in catalog.stripes.missing]
-    # The policy does not count a disk as behind for chunks that cannot be rebuilt.
-    stuck_disks = sum(map(bool, stuck))
-    survived = max(-1, margins.failures_survived - stuck_disks)
-    health, warnings = _diagnose(store, survived, sum(stuck), rebuild.running)
+    warnings = diagnosis.warnings
     if overloaded:
         warnings.append("reads ask more of the spinning disks than they can carry")
     return models.Status(
-        health=health,
+        health=diagnosis.health,
         warnings=warnings,
         version=VERSION,
         format=FORMAT_VERSION,
@@ -76,10 +73,9 @@ def status_report(context: Context) -> models.Status:
         time_scale=settings.time_scale,
         fault_injection=settings.fault_injection,
         disk_states={state: states[state] for state in PowerState},
-        failures_survived=survived,
-        failures_survived_without_wake=max(
-            -1, margins.failures_survived_without_wake - stuck_disks
-        ),
+        failures_survived=diagnosis.failures_survived,
+        failures_survived_without_wake=diagnosis.failures_survived_without_wake,
+        background_errors=store.setbacks.count,
         blocks=catalog.totals.blocks,
         stored_bytes=catalog.totals.block_bytes,
         landed_bytes=catalog.stripes.landed_payload_bytes,
@@ -96,7 +92,7 @@ def status_report(context: Context) -> models.Status:
             total=maintenance.settler.total,
         ),
         scrub=models.Scrub(
-            running=maintenance.scrubbing is not None,
+            running=maintenance.scrub_reason is not None,
             done=maintenance.scrubber.done,
             total=maintenance.scrubber.total,
             damaged_chunks=sum(tally.damaged_chunks for tally in store.tallies.values()),
@@ -114,21 +110,6 @@ def check_report(store: Store) -> models.CheckReport:
         damaged_chunks=sum(len(catalog.stripes.missing[disk]) for disk in store.array.healthy()),
         salvage=store.engine.doubt,
     )
-
-
-def _diagnose(
-    store: Store, survived: int, stuck_chunks: int, is_rebuilding: bool
-) -> tuple[models.Health, list[str]]:
-    failed = ", ".join(map(str, sorted(store.power.failed())))
-    findings: list[tuple[object, models.Health, str]] = [
-        (store.engine.doubt, "salvage", f"read-only salvage mode: {store.engine.doubt}"),
-        (survived < 0, "damaged", "some blocks may be unreadable; `coldspin check` lists them"),
-        (stuck_chunks, "damaged", f"{stuck_chunks} chunks cannot be rebuilt"),
-        (failed, "degraded", f"failed disks: {failed}"),
-        (is_rebuilding, "rebuilding", "chunks are being rebuilt"),
-    ]
-    found = [(health, warning) for is_so, health, warning in findings if is_so]
-    return found[0][0] if found else "ok", [warning for _, warning in found]
 
 
 def _role(store: Store, disk: int) -> str:

@@ -47,6 +47,7 @@ class Settings(BaseModel):
     drives: dict[str, DriveProfile] = {}
     time_scale: float = Field(1, gt=0, le=1e6)
     scrub_days: float = Field(30, ge=0)
+    disk_timeout: float = Field(Options.disk_timeout, ge=0.1, le=86400)
 
     disk_folders: Annotated[list[Path], NoDecode] = []
     power_driver: Literal["hdparm", "sg_start"] | None = None
@@ -113,6 +114,7 @@ class Settings(BaseModel):
             policy=PolicySettings(self.policy, self.reserve, self.idle_seconds),
             drive=get_drive(self.drive, self.drives),
             scrub_interval_seconds=self.scrub_days * 24 * 3600,
+            disk_timeout=self.disk_timeout,
         )
 
 

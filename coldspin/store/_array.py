@@ -1,26 +1,48 @@
 """The disks of one array, with their labels and their power."""
 
+import errno
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
+from typing import TypeVar
 
 from msgspec.structs import replace
 
 from coldspin import ColdspinError
 from coldspin.codecs import Code
-from coldspin.disk_sim._disk import Disk, UnreadableFileError
+from coldspin.disk_sim._disk import Disk, Files
+from coldspin.disk_sim._lane import Job
+from coldspin.disk_sim._volume import Volume
 from coldspin.policy._controller import PowerController
 from coldspin.store._chunk import FOLDER
-from coldspin.store._errors import DiskConflictError, OpenError
-from coldspin.store._folders import LABEL, Finding, examine, holds_disk, make_blank
+from coldspin.store._errors import OpenError
+from coldspin.store._folders import LABEL, Finding, examine, has_label
 from coldspin.store._format import Label, Ledger, write_label
-from coldspin.store._options import Environment, Options, Outcome
+from coldspin.store._options import Environment, Options
 
 log = logging.getLogger("coldspin")
 
+T = TypeVar("T")
+
 # Real I/O is not slowed to the model's pace, so the modelled queue must not grow without end.
 _MAX_BACKLOG_SECONDS = 30.0
+
+
+def errors_of(jobs: Mapping[int, Job[T]]) -> dict[int, Exception]:
+    """Wait for a job on each disk. Returns the errors that a disk or a shortage explains."""
+    errors = {disk: error for disk, job in jobs.items() if (error := job.wait())}
+    for error in errors.values():
+        if not isinstance(error, ColdspinError | OSError):
+            raise error
+    return errors
+
+
+def raise_shortage(errors: Mapping[int, Exception]) -> None:
+    """If the process was short of something, nothing may be concluded about the disks."""
+    for error in errors.values():
+        if isinstance(error, OSError):
+            raise OSError(error.errno, error.strerror)
 
 
 class Array:
@@ -28,7 +50,7 @@ class Array:
         self,
         label: Label,
         code: Code,
-        findings: Sequence[Finding],
+        members: Sequence[tuple[Volume, Finding]],
         options: Options,
         environment: Environment,
         is_new: bool,
@@ -43,22 +65,40 @@ class Array:
         self.options = options
         self.environment = environment
         self.clock = environment.clock
-        volumes = [finding.volume for finding in findings]
+        self.threads = threads = environment.threads
+        volumes = [volume for volume, _ in members]
         driver = environment.make_driver(volumes)
         self.power = PowerController(
-            code, self.clock, options.policy, options.drive, driver, _MAX_BACKLOG_SECONDS
+            code,
+            self.clock,
+            options.policy,
+            options.drive,
+            driver,
+            _MAX_BACKLOG_SECONDS,
+            threads.lock(),
         )
-        self._labels = [write_label(replace(label, disk=disk)) for disk in range(code.n)]
+        self.labels = [write_label(replace(label, disk=disk)) for disk in range(code.n)]
+        self.damaged_labels: set[int] = set()
         self.disks = [
-            Disk(disk, volume, self.power, partial(holds_disk, volume, self._labels[disk]))
+            Disk(
+                disk, volume, self.power, partial(self._holds, disk), threads, options.disk_timeout
+            )
             for disk, volume in enumerate(volumes)
         ]
-        self.ledgers = [_if_within(finding.ledger, code.n) for finding in findings]
+        self.ledgers: list[Ledger | None] = [None] * code.n
         self.chunk_writes = [0] * code.n
-        self._take_stock(findings)
+        self._take_stock([finding for _, finding in members])
+
+    def close(self) -> None:
+        for disk in self.disks:
+            disk.bay.close()
 
     def healthy(self) -> frozenset[int]:
+        """The disks that are read."""
         return frozenset(range(self.code.n)) - self.power.failed()
+
+    def writable(self) -> frozenset[int]:
+        return self.healthy().difference(self.power.unwritable())
 
     def newest_ledger(self) -> Ledger | None:
         return max(filter(None, self.ledgers), key=lambda ledger: ledger.generation, default=None)
@@ -69,85 +109,69 @@ class Array:
             self.power.wait(hold)
             yield
 
-    def on_each(
-        self, disks: Iterable[int], action: Callable[[Disk], object]
+    def change_each(
+        self, disks: Iterable[int], action: Callable[[Files], object]
     ) -> dict[int, Exception]:
         """Act on disks in parallel. Returns the error of each on which that failed."""
+        return errors_of({disk: self.disks[disk].change(action) for disk in sorted(disks)})
 
-        def attempt(disk: int) -> Outcome:
-            try:
-                action(self.disks[disk])
-            except (ColdspinError, OSError) as error:
-                return error
-            return None
+    def check_present(self, disks: Iterable[int]) -> None:
+        """Fail those that are gone, and note damaged labels. The caller holds the disks."""
+        jobs = {disk: self.disks[disk].read(Files.check_present) for disk in sorted(disks)}
+        raise_shortage(errors_of(jobs))
 
-        numbers = sorted(disks)
-        outcomes = zip(numbers, self.environment.map_disks(attempt, numbers), strict=True)
-        return {disk: error for disk, error in outcomes if error}
+    def note_finding(self, disk: int, finding: Finding) -> None:
+        ledger = finding.ledger
+        is_within = ledger and max([0, *ledger.missing, *ledger.faults]) < self.code.n
+        self.ledgers[disk] = ledger if is_within else None
+        if finding.identity and not finding.is_label_intact:
+            self.damaged_labels.add(disk)
 
-    def mend_label(self, disk: Disk) -> None:
-        label = self._labels[disk.number]
-        with suppress(UnreadableFileError):
-            if disk.read(LABEL, [(0, len(label) + 1)])[0] == label:
-                return
-        disk.write(LABEL, [label], through=f"{LABEL}.new")
-        log.warning("disk %d had a corrupt label, now repaired", disk.number)
+    def mend_labels(self) -> None:
+        """On the disks that spin; the others wait until they do."""
 
-    def is_there(self, disk: int) -> bool:
-        return examine(self.disks[disk].volume).identity == (self.id, disk)
+        def mend(files: Files) -> None:
+            files.replace(LABEL, [self.labels[files.number]], through=f"{LABEL}.new")
+            self.damaged_labels.discard(files.number)
+            log.warning("disk %d had a corrupt label, now repaired", files.number)
 
-    def restore(self, disk: int) -> None:
-        finding = examine(self.disks[disk].volume)
-        if finding.identity != (self.id, disk):
-            problem = finding.problem or f"{finding.volume.name} holds another disk"
-            raise DiskConflictError(
-                f"disk {disk} cannot be restored: {problem}; put the disk back, or replace it"
-            )
-        self.ledgers[disk] = _if_within(finding.ledger, self.code.n)
-        self._bring_in(disk)
+        if self.damaged_labels and not self.options.read_only:
+            disks = self.writable() & self.power.spinning() & self.damaged_labels
+            with self.awake(disks, "its label is repaired"):
+                raise_shortage(self.change_each(disks, mend))
 
-    def replace(self, disk: int) -> None:
-        volume = self.disks[disk].volume
-        if examine(volume).identity not in (None, (self.id, disk)):
-            raise DiskConflictError(
-                f"disk {disk} cannot be replaced: {volume.name} holds another disk; "
-                "move that away first"
-            )
-        self.disks[disk].fail("it is being replaced")
-        self.disks[disk].wait_for_writers()
+    def make_chunk_folders(self, disks: Iterable[int]) -> dict[int, Exception]:
+        with self.awake(disks, "its folders are checked"):
+            errors = self.change_each(disks, lambda files: files.make_folder(FOLDER))
+        raise_shortage(errors)
+        return errors
+
+    def _holds(self, disk: int, volume: Volume) -> bool:
+        """A damaged label passes if the ledger or the chunks still name this disk."""
+        if has_label(volume, self.labels[disk]):
+            return True
         try:
-            make_blank(volume, self._labels[disk])
-        except OSError as error:
-            raise DiskConflictError(f"disk {disk} cannot be replaced: {error}") from error
-        self.ledgers[disk] = None
-        self._bring_in(disk)
-
-    def _bring_in(self, number: int) -> None:
-        disk = self.disks[number]
-        disk.fault = None
-        self.power.restore(number)
-        self._mend([number])
+            finding = examine(volume)
+        except OpenError:
+            return False
+        if finding.is_unreadable:
+            raise OSError(errno.EIO, "its folder gives errors")
+        if finding.identity != (self.id, disk):
+            return False
+        self.damaged_labels.add(disk)
+        return True
 
     def _take_stock(self, findings: Sequence[Finding]) -> None:
+        for number, finding in enumerate(findings):
+            self.note_finding(number, finding)
         ledger = self.newest_ledger()
         faults = ledger.faults if ledger else {}
         for disk, finding in zip(self.disks, findings, strict=True):
             if finding.identity:
                 disk.reads += 2  # its label and its ledger
-            if reason := finding.problem or faults.get(disk.number):
-                disk.fail(reason, lasting=disk.number in faults)
-                log.warning("disk %d is out of service: %s", disk.number, reason)
-        self._mend(self.healthy())
-
-    def _mend(self, disks: Iterable[int]) -> None:
-        def mend(disk: Disk) -> None:
-            self.mend_label(disk)
-            disk.volume.make_folder(FOLDER)
-
-        if not self.options.read_only:
-            with self.awake(disks, "its label is checked"):
-                self.on_each(disks, mend)
-
-
-def _if_within(ledger: Ledger | None, disks: int) -> Ledger | None:
-    return ledger if ledger and max([0, *ledger.missing, *ledger.faults]) < disks else None
+            if disk.number in faults:
+                disk.fail(faults[disk.number])
+            if finding.is_unreadable:
+                disk.bypass(finding.problem)
+            elif finding.problem:
+                disk.fail(finding.problem, lasting=False)

@@ -2,45 +2,77 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import TypeVar
 
 from msgspec.structs import replace
 
 from coldspin.codecs import Code, get_code, list_codes, named_code
+from coldspin.disk_sim._bay import Bay
+from coldspin.disk_sim._power import DiskUnavailableError
+from coldspin.disk_sim._volume import Volume
 from coldspin.store._array import Array
 from coldspin.store._errors import OpenError
-from coldspin.store._folders import Finding, examine, make_blank, stored_chunks
+from coldspin.store._folders import Finding, examine, make_blank, unreadable
 from coldspin.store._format import FORMAT_VERSION, MAX_DISKS, Label, write_label
 from coldspin.store._options import DEFAULT_CODE, Environment, Options
 
 log = logging.getLogger("coldspin")
 
+T = TypeVar("T")
+
 
 def assemble(options: Options, environment: Environment, has_index: bool) -> Array:
-    found = {volume.name: examine(volume) for volume in environment.volumes(0)}
+    def look(volumes: Sequence[Volume]) -> dict[str, Finding]:
+        outcomes = _on_each([(volume, examine) for volume in volumes], options, environment)
+        return {
+            name: outcome if isinstance(outcome, Finding) else unreadable(name, str(outcome))
+            for name, outcome in outcomes.items()
+        }
+
     try:
+        found = look(environment.volumes(0))
         is_new = _is_new(list(found.values()), has_index)
         if is_new and options.read_only:
             raise OpenError("there is no array here")
         label = _create(options, environment) if is_new else _label_of(list(found.values()))
+        code = Code.from_dict(label.code)
+        _check_matches(options, label, code)
+        volumes = {volume.name: volume for volume in environment.volumes(code.n)}
+        found |= look([volume for name, volume in volumes.items() if is_new or name not in found])
     except OSError as error:
         raise OpenError(f"cannot set up the disks: {error}") from error
-    code = Code.from_dict(label.code)
-    _check_matches(options, label, code)
-    findings = [
-        examine(volume) if is_new or volume.name not in found else found[volume.name]
-        for volume in environment.volumes(code.n)
-    ]
-    return Array(label, code, _assign(findings, label, code.n), options, environment, is_new)
+    findings = _assign([found[name] for name in volumes], label, code.n)
+    members = [(volumes[finding.name], finding) for finding in findings]
+    return Array(label, code, members, options, environment, is_new)
+
+
+def _on_each(
+    work: Sequence[tuple[Volume, Callable[[Volume], T]]], options: Options, environment: Environment
+) -> dict[str, T | DiskUnavailableError]:
+    """On all folders at once. One that does not answer holds up none of the others for long."""
+    bays = [Bay(volume, environment.threads, options.disk_timeout) for volume, _ in work]
+    outcomes: dict[str, T | DiskUnavailableError] = {}
+    try:
+        jobs = {bay.name: bay.change(action) for bay, (_, action) in zip(bays, work, strict=True)}
+        errors = {name: job.wait() for name, job in jobs.items()}
+        for name, error in errors.items():
+            is_silent = isinstance(error, DiskUnavailableError)
+            outcomes[name] = DiskUnavailableError(error) if is_silent else jobs[name].result()
+    finally:
+        for bay in bays:
+            bay.close()
+    return outcomes
 
 
 def _is_new(findings: Sequence[Finding], has_index: bool) -> bool:
     """An array whose creation was cut short never took a write, and is created again."""
-    if any(finding.ledger and finding.ledger.generation for finding in findings):
+    if any(finding.has_data for finding in findings):
         return False
-    if any(stored_chunks(finding.volume) for finding in findings):
-        return False
+    for finding in findings:
+        if finding.is_unreadable:
+            raise OpenError(f"{finding.problem}; it may hold an array, so no new one is made")
     if has_index and not any(finding.identity for finding in findings):
         raise OpenError(
             "there is an index but no disk with a label; mount the disks, "
@@ -67,8 +99,12 @@ def _create(options: Options, environment: Environment) -> Label:
     code = creation_code(options)
     array_id = environment.random_bytes(16).hex()
     label = Label(FORMAT_VERSION, array_id, 0, options.layout or "spread", code.to_dict())
-    for disk, volume in enumerate(environment.volumes(code.n)[: code.n]):
-        make_blank(volume, write_label(replace(label, disk=disk)))
+    work = [
+        (volume, partial(make_blank, label=write_label(replace(label, disk=disk))))
+        for disk, volume in enumerate(environment.volumes(code.n)[: code.n])
+    ]
+    for problem in filter(None, _on_each(work, options, environment).values()):
+        raise OpenError(f"cannot set up the disks: {problem}")
     log.info("created a %s array of %d disks with %s", label.layout, code.n, code.name)
     return label
 
@@ -91,7 +127,7 @@ def _label_of(findings: Sequence[Finding]) -> Label:
     labels = [finding.label for finding in findings if finding.label]
     votes = Counter(array_id for array_id, _ in {(x.array_id, x.disk) for x in labels})
     if not votes:
-        raise OpenError("the disk folders hold data, but none has a readable label")
+        raise OpenError("the disk folders hold data, but none has a readable label or ledger")
     (winner, most), *others = votes.most_common(2)
     if others and others[0][1] == most:
         raise OpenError(
@@ -129,7 +165,7 @@ def _assign(findings: Sequence[Finding], label: Label, count: int) -> list[Findi
 
     for slot in sorted(range(len(findings)), key=freshness, reverse=True):
         finding = findings[slot]
-        name = finding.volume.name
+        name = finding.name
         if finding.identity is None:
             spare[slot] = finding
             continue
@@ -140,11 +176,11 @@ def _assign(findings: Sequence[Finding], label: Label, count: int) -> list[Findi
                 log.warning("disk %d is in %s; it is known by its label", disk, name)
             continue
         if owner == array_id and disk in assigned:
-            problem = f"{name} is a clone of disk {disk} in {assigned[disk].volume.name}"
+            problem = f"{name} is a clone of disk {disk} in {assigned[disk].name}"
         else:
             problem = f"{name} belongs to another array, {owner.hex()}"
         log.warning("%s; it is left alone", problem)
-        spare[slot] = Finding(finding.volume, problem=problem)
+        spare[slot] = Finding(name, problem=problem)
     homeless = [disk for disk in range(count) if disk not in assigned]
     for disk in sorted(homeless, key=lambda disk: disk not in spare):
         assigned[disk] = spare.pop(disk if disk in spare else min(spare))

@@ -1,9 +1,6 @@
 """What the store knows without touching a disk: the stripes, the index, and what is live."""
 
-import itertools
 import sqlite3
-import threading
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -13,6 +10,7 @@ from xxhash import xxh32_intdigest
 from coldspin.store._array import Array
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store._format import Contents, Extent, Ledger, Record, Segment, Stripe
+from coldspin.store._ids import Ids
 from coldspin.store._index import Index, record_weight
 from coldspin.store._options import DEFAULT_DISK_BYTES
 from coldspin.store._pins import Pins
@@ -22,7 +20,6 @@ from coldspin.store._stripes import StripeTable
 # Holds, in salvage mode, the records that are known of but cannot be read.
 NO_SEGMENT = 0
 
-_EPOCH_SHIFT = 40
 _ROWS_PER_TURN = 256
 
 
@@ -55,7 +52,7 @@ class Catalog:
         widths = self.placement.widths
         width = ledger.width if ledger and ledger.width in widths else widths[0]
         self.stripes = StripeTable(array, self.placement, width)
-        self.lock = threading.RLock()
+        self.lock = array.threads.lock()
         self.pins = Pins()
         self.usage: dict[int, Usage] = {NO_SEGMENT: Usage()}
         self.totals = Totals()
@@ -64,8 +61,8 @@ class Catalog:
         # Counts changes, so that work which found nothing to do is not repeated in vain.
         self.version = 0
         self.closed_because: str | None = None
-        self.epoch = 1 + max((ledger.epoch for ledger in array.ledgers if ledger), default=0)
-        self.next_id = itertools.count(self.epoch << _EPOCH_SHIFT).__next__
+        self.ids = Ids(array)
+        self._threads = array.threads
         self._index = index
 
     @contextmanager
@@ -110,6 +107,16 @@ class Catalog:
         if stripe.landing and replaced:
             self.overwrites[stripe.id] = list(map(key_hash, replaced))
 
+    def still_current(self, records: Sequence[Record]) -> list[Record]:
+        """Those that nothing has overwritten or deleted since they were read."""
+        with self.index() as index:
+            return [
+                record
+                for record in records
+                if (latest := index.latest(record.namespace, record.key))
+                and latest[0].sequence == record.sequence
+            ]
+
     def add_moved(self, stripe: Stripe, contents: Contents) -> None:
         """Point the index at new copies. Clients get a turn in between; any copy will do."""
         (segment,) = stripe.segments
@@ -119,7 +126,7 @@ class Catalog:
             self.stripes.publish()
         for first in range(0, max(len(contents.extents), len(contents.records)), _ROWS_PER_TURN):
             if first:
-                time.sleep(0.0001)
+                self._threads.sleep(0.0001)
             turn = slice(first, first + _ROWS_PER_TURN)
             with self._changing() as index:
                 self._add_extents(index, segment.id, contents.extents[turn], only_if_live=True)

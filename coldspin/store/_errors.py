@@ -17,6 +17,14 @@ class ArrayFullError(ColdspinError):
     """There is no room for a write. Reads, deletes and compaction still work."""
 
 
+class NoRoomYetError(ColdspinError):
+    """A write might fit after settling or, if `disks` are named, once those spin."""
+
+    def __init__(self, disks: tuple[int, ...] = ()) -> None:
+        super().__init__("a write needs room")
+        self.disks = disks
+
+
 class UnavailableError(ColdspinError):
     """Too many disks are damaged to do this now. It may work once they are back."""
 

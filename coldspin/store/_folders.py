@@ -1,12 +1,16 @@
-"""Telling which disk a folder holds, and making a blank one. A path proves nothing."""
+"""Telling which disk a folder holds, and making a blank one. A path proves nothing.
 
-from contextlib import suppress
+An OSError from `examine` means that the process is short of something: nothing follows from it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 
-from coldspin.disk_sim._disk import NO_RESOURCES
-from coldspin.disk_sim._volume import Volume
+from coldspin.disk_sim._volume import NO_RESOURCES, Volume
 from coldspin.store._chunk import FOLDER, TAIL_BYTES, chunk_ids, chunk_path, read_trailer
-from coldspin.store._errors import CorruptError, OpenError
+from coldspin.store._errors import CorruptError
 from coldspin.store._format import Label, Ledger, read_label, unpack, unseal
 
 LABEL = "label"
@@ -20,72 +24,62 @@ _CHUNKS_TO_TRY = 8
 class Finding:
     """`identity` is an array id and a disk number. Without one, `problem` says why."""
 
-    volume: Volume
+    name: str
     identity: tuple[bytes, int] | None = None
+    # From the label's file or, where that is damaged, from the ledger.
     label: Label | None = None
+    is_label_intact: bool = False
     ledger: Ledger | None = None
+    has_data: bool = False
     problem: str = ""
+    # It gave an error or no answer, so it may hold anything.
+    is_unreadable: bool = False
 
 
 def examine(volume: Volume) -> Finding:
     try:
-        sizes = volume.sizes("")
-    except FileNotFoundError:
-        return Finding(volume, problem=f"{volume.name} is missing")
-    except OSError as error:
-        return Finding(volume, problem=f"{volume.name} cannot be read: {error.strerror}")
-    if LABEL not in sizes:
-        state = "has no label" if sizes else "is blank"
-        return Finding(volume, problem=f"{volume.name} {state}")
-
-    def content(name: str) -> bytes:
-        return bytes(volume.read(name, [(0, min(sizes.get(name, 0), _MAX_FILE_BYTES))])[0])
-
-    label = ledger = None
-    with suppress(OSError, CorruptError):
-        label = read_label(content(LABEL))
-    with suppress(OSError, CorruptError):
-        ledger = unpack(unseal(content(LEDGER)), Ledger)
-    if label:
-        identity = (bytes.fromhex(label.array_id), label.disk)
-        if ledger and ledger.array_id != identity[0]:
-            ledger = None
-        return Finding(volume, identity, label, ledger)
-    if witness := (ledger.array_id, ledger.disk) if ledger else _identity_in_chunks(volume):
-        return Finding(volume, witness, None, ledger)
-    return Finding(volume, problem=f"{volume.name} has a corrupt label and nothing else to go by")
-
-
-def holds_disk(volume: Volume, label: bytes) -> bool:
-    """A corrupt label passes: that is damage to repair, not another disk."""
-    try:
-        stored = bytes(volume.read(LABEL, [(0, 2 * len(label))])[0])
+        return _examine(volume)
+    except (FileNotFoundError, NotADirectoryError):
+        return Finding(volume.name, problem=f"{volume.name} is missing")
     except OSError as error:
         if error.errno in NO_RESOURCES:
             raise
-        return False
-    if stored == label:
-        return True
-    try:
-        read_label(stored)
-    except (CorruptError, OpenError) as error:
-        return isinstance(error, CorruptError)
+        return unreadable(volume.name, f"{volume.name} cannot be read: {error.strerror}")
+
+
+def unreadable(name: str, problem: str) -> Finding:
+    return Finding(name, problem=problem, is_unreadable=True)
+
+
+def has_label(volume: Volume, label: bytes) -> bool:
+    with _unless_damaged():
+        return volume.read(LABEL, [(0, len(label) + 1)])[0] == label
     return False
 
 
 def stored_chunks(volume: Volume) -> dict[int, int]:
     try:
-        return chunk_ids(volume.sizes(FOLDER))
+        return chunk_ids(dict(volume.sizes(FOLDER)))
     except (FileNotFoundError, NotADirectoryError):
         return {}
+
+
+def durable_chunks(volume: Volume) -> dict[int, int]:
+    """The listing, once its names are synced: the process that wrote them may have died first."""
+    with _unless_damaged():
+        _sync(volume, volume.open(FOLDER))
+    return stored_chunks(volume)
 
 
 def make_blank(volume: Volume, label: bytes) -> None:
     """Make an empty disk of a folder. Files that coldspin did not name are left alone."""
     volume.make_folder("")
-    for path in [LEDGER, *map(chunk_path, stored_chunks(volume))]:
-        with suppress(FileNotFoundError):
-            volume.unlink(path)
+    # The ledger must be gone for good first, or it would vouch for chunks that are not there.
+    for paths in ([LEDGER, f"{LABEL}.new"], map(chunk_path, stored_chunks(volume))):
+        for path in paths:
+            with suppress(FileNotFoundError):
+                volume.unlink(path)
+        _sync(volume, volume.open(""))
     volume.make_folder(FOLDER)
     _sync(volume, volume.create(f"{LABEL}.new", [label]))
     volume.rename(f"{LABEL}.new", LABEL)
@@ -93,18 +87,58 @@ def make_blank(volume: Volume, label: bytes) -> None:
         _sync(volume, volume.open(folder))
 
 
+def _examine(volume: Volume) -> Finding:
+    name, sizes = volume.name, dict(volume.sizes(""))
+
+    def content(path: str) -> bytes:
+        return bytes(volume.read(path, [(0, min(sizes.get(path, 0), _MAX_FILE_BYTES))])[0])
+
+    label = ledger = None
+    with _unless_damaged():
+        label = read_label(content(LABEL))
+    with _unless_damaged():
+        ledger = unpack(unseal(content(LEDGER)), Ledger)
+    is_label_intact = label is not None
+    if ledger and not label:
+        with _unless_damaged():
+            label = read_label(ledger.label)
+    identity = (bytes.fromhex(label.array_id), label.disk) if label else None
+    if ledger and identity and ledger.array_id != identity[0]:
+        ledger = None
+    if ledger and ledger.generation:
+        identity = identity or (ledger.array_id, ledger.disk)
+        return Finding(name, identity, label, is_label_intact, ledger, has_data=True)
+    chunks = stored_chunks(volume)
+    if identity := identity or _identity_in_chunks(volume, chunks):
+        return Finding(name, identity, label, is_label_intact, ledger, bool(chunks))
+    state = "has no label" if sizes else "is blank"
+    if LABEL in sizes:
+        state = "has a corrupt label and nothing else to go by"
+    return Finding(name, has_data=bool(chunks), problem=f"{name} {state}")
+
+
+def _identity_in_chunks(volume: Volume, chunks: dict[int, int]) -> tuple[bytes, int] | None:
+    for chunk_id in islice(sorted(chunks), _CHUNKS_TO_TRY):
+        with _unless_damaged():
+            (tail,) = volume.read(chunk_path(chunk_id), [(-TAIL_BYTES, TAIL_BYTES)])
+            chunk = read_trailer(bytes(tail))
+            return chunk.array_id, chunk.disk
+    return None
+
+
+@contextmanager
+def _unless_damaged() -> Iterator[None]:
+    try:
+        yield
+    except CorruptError:
+        pass
+    except OSError as error:
+        if error.errno in NO_RESOURCES:
+            raise
+
+
 def _sync(volume: Volume, handle: int) -> None:
     try:
         volume.sync(handle)
     finally:
         volume.close(handle)
-
-
-def _identity_in_chunks(volume: Volume) -> tuple[bytes, int] | None:
-    with suppress(OSError):
-        for chunk_id in sorted(stored_chunks(volume))[:_CHUNKS_TO_TRY]:
-            with suppress(OSError, CorruptError):
-                (tail,) = volume.read(chunk_path(chunk_id), [(-TAIL_BYTES, TAIL_BYTES)])
-                chunk = read_trailer(bytes(tail))
-                return chunk.array_id, chunk.disk
-    return None

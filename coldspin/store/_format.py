@@ -139,6 +139,7 @@ class Ledger(Struct, array_like=True, frozen=True):
     disk_bytes: Annotated[int, Meta(ge=MIN_DISK_BYTES)]
     width: Count
     scrub_age_seconds: Count
+    label: bytes = b""
 
     def undecided(self, stripe_id: int) -> bool:
         return stripe_id > self.generation or stripe_id in self.writing

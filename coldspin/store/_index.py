@@ -176,6 +176,26 @@ class Index:
         values = (record.namespace, _DELETED, record.key.encode())
         self._remove_records(f"{_ONE_KEY} AND {_NO_SHADOW}", values)
 
+    def superseded(self) -> list[Record]:
+        """The blocks that share a blob with a newer block."""
+        self._db.execute("CREATE TABLE owners (blob INTEGER PRIMARY KEY, sequence INTEGER)")
+        self._db.executemany(
+            "INSERT INTO owners VALUES (?1, ?2)"
+            " ON CONFLICT (blob) DO UPDATE SET sequence = max(sequence, ?2)",
+            ((p.blob, record.sequence) for record in self.blocks() for p in record.parts if p.blob),
+        )
+        query = "SELECT 1 FROM owners WHERE blob = ? AND sequence > ?"
+        records = [
+            record
+            for record in self.blocks()
+            if any(
+                self._db.execute(query, (part.blob, record.sequence)).fetchall()
+                for part in record.parts
+            )
+        ]
+        self._db.execute("DROP TABLE owners")
+        return records
+
     def sweep(self) -> None:
         """After a rebuild, drop what no block needs."""
         self._remove_records(f"state = ? AND {_NO_SHADOW}", (_DELETED,))

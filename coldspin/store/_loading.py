@@ -4,6 +4,7 @@ import logging
 import sqlite3
 from contextlib import ExitStack
 
+from coldspin.disk_sim._volume import NO_RESOURCES
 from coldspin.store._array import Array
 from coldspin.store._catalog import Catalog
 from coldspin.store._errors import ArrayFullError, UnavailableError
@@ -29,6 +30,7 @@ def load_catalog(
             try:
                 return _from_summary(array, folder, summary, ledger), None
             except (sqlite3.Error, OSError) as error:
+                _raise_if_short(error)
                 log.warning("the index cannot be opened: %s", error)
         summary = "the index does not match the disks"
     if ledger and ledger.generation:
@@ -36,8 +38,14 @@ def load_catalog(
     try:
         return _from_disks(array, folder, ledger, in_memory=False)
     except (sqlite3.Error, OSError, ArrayFullError, UnavailableError) as error:
+        _raise_if_short(error)
         log.error("the index cannot be written (%s); keeping it in memory", error)
         return _from_disks(array, folder, ledger, in_memory=True)
+
+
+def _raise_if_short(error: Exception) -> None:
+    if isinstance(error, OSError) and error.errno in NO_RESOURCES:
+        raise error
 
 
 def _from_summary(array: Array, folder: IndexFolder, summary: Summary, ledger: Ledger) -> Catalog:
@@ -54,22 +62,31 @@ def _from_summary(array: Array, folder: IndexFolder, summary: Summary, ledger: L
         for disk, own in enumerate(array.ledgers)
         if not own or own.generation != summary.settled_disks.get(disk)
     ]
-    take_inventory(array, catalog, unsure)
+    try:
+        take_inventory(array, catalog, unsure)
+    except OSError:
+        catalog.close("the start failed")
+        raise
     return catalog
 
 
 def _from_disks(
     array: Array, folder: IndexFolder, ledger: Ledger | None, *, in_memory: bool
 ) -> tuple[Catalog, str | None]:
+    known_doubt = None
     while True:
         failed = array.power.failed()
         with ExitStack() as unless_done:
             scratch = folder.open_scratch(in_memory=in_memory)
             unless_done.callback(scratch.close)
             catalog = Catalog(array, scratch, ledger)
-            doubt = _recover(array, folder, catalog, ledger)
-            # An unacknowledged stripe may have been adopted from a disk that then failed.
-            if catalog.stripes.stuck and failed != array.power.failed():
+            doubt = _recover(array, folder, catalog, ledger, known_doubt)
+            # What was read from a disk that then failed may not be there to be read again.
+            if failed != array.power.failed():
+                continue
+            # In doubt, more counts: so a doubt that came up late means another look.
+            if doubt and not known_doubt:
+                known_doubt = doubt
                 continue
             unless_done.pop_all()
         if not doubt:
@@ -80,11 +97,11 @@ def _from_disks(
 
 
 def _recover(
-    array: Array, folder: IndexFolder, catalog: Catalog, ledger: Ledger | None
+    array: Array, folder: IndexFolder, catalog: Catalog, ledger: Ledger | None, doubt: str | None
 ) -> str | None:
     reader, old_index = StripeReader(array, catalog), folder.open_old()
     try:
-        recovered = Recovery(array, catalog, reader, ledger).run(old_index)
+        recovered = Recovery(array, catalog, reader, ledger).run(old_index, doubt)
     finally:
         if old_index:
             old_index.close()

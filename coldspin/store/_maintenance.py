@@ -2,37 +2,31 @@
 
 import logging
 import math
-import threading
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from typing import Literal
 
-from coldspin import ColdspinError
 from coldspin.store._array import Array
 from coldspin.store._bookkeeper import Bookkeeper
 from coldspin.store._catalog import Catalog
-from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store._format import Record
 from coldspin.store._repairer import Repairer
 from coldspin.store._schedule import Backlog, scrub_reason, settle_reason
 from coldspin.store._scrubber import Scrubber
 from coldspin.store._segment_writer import SegmentWriter
+from coldspin.store._setbacks import Setbacks
 from coldspin.store._settler import Settler
 from coldspin.store._stripe_reader import StripeReader, Tally
 from coldspin.store._victims import ROUTINE_WASTE, THOROUGH_WASTE
 
 log = logging.getLogger("coldspin")
 
-_RETRY_SECONDS = 600
+# Settling that the disks or their fill have stopped would wake them for nothing if tried sooner.
+_SETTLE_RETRY_SECONDS = 600
 
 Work = Literal["client", "settle", "repair", "scrub"]
-
-
-@dataclass
-class Job:
-    steps: Generator[None, None, None]
-    reason: str
+Steps = Generator[None, None, None]
 
 
 class Maintenance:
@@ -44,57 +38,72 @@ class Maintenance:
         writer: SegmentWriter,
         bookkeeper: Bookkeeper,
         tallies: dict[Work, Tally],
+        setbacks: Setbacks,
     ) -> None:
         self.settler = Settler(array, catalog, reader, writer, bookkeeper, tallies["settle"])
         self.repairer = Repairer(array, catalog, reader, tallies["repair"])
         self.scrubber = Scrubber(array, catalog, reader, tallies["scrub"])
-        self.settling: Job | None = None
-        self.scrubbing: Job | None = None
+        self.settling: Steps | None = None
+        # Why a scrub is wanted. It stays set through errors, until the scrub has ended.
+        self.scrub_reason: str | None = None
         self.is_stopping = False
         self._array = array
         self._catalog = catalog
         self._writer = writer
         self._bookkeeper = bookkeeper
-        self._lock = threading.RLock()
-        self._waiting: set[int] = set()
-        self._settled_version = self._room_made_version = -1
+        self._setbacks = setbacks
+        self._lock = array.threads.lock()
+        self._waiting: set[object] = set()
+        self._scrubbing: Steps | None = None
+        self._left_to_scrub: list[int] = []
+        self._settled_state: object = None
+        self._room_made_state: object = None
         self._settled_at = -math.inf
-        self._retry_at = 0.0
-        self._is_repairing = False
+        self._settling_stopped: tuple[float, frozenset[int], str] | None = None
 
     def step(self) -> bool:
-        """Do a little of whatever is due. False if nothing is."""
+        """Do a little of whatever is due. False if nothing is. No job's error stops another."""
         if self._waiting or self.is_stopping:
             return False
+        attempt = self._setbacks.attempt
         with self._lock:
-            try:
-                return self._step()
-            except ColdspinError as error:
-                log.warning("background work stopped: %s", error)
-                self._array.power.note("stopped", f"background work stopped: {error}")
-                self._retry_at = self._array.clock.now() + _RETRY_SECONDS
+            if self.is_stopping:
                 return False
+            attempt("tidying", self._tidy)
+            if attempt("repair", self._repair_step):
+                return True
+            attempt("writing the ledger", self._ledger_step)
+            return attempt("settling", self._settle_step) or attempt("the scrub", self._scrub_step)
+
+    def warnings(self) -> list[str]:
+        stopped = self._settling_stopped
+        return [f"settling stopped, and will be tried again: {stopped[2]}"] if stopped else []
 
     def flush(self) -> None:
         self._settle_now("a flush was requested")
 
-    def make_room(self) -> None:
+    def with_room(self, write: Callable[[], None]) -> None:
+        """Settle, then make a last-resort write, waking the disks that it asks for."""
         with self.exclusive():
-            if self._room_made_version == self._catalog.version:
-                return
-            try:
-                self._settle_now("a write needs room")
-            except (ArrayFullError, UnavailableError) as error:
-                log.warning("cannot make room: %s", error)
-            self._room_made_version = self._catalog.version
+            if self._room_made_state != self._state():
+                try:
+                    self._settle_now("a write needs room")
+                except (ArrayFullError, UnavailableError) as error:
+                    log.warning("cannot make room: %s", error)
+                self._room_made_state = self._state()
+        with ExitStack() as holds:
+            while True:
+                try:
+                    return write()
+                except NoRoomYetError as need:
+                    holds.enter_context(self._array.awake(need.disks, "a write needs room"))
 
     def start_scrub(self, reason: str) -> None:
-        if self.scrubbing is None:
-            self.scrubbing = Job(self._scrub(reason), reason)
+        self.scrub_reason = self.scrub_reason or reason
 
     def check(self) -> list[Record]:
         """Scrub to the end, and name what is lost."""
-        with closing(self.scrubber.run("a check was requested")) as steps:
+        with closing(self.scrubber.run("a check was requested", [])) as steps:
             for _ in steps:
                 self._check_running()
         with self.exclusive():
@@ -103,7 +112,7 @@ class Maintenance:
     @contextmanager
     def exclusive(self) -> Iterator[None]:
         """Background steps give way to whoever waits here."""
-        me = threading.get_ident()
+        me = object()
         self._waiting.add(me)
         with self._lock:
             self._waiting.discard(me)
@@ -112,9 +121,8 @@ class Maintenance:
     def stop(self) -> None:
         self.is_stopping = True
         with self.exclusive():
-            for job in (self.settling, self.scrubbing):
-                if job:
-                    job.steps.close()
+            for steps in filter(None, (self.settling, self._scrubbing)):
+                steps.close()
 
     def backlog(self) -> Backlog:
         catalog, table, now = self._catalog, self._catalog.stripes, self._array.clock.now()
@@ -134,83 +142,104 @@ class Maintenance:
                 settled_seconds_ago=now - self._settled_at,
             )
 
-    def _step(self) -> bool:
+    def _state(self) -> object:
+        """Work that found nothing more to do is repeated only once this has changed."""
+        return self._catalog.version, self._array.writable()
+
+    def _tidy(self) -> None:
         self._catalog.collect()
         self._bookkeeper.remove_dead_files()
-        if self._repair_step():
-            return True
-        if self._array.clock.now() >= self._retry_at:
-            if self._bookkeeper.is_due():
-                self._bookkeeper.checkpoint()
-            self._start_due_jobs()
-        job = self.settling or self.scrubbing
-        if job:
-            self._advance(job)
-        return job is not None
+        self._array.mend_labels()
 
     def _repair_step(self) -> bool:
         if self.repairer.step():
-            self._is_repairing = True
             return True
-        if self._is_repairing:
-            self._is_repairing = False
-            if chunks := self.repairer.done.total():
-                self._array.power.note("repair", f"rebuilt or verified {chunks} chunks")
-                self.repairer.done.clear()
-                self._bookkeeper.checkpoint()
+        if chunks := self.repairer.done.total():
+            self._array.power.note("repair", f"rebuilt or verified {chunks} chunks")
+            self.repairer.done.clear()
+            self._bookkeeper.record()
         return False
 
-    def _start_due_jobs(self) -> None:
-        array, power = self._array, self._array.power
-        spinning = power.spinning()
-        if not self.settling and self._settled_version != self._catalog.version:
-            needed = self.settler.disks_needed()
-            reason = settle_reason(
-                self.backlog(),
-                self._catalog.placement,
-                all_spinning=needed <= spinning,
-                can_afford_wake=power.can_afford_wake(needed),
-            )
-            if reason:
-                self.settling = Job(self._settle(reason, ROUTINE_WASTE), reason)
-        if reason := scrub_reason(
-            array.clock.now() - self._bookkeeper.scrubbed_at,
-            array.options.scrub_interval_seconds,
-            all_spinning=self._catalog.stripes.home_disks - power.failed() <= spinning,
-        ):
-            self.start_scrub(reason)
+    def _ledger_step(self) -> None:
+        if self._bookkeeper.is_due():
+            self._bookkeeper.checkpoint()
 
-    def _advance(self, job: Job) -> None:
+    def _settle_step(self) -> bool:
+        if not self.settling and (reason := self._settle_reason()):
+            self.settling = self._settle(reason, ROUTINE_WASTE)
+        if not self.settling:
+            return False
+        try:
+            self._advance_settling()
+        except (ArrayFullError, UnavailableError) as error:
+            log.warning("settling stopped: %s", error)
+            self._array.power.note("stopped", f"settling stopped: {error}")
+            retry_at = self._array.clock.now() + _SETTLE_RETRY_SECONDS
+            self._settling_stopped = retry_at, self._array.writable(), str(error)
+        return True
+
+    def _settle_reason(self) -> str | None:
+        array, power = self._array, self._array.power
+        if stopped := self._settling_stopped:
+            if array.clock.now() < stopped[0] and array.writable() == stopped[1]:
+                return None
+            self._settling_stopped = None
+        if self._settled_state == self._state():
+            return None
+        needed = self.settler.disks_needed()
+        return settle_reason(
+            self.backlog(),
+            self._catalog.placement,
+            all_spinning=needed <= power.spinning(),
+            can_afford_wake=power.can_afford_wake(needed),
+        )
+
+    def _advance_settling(self) -> None:
         is_over = True
         try:
-            is_over = next(job.steps, True) is True
+            is_over = self.settling is None or next(self.settling, True) is True
         finally:
-            if is_over and job is self.settling:
+            if is_over:
                 self.settling = None
-            elif is_over:
-                self.scrubbing = None
 
     def _settle_now(self, reason: str) -> None:
         with self.exclusive():
+            self._check_running()
             if self.settling:
-                self.settling.steps.close()
-            self.settling = Job(self._settle(reason, THOROUGH_WASTE), reason)
+                self.settling.close()
+            self.settling = self._settle(reason, THOROUGH_WASTE)
             while self.settling:
                 self._check_running()
-                self._repair_step()
-                self._advance(self.settling)
+                self._setbacks.attempt("repair", self._repair_step)
+                self._advance_settling()
 
-    def _settle(self, reason: str, least_waste: float) -> Generator[None, None, None]:
-        writes = self._writer.client_writes
+    def _settle(self, reason: str, least_waste: float) -> Steps:
+        before = self._writer.client_writes, self._array.writable()
         yield from self.settler.run(reason, least_waste)
-        self._settled_at = self._array.clock.now()
-        if writes == self._writer.client_writes:
-            self._settled_version = self._catalog.version
+        self._settled_at, self._settling_stopped = self._array.clock.now(), None
+        if before == (self._writer.client_writes, self._array.writable()):
+            self._settled_state = self._state()
 
-    def _scrub(self, reason: str) -> Generator[None, None, None]:
-        yield from self.scrubber.run(reason)
+    def _scrub_step(self) -> bool:
+        array, power = self._array, self._array.power
+        if reason := scrub_reason(
+            array.clock.now() - self._bookkeeper.scrubbed_at,
+            array.options.scrub_interval_seconds,
+            all_spinning=self._catalog.stripes.home_disks - power.failed() <= power.spinning(),
+        ):
+            self.start_scrub(reason)
+        if not self.scrub_reason:
+            return False
+        steps, self._scrubbing = self._scrubbing or self._scrub(self.scrub_reason), None
+        if next(steps, True) is not True:
+            self._scrubbing = steps
+        return True
+
+    def _scrub(self, reason: str) -> Steps:
+        yield from self.scrubber.run(reason, self._left_to_scrub)
         self._bookkeeper.scrubbed_at = self._array.clock.now()
-        self._bookkeeper.checkpoint()
+        self._bookkeeper.record()
+        self.scrub_reason = None
 
     def _check_running(self) -> None:
         if self.is_stopping:

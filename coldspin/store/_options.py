@@ -2,13 +2,14 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from coldspin.disk_sim._clock import Clock
 from coldspin.disk_sim._drivers import PowerDriver
 from coldspin.disk_sim._profiles import DriveProfile, get_drive
+from coldspin.disk_sim._threads import SystemThreads, Threads
 from coldspin.disk_sim._volume import Volume
 from coldspin.policy._settings import PolicySettings
 from coldspin.store._ballast import Ballast
@@ -17,9 +18,6 @@ from coldspin.store._placement import MIN_DISK_BYTES, Layout
 
 DEFAULT_CODE = "ldpc-36-27"
 DEFAULT_DISK_BYTES = 4 << 30
-
-Outcome = Exception | None
-MapDisks = Callable[[Callable[[int], Outcome], Sequence[int]], Iterable[Outcome]]
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,8 @@ class Options:
     policy: PolicySettings = field(default_factory=PolicySettings)
     drive: DriveProfile = field(default_factory=lambda: get_drive("es2"))
     scrub_interval_seconds: float = 30 * 24 * 3600
+    # Real seconds that one call on a spinning disk may take before the disk is bypassed.
+    disk_timeout: float = 20.0
     read_only: bool = False
 
     def __post_init__(self) -> None:
@@ -48,7 +48,7 @@ class Environment:
     clock: Clock
     # None keeps the index in memory.
     index_folder: Path | None = None
-    map_disks: MapDisks = map
+    threads: Threads = field(default_factory=SystemThreads)
     # Given the volume of each disk.
     make_driver: Callable[[Sequence[Volume]], PowerDriver | None] = lambda _: None
     ballast: Ballast = field(default_factory=lambda: Ballast(None))

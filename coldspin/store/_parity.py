@@ -6,8 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from coldspin.disk_sim._disk import DiskFullError
 from coldspin.disk_sim._volume import Bytes
-from coldspin.store._array import Array
+from coldspin.store._array import Array, raise_shortage
 from coldspin.store._bookkeeper import Bookkeeper
 from coldspin.store._catalog import Catalog
 from coldspin.store._chunk import Chunk
@@ -40,8 +41,8 @@ class ParityWriter:
         if self._array.layout == "packed":
             with self._catalog.lock:
                 stripes = [s for s in self._catalog.stripes.by_id.values() if not s.landing]
-            healthy = self._array.healthy()
-            yield from _groups([s for s in stripes if healthy.issuperset(s.parity_disks)])
+            writable = self._array.writable()
+            yield from _groups([s for s in stripes if writable.issuperset(s.parity_disks)])
 
     def merge_all(self) -> Iterator[None]:
         for group in self.mergeable():
@@ -57,6 +58,8 @@ class ParityWriter:
         if not kept:
             catalog.replace_stripes([old], None)
             return
+        if not self._array.writable().issuperset(old.parity_disks):
+            raise UnavailableError("a parity disk takes no writes, so the whole stripe must empty")
         draft = Stripe(0, False, old.parity_disks, tuple(kept))
         length = max(segment.chunk_bytes for segment in kept)
         wants = [Want(disk, 0, s.chunk_bytes) for s in kept for disk in s.data_disks]
@@ -83,8 +86,7 @@ class ParityWriter:
         self, old: Sequence[Stripe], segments: Sequence[Segment], parity: Mapping[int, Bytes]
     ) -> None:
         catalog = self._catalog
-        if not self._array.healthy().issuperset(parity):
-            raise UnavailableError("a parity disk has failed; its stripes wait for the rebuild")
+        self._bookkeeper.make_ready()
         contents = {
             s.id: self._reader.read_contents(catalog.stripes.by_segment[s.id], s, self._tally)
             for s in segments
@@ -96,20 +98,22 @@ class ParityWriter:
         if new is None:
             raise ArrayFullError("the array is full: the parity disks have no room")
         errors = self._writer.write_stripe(
-            new, parity, contents, lambda: catalog.replace_stripes(old, new)
+            new, lambda: parity, contents, lambda: catalog.replace_stripes(old, new)
         )
         if errors:
-            self._array.environment.ballast.drop()
+            raise_shortage(errors)
+            if any(isinstance(error, DiskFullError) for error in errors.values()):
+                self._array.environment.ballast.drop()
             raise UnavailableError(f"cannot write parity: {next(iter(errors.values()))}")
 
     def _begin(self, disks: tuple[int, ...], segments: Sequence[Segment]) -> Stripe | None:
         catalog = self._catalog
         with catalog.index():
-            stripe = Stripe(catalog.next_id(), False, disks, tuple(segments))
+            stripe = Stripe(catalog.ids.next(), False, disks, tuple(segments))
             size = Chunk.of(self._array.id, stripe, disks[0]).file_bytes
             if max(catalog.stripes.used[d] for d in disks) + size > catalog.placement.disk_bytes:
                 return None
-            catalog.stripes.begin(stripe)
+            self._writer.begin(stripe)
             return stripe
 
 

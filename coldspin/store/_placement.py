@@ -125,12 +125,10 @@ class Placement:
         if len(parity) < self.code.n - self.code.k:
             return None
         lasting_room = [sum(pair) for pair in zip_longest(room, landed, fillvalue=0)]
-        for candidates in self._data_candidates(width, lasting_room, turn):
-            data = tuple(disk for disk in candidates if disk in healthy and disk not in parity)
-            if data:
-                geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data)))
-                if all(room[disk] >= geometry.chunk_bytes for disk in geometry.disks):
-                    return geometry
+        for data in self._data_candidates(width, healthy - set(parity), lasting_room, turn):
+            geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data)))
+            if all(room[disk] >= geometry.chunk_bytes for disk in geometry.disks):
+                return geometry
         return None
 
     def _direct_bytes(self) -> int:
@@ -142,12 +140,15 @@ class Placement:
         shift = turn * (n - k) if self.layout == "spread" else 0
         return [(disk - shift) % n for disk in reversed(range(n))]
 
-    def _data_candidates(self, width: int, room: Sequence[int], turn: int) -> list[Sequence[int]]:
+    def _data_candidates(
+        self, width: int, usable: Set[int], room: Sequence[int], turn: int
+    ) -> list[tuple[int, ...]]:
         n = self.code.n
+        orders: list[Sequence[int]] = [group for group in self._groups if group.stop <= width]
         if self.layout == "spread":
-            return [[(turn + offset) % n for offset in range(n)]]
-        groups: list[Sequence[int]] = [group for group in self._groups if group.stop <= width]
-        return sorted(groups, key=lambda group: -min(room[disk] for disk in group))
+            orders = [[(turn + offset) % n for offset in range(n)]]
+        groups = (tuple(disk for disk in order if disk in usable) for order in orders)
+        return sorted(filter(None, groups), key=lambda group: -min(room[disk] for disk in group))
 
     def _landing(
         self, size: int, width: int, healthy: Set[int], spinning: Set[int], room: Sequence[int]

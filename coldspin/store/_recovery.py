@@ -7,7 +7,7 @@ can be decoded, as every acknowledged one can; it is then verified and completed
 import logging
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -15,6 +15,7 @@ import msgspec
 from msgspec.structs import replace
 
 from coldspin import ColdspinError
+from coldspin.disk_sim._disk import Files
 from coldspin.store._array import Array
 from coldspin.store._catalog import NO_SEGMENT, Catalog, Usage, key_hash
 from coldspin.store._chunk import TAIL_BYTES, chunk_path, read_trailer
@@ -48,7 +49,7 @@ class Recovery:
         self._holders: dict[int, list[int]] = defaultdict(list)
         self._result = Recovered()
 
-    def run(self, old_index: Index | None) -> Recovered:
+    def run(self, old_index: Index | None, doubt: str | None) -> Recovered:
         """The old index, if there is one, serves only to notice that something is lost."""
         array, catalog, result = self._array, self._catalog, self._result
         with array.awake(array.healthy(), "the index is rebuilt"):
@@ -56,11 +57,11 @@ class Recovery:
             for disk, sizes in listings.items():
                 for chunk_id in sizes:
                     self._holders[chunk_id].append(disk)
-            silent = sum(d not in listings or not array.ledgers[d] for d in range(array.code.n))
-            if silent >= array.distance and not (array.is_new and self._ledger is None):
-                result.doubt = (
-                    f"{silent} disks are out or have no ledger, and the index is unusable"
-                )
+            result.doubt = doubt or self._doubt_about(listings)
+            if result.doubt and not doubt:
+                return result
+            for stripe in self._unlisted_merges() if result.doubt else ():
+                catalog.stripes.add(stripe)
             for stripe in self._listed_stripes():
                 catalog.stripes.add(stripe)
             result.adopted = list(self._unlisted_stripes())
@@ -76,16 +77,55 @@ class Recovery:
         lost_records = self._newer_records_in(old_index) if old_index else []
         catalog.add_recovered(None, Contents(lost_records, []))
         catalog.add_recovered(None, Contents(self._possibly_outdated(), []))
+        if result.doubt:
+            catalog.add_recovered(None, Contents(self._lost_deletions(), []))
         catalog.finish_recovery()
         if not result.doubt and (result.lost_segments or lost_records):
             result.doubt = "some stripes are damaged beyond what the code bears"
+        catalog.ids.stay_above(max(self._holders, default=0), in_doubt=bool(result.doubt))
         return result
+
+    def _doubt_about(self, listed: Container[int]) -> str | None:
+        """The newest ledger and each acknowledged write are on d disks, so fewer may be silent."""
+        array = self._array
+        if array.is_new and self._ledger is None:
+            return None
+
+        def is_silent(disk: int) -> bool:
+            ledger = array.ledgers[disk]
+            # A bare claim of an epoch says nothing of the chunks.
+            return (
+                disk not in listed or not ledger or (bool(self._holders) and not ledger.generation)
+            )
+
+        if (silent := sum(map(is_silent, range(array.code.n)))) >= array.distance:
+            return f"{silent} disks are out or have no ledger, and the index is unusable"
+        return None
+
+    def _unlisted_merges(self) -> Iterator[Stripe]:
+        """With the ledger that listed them lost, they may be the only parity that is left."""
+        described = (self._describe(each) for each in self._holders if self._is_undecided(each))
+        merges = [stripe for stripe in described if stripe and stripe.merged]
+
+        def rank(stripe: Stripe) -> tuple[int, int]:
+            return len(self._holders[stripe.id]) - len(stripe.parity_disks), stripe.id
+
+        for stripe in sorted(merges, key=rank, reverse=True):
+            if not any(map(self._is_taken, stripe.segments)) and all(
+                self._is_decodable(stripe, segment) for segment in stripe.segments
+            ):
+                yield stripe
+
+    def _is_taken(self, segment: Segment) -> bool:
+        return segment.id in self._catalog.stripes.by_segment
 
     def _listed_stripes(self) -> Iterator[Stripe]:
         if not self._ledger:
             return
-        unmerged = set(self._ledger.segments)
+        unmerged = set(self._ledger.segments).difference(self._catalog.stripes.by_segment)
         for stripe_id, members in self._ledger.merges.items():
+            if not unmerged.issuperset(members):
+                continue
             unmerged.difference_update(members)
             if stripe := self._describe(stripe_id):
                 yield stripe
@@ -111,7 +151,7 @@ class Recovery:
                 continue
             (segment, *_) = stripe.segments
             # A copy made by settling counts once a ledger lists it; until then its source does.
-            if stripe.merged or (segment.moved and not in_doubt):
+            if stripe.merged or self._is_taken(segment) or (segment.moved and not in_doubt):
                 continue
             if self._is_decodable(stripe, segment) or (in_doubt and not segment.moved):
                 yield stripe
@@ -123,10 +163,13 @@ class Recovery:
 
     def _describe(self, chunk_id: int) -> Stripe | None:
         array = self._array
+
+        def read_tail(files: Files) -> bytes:
+            return bytes(files.read(chunk_path(chunk_id), [(-TAIL_BYTES, TAIL_BYTES)])[0])
+
         for disk in self._holders.get(chunk_id, ()):
             with suppress(ColdspinError):
-                (tail,) = array.disks[disk].read(chunk_path(chunk_id), [(-TAIL_BYTES, TAIL_BYTES)])
-                chunk = read_trailer(bytes(tail))
+                chunk = read_trailer(array.disks[disk].read(read_tail).result())
                 stripe = chunk.described
                 is_ours = (chunk.array_id, stripe.id) == (array.id, chunk_id)
                 if is_ours and max(stripe.disks) < array.code.n:
@@ -170,6 +213,14 @@ class Recovery:
                 for record in records
                 if not (latest := index.latest(record.namespace, record.key))
                 or latest[0].sequence < record.sequence
+            ]
+
+    def _lost_deletions(self) -> list[Record]:
+        """A block whose part a later one took over was deleted then, so it must not come back."""
+        with self._catalog.index() as index:
+            return [
+                replace(record, sequence=record.sequence + 1, parts=(), metadata={})
+                for record in index.superseded()
             ]
 
     def _possibly_outdated(self) -> list[Record]:

@@ -4,11 +4,10 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._disk import Disk, UnreadableFileError
-from coldspin.store._array import Array
+from coldspin.disk_sim._disk import UnreadableFileError
+from coldspin.store._array import Array, errors_of, raise_shortage
 from coldspin.store._catalog import Catalog
 from coldspin.store._chunk import FOLDER, chunk_ids
-from coldspin.store._errors import UnavailableError
 from coldspin.store._format import Record, Stripe
 from coldspin.store._index import Index
 from coldspin.store._stripe_reader import StripeReader, Tally, wants_for
@@ -19,20 +18,15 @@ _PAGE = 1000
 
 def list_chunks(array: Array, disks: Iterable[int]) -> dict[int, dict[int, int]]:
     """Sizes by chunk id, for each of these disks that works."""
-    listings = {}
-
-    def look(disk: Disk) -> None:
-        try:
-            listings[disk.number] = chunk_ids(disk.sizes(FOLDER))
-        except UnreadableFileError as error:
-            raise disk.fail(f"its chunks cannot be listed: {error}", lasting=False) from error
-
     disks = array.healthy().intersection(disks)
     with array.awake(disks, "its chunks are listed"):
-        for error in array.on_each(disks, look).values():
-            if isinstance(error, OSError):
-                raise UnavailableError(f"cannot list chunks: {error.strerror}") from error
-    return dict(sorted(listings.items()))
+        jobs = {d: array.disks[d].read(lambda files: files.sizes(FOLDER)) for d in sorted(disks)}
+        errors = errors_of(jobs)
+    for disk, error in errors.items():
+        if isinstance(error, UnreadableFileError):
+            array.disks[disk].bypass(f"its chunks cannot be listed: {error}")
+    raise_shortage(errors)
+    return {disk: chunk_ids(job.result()) for disk, job in jobs.items() if disk not in errors}
 
 
 def take_inventory(array: Array, catalog: Catalog, disks: Iterable[int]) -> None:
@@ -50,30 +44,44 @@ class Scrubber:
         self._reader = reader
         self._tally = tally
 
-    def run(self, reason: str) -> Generator[None, None, None]:
-        """A stripe a step. What it finds joins the repair queue."""
+    def run(self, reason: str, left: list[int]) -> Generator[None, None, None]:
+        """A stripe a step. What it finds joins the repair queue.
+
+        `left` holds the segments still to check. Given back after an error, it resumes the scrub.
+        """
         array, table = self._array, self._catalog.stripes
         found_before = self._tally.damaged_chunks
-        array.power.note("scrub", f"started: {reason}")
+        array.power.note("scrub", f"{'resumed' if left else 'started'}: {reason}")
         with array.awake(array.healthy(), f"scrubbing: {reason}"):
-            if not array.options.read_only:
-                array.on_each(array.healthy(), array.mend_label)
-            with self._catalog.lock:
-                table.stuck.clear()
-                table.damage_reports += 1
-                segments = list(table.by_segment)
-            self.done, self.total = 0, len(segments)
+            array.check_present(array.healthy())
+            array.mend_labels()
+            if not left:
+                with self._catalog.lock:
+                    table.stuck.clear()
+                    table.damage_reports += 1
+                    table.publish()
+                    left += reversed(table.by_segment)
+                self.done, self.total = 0, len(left)
             checked: set[int] = set()
-            for segment_id in segments:
-                if (stripe := table.by_segment.get(segment_id)) and stripe.id not in checked:
-                    checked.add(stripe.id)
-                    for disk in array.healthy().intersection(stripe.disks):
-                        with array.awake([disk], f"scrubbing: {reason}"):
-                            self._reader.is_intact(stripe, disk, self._tally)
-                self.done += 1
+            while left:
+                segment_id = left.pop()
+                try:
+                    self._check(segment_id, checked, reason)
+                except OSError:
+                    left.append(segment_id)
+                    raise
+                self.done = self.total - len(left)
                 yield
         found = self._tally.damaged_chunks - found_before
         array.power.note("scrub", f"checked {len(checked)} stripes; {found} chunks were damaged")
+
+    def _check(self, segment_id: int, checked: set[int], reason: str) -> None:
+        stripe = self._catalog.stripes.by_segment.get(segment_id)
+        if stripe and stripe.id not in checked:
+            disks = self._array.healthy().intersection(stripe.disks)
+            with self._array.awake(disks, f"scrubbing: {reason}"):
+                self._reader.intact(stripe, disks, self._tally)
+            checked.add(stripe.id)
 
     def lost_blocks(self) -> Iterator[Record]:
         """The blocks that cannot be read in full, given the damage that is known."""

@@ -1,16 +1,15 @@
 """Making one new segment durable: place it, write it, and try elsewhere if a disk lets it down."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from enum import Enum, auto
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._disk import DiskFullError
+from coldspin.disk_sim._disk import DiskFullError, FileTakenError
 from coldspin.disk_sim._volume import Bytes
 from coldspin.store._array import Array
 from coldspin.store._bookkeeper import Bookkeeper
 from coldspin.store._catalog import Catalog
-from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store._format import Contents, Stripe, pack
 from coldspin.store._placement import DELETE_SHARE, WRITE_SHARE, Geometry
 from coldspin.store._stripe_writer import cut, new_stripe, parity_of, write_chunks
@@ -25,6 +24,8 @@ class Purpose(Enum):
     DELETE = auto()
     SETTLE = auto()
     COMPACT = auto()
+    # The records of lost blocks, which must be on the disks before the first ledger is.
+    ACCEPT_LOSS = auto()
 
     @property
     def is_move(self) -> bool:
@@ -33,13 +34,13 @@ class Purpose(Enum):
 
 class SegmentWriter:
     def __init__(self, array: Array, catalog: Catalog, bookkeeper: Bookkeeper) -> None:
-        self.make_room: Callable[[], None] = lambda: None
         self.written_at = array.clock.now()
         self.client_writes = 0
+        self.stripes_in_hand = 0
         self._array = array
         self._catalog = catalog
         self._bookkeeper = bookkeeper
-        self._turn = len(catalog.stripes.by_id) + catalog.epoch
+        self._turn = len(catalog.stripes.by_id) + catalog.ids.epoch
 
     def check_capacity(self, size: int) -> None:
         catalog = self._catalog
@@ -58,53 +59,71 @@ class SegmentWriter:
             for used, landed in zip(table.used, table.landed, strict=True)
         ]
         geometry = placement.home(
-            0, width=table.width, healthy=self._array.healthy(), room=room, turn=self._turn
+            0, width=table.width, healthy=self._array.writable(), room=room, turn=self._turn
         )
         return len(geometry.data_disks if geometry else [0]) * placement.full_chunk_bytes
 
-    def write(self, payload: Sequence[Bytes], contents: Contents, purpose: Purpose) -> None:
-        """If this raises, the segment has no effect, now or after any restart."""
-        self._bookkeeper.start()
-        attempt = _Attempt(payload, contents, purpose)
+    def write(
+        self,
+        payload: Sequence[Bytes],
+        contents: Contents,
+        purpose: Purpose,
+        *,
+        is_last_resort: bool = False,
+    ) -> None:
+        """If this raises, the segment has no effect once any later change is acknowledged.
+
+        A client's write never waits for room here: it raises NoRoomYetError, and its caller may
+        settle and come again as a last resort.
+        """
+        if purpose is not Purpose.ACCEPT_LOSS:
+            self._bookkeeper.make_ready()
+        attempt = _Attempt(payload, contents, purpose, is_last_resort)
         try:
-            if self._try(attempt):
-                return
-            if not purpose.is_move:
-                self.make_room()
-                attempt.is_last_resort = True
-                attempt.full_disks.clear()
-                if self._try(attempt):
-                    return
-            raise self._refusal(attempt)
+            if not self._try(attempt):
+                raise self._refusal(attempt)
         except Exception:
-            if attempt.left_files:
+            if attempt.left_files and purpose is not Purpose.ACCEPT_LOSS:
                 # A chunk may survive on a failed disk; the ledger keeps it from ever counting.
-                with suppress(ColdspinError):
-                    self._bookkeeper.checkpoint()
+                self._bookkeeper.record()
             raise
+
+    def begin(self, stripe: Stripe) -> None:
+        """Under the catalog's lock. `write_stripe` must follow."""
+        self._catalog.stripes.begin(stripe)
+        self.stripes_in_hand += 1
 
     def write_stripe(
         self,
         stripe: Stripe,
-        chunks: Mapping[int, Bytes],
+        chunks: Callable[[], Mapping[int, Bytes]],
         contents: Mapping[int, bytes],
         publish: Callable[[], None],
     ) -> dict[int, Exception]:
         """Write a stripe that has begun, then publish or abandon it. Returns errors by disk."""
+        errors: dict[int, Exception] = {}
         try:
+            by_disk = chunks()
             # The disks stay held until the policy has been told of the stripe.
-            with self._array.awake(chunks, "a write needs it"):
-                errors = write_chunks(self._array, stripe, chunks, contents)
+            with self._array.awake(by_disk, "a write needs it"):
+                errors = write_chunks(self._array, stripe, by_disk, contents)
                 if not errors:
                     publish()
                 return errors
         finally:
+            self._end(stripe, [d for d, e in errors.items() if isinstance(e, FileTakenError)])
+
+    def _end(self, stripe: Stripe, not_ours: Sequence[int]) -> None:
+        try:
             with self._catalog.lock:
                 is_abandoned = stripe.id in self._catalog.stripes.writing
                 if is_abandoned:
-                    self._catalog.stripes.abandon(stripe)
+                    self._catalog.stripes.abandon(stripe, not_ours)
             if is_abandoned:
                 self._bookkeeper.remove_dead_files()
+        finally:
+            with self._catalog.lock:
+                self.stripes_in_hand -= 1
 
     def _try(self, attempt: "_Attempt") -> bool:
         ballast = self._array.environment.ballast
@@ -112,13 +131,13 @@ class SegmentWriter:
             stripe = self._begin(attempt)
             if stripe is None:
                 break
+            attempt.left_files = True
             errors = self._write(stripe, attempt)
             if not errors:
                 return True
-            attempt.left_files = True
             for error in errors.values():
-                if isinstance(error, OSError):
-                    raise UnavailableError(f"cannot write: {error.strerror}") from error
+                if isinstance(error, OSError | FileTakenError):
+                    raise UnavailableError(f"cannot write: {error}")
             full = {disk for disk, error in errors.items() if isinstance(error, DiskFullError)}
             if full and not ballast.drop():
                 attempt.full_disks |= full
@@ -134,8 +153,10 @@ class SegmentWriter:
                 self.client_writes += 1
                 self.written_at = self._array.clock.now()
 
-        data = cut(attempt.payload, stripe.segments[0])
-        chunks = data | parity_of(self._array.code, stripe, data)
+        def chunks() -> dict[int, Bytes]:
+            data = cut(attempt.payload, stripe.segments[0])
+            return data | parity_of(self._array.code, stripe, data)
+
         return self.write_stripe(stripe, chunks, {stripe.id: attempt.packed}, publish)
 
     def _begin(self, attempt: "_Attempt") -> Stripe | None:
@@ -145,19 +166,22 @@ class SegmentWriter:
                 writing = catalog.stripes.writing.values()
                 coming = sum(s.segments[0].payload_bytes for s in writing if not _is_move(s))
                 self.check_capacity(attempt.size + coming)
-            geometry = self._place(attempt, self._room(attempt))
+            geometry = self._place(attempt, self._room(attempt), catalog.stripes.width)
             if geometry is None:
                 return None
+            asleep = set(geometry.disks) - self._array.power.spinning()
+            if attempt.is_last_resort and asleep and attempt.purpose is not Purpose.ACCEPT_LOSS:
+                raise NoRoomYetError(geometry.disks)
             self._turn += not geometry.landing
             stripe = new_stripe(
-                catalog.next_id(),
+                catalog.ids.next(),
                 geometry,
                 attempt.size,
                 len(attempt.packed),
                 self._array.distance,
                 moved=attempt.purpose.is_move,
             )
-            catalog.stripes.begin(stripe)
+            self.begin(stripe)
             return stripe
 
     def _room(self, attempt: "_Attempt") -> list[int]:
@@ -177,9 +201,9 @@ class SegmentWriter:
         limit -= overhead
         return [limit - used for used in self._catalog.stripes.used]
 
-    def _place(self, attempt: "_Attempt", room: Sequence[int]) -> Geometry | None:
-        placement, width = self._catalog.placement, self._catalog.stripes.width
-        healthy = self._array.healthy() - attempt.full_disks
+    def _place(self, attempt: "_Attempt", room: Sequence[int], width: int) -> Geometry | None:
+        placement = self._catalog.placement
+        healthy = self._array.writable() - attempt.full_disks
         if attempt.purpose.is_move:
             return placement.home(
                 attempt.size,
@@ -204,24 +228,29 @@ class SegmentWriter:
         return geometry
 
     def _refusal(self, attempt: "_Attempt") -> ColdspinError:
+        code = self._array.code
         attempt.full_disks.clear()
-        if self._place(attempt, [_ENDLESS_ROOM] * self._array.code.n):
+        if not self._place(attempt, [_ENDLESS_ROOM] * code.n, code.k):
+            return UnavailableError(
+                f"only {len(self._array.writable())} disks work, too few to store a block so that "
+                f"it survives {self._array.distance - 1} more failures"
+            )
+        if attempt.purpose.is_move or attempt.is_last_resort:
             return ArrayFullError("the array is full: its disks have no room for this write")
-        return UnavailableError(
-            f"only {len(self._array.healthy())} disks work, too few to store a block so that it "
-            f"survives {self._array.distance - 1} more failures"
-        )
+        return NoRoomYetError()
 
 
 class _Attempt:
-    def __init__(self, payload: Sequence[Bytes], contents: Contents, purpose: Purpose) -> None:
+    def __init__(
+        self, payload: Sequence[Bytes], contents: Contents, purpose: Purpose, is_last_resort: bool
+    ) -> None:
         self.payload = payload
         self.size = sum(map(len, payload))
         self.contents = contents
         self.packed = pack(contents)
         self.purpose = purpose
         self.full_disks: set[int] = set()
-        self.is_last_resort = False
+        self.is_last_resort = is_last_resort
         self.left_files = False
 
 

@@ -6,7 +6,6 @@ Old stripes are retired as they empty, so the move needs room for only one strip
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from coldspin import ColdspinError
 from coldspin.store._array import Array
 from coldspin.store._bookkeeper import Bookkeeper
 from coldspin.store._catalog import Catalog
@@ -70,12 +69,13 @@ class Settler:
         self._batch = _Batch()
         self._copied: list[int] = []
         self._segments_written = 0
-        self._problem: UnavailableError | None = None
+        self._problem: str | None = None
 
     def wanted_width(self) -> int:
         catalog, current = self._catalog, self._catalog.stripes.width
         width = catalog.placement.width_for(catalog.totals.live, current)
-        return max(width, current) if self._array.power.failed() else width
+        is_degraded = len(self._array.writable()) < self._array.code.n
+        return max(width, current) if is_degraded else width
 
     def disks_needed(self) -> frozenset[int]:
         table = self._catalog.stripes
@@ -89,7 +89,7 @@ class Settler:
         catalog.collect()
         with catalog.lock:
             width = self.wanted_width()
-            victims = choose_victims(catalog, width, least_waste, bool(power.failed()))
+            victims = choose_victims(catalog, width, least_waste, self._array.writable())
         if not (victims or width != catalog.stripes.width or any(self._parity.mergeable())):
             if any(catalog.stripes.retired):
                 self._bookkeeper.checkpoint()
@@ -101,15 +101,14 @@ class Settler:
             try:
                 self._set_width(width)
                 yield from self._move(victims)
-            except ColdspinError:
-                with suppress(ColdspinError):
-                    self._bookkeeper.checkpoint()
+            except Exception:
+                self._bookkeeper.record()
                 raise
             finally:
                 self._batch = _Batch()
             self._bookkeeper.checkpoint()
         if self._problem:
-            raise self._problem
+            raise UnavailableError(self._problem)
 
     def _move(self, victims: Sequence[int]) -> Iterator[None]:
         catalog = self._catalog
@@ -133,9 +132,10 @@ class Settler:
         placement = self._catalog.placement
         with self._catalog.index() as index:
             extents = index.extents_in(segment_id)
+            is_landed = self._catalog.stripes.by_segment[segment_id].landing
         for group in _neighbours(extents):
             for extent, data in self._read(segment_id, group):
-                yield from self._append(extent, data)
+                yield from self._append(extent, data, is_landed)
         with self._catalog.index() as index:
             records = index.records_in(segment_id)
         for record in records:
@@ -143,12 +143,12 @@ class Settler:
                 yield from self._write_batch()
             self._batch.add_record(record)
 
-    def _append(self, extent: Location, data: memoryview) -> Iterator[None]:
+    def _append(self, extent: Location, data: memoryview, is_landed: bool) -> Iterator[None]:
         start = extent.start
         while data:
             room = self._batch_capacity() - len(self._batch.payload)
             if room > 0:
-                if self._catalog.stripes.by_segment[extent.segment].landing:
+                if is_landed:
                     self._batch.purpose = Purpose.SETTLE
                 self._batch.add_bytes(extent.blob, start, data[:room])
                 start, data = start + room, data[room:]
@@ -158,14 +158,16 @@ class Settler:
     def _read(
         self, segment_id: int, group: Sequence[Location]
     ) -> Iterator[tuple[Location, memoryview]]:
-        stripe = self._catalog.stripes.by_segment[segment_id]
+        stripe = self._catalog.stripes.by_segment.get(segment_id)
+        if stripe is None:
+            return  # Clients emptied it meanwhile, and it went with the rest of its stripe.
         first, end = group[0].offset, group[-1].offset + group[-1].length
         try:
             wants = wants_for(stripe.segment(segment_id), first, end - first)
             data = memoryview(b"".join(self._reader.read(stripe, wants, self._tally)[0]))
         except UnavailableError as error:
             if len(group) == 1:
-                self._problem = error
+                self._problem = str(error)
                 return
             for extent in group:
                 yield from self._read(segment_id, [extent])
@@ -203,6 +205,10 @@ class Settler:
         raise ArrayFullError("the array is full: there is no room to settle; delete some blocks")
 
     def _try_write(self, batch: _Batch) -> bool:
+        # Once its source is retired, nothing would keep the deletion of an outdated record.
+        batch.contents.records[:] = self._catalog.still_current(batch.contents.records)
+        if not (batch.payload or batch.contents.records):
+            return True
         try:
             self._writer.write([memoryview(batch.payload)], batch.contents, batch.purpose)
         except ArrayFullError:

@@ -1,26 +1,26 @@
 """The store as its callers see it. Thread-safe; a method blocks unless it says otherwise."""
 
 import logging
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Self
 
-from coldspin import ColdspinError
 from coldspin.store._assemble import assemble
 from coldspin.store._block_reader import BlockReader
 from coldspin.store._committer import Change
 from coldspin.store._engine import Engine
-from coldspin.store._errors import DiskConflictError, UnavailableError
+from coldspin.store._errors import OpenError, UnavailableError
 from coldspin.store._format import Record
+from coldspin.store._health import Diagnosis, HealthLog
 from coldspin.store._index_folder import IndexFolder
 from coldspin.store._limits import check_key, check_text
 from coldspin.store._maintenance import Work
+from coldspin.store._membership import Membership
 from coldspin.store._options import Environment, Options
-from coldspin.store._scrubber import take_inventory
+from coldspin.store._setbacks import Setbacks
 from coldspin.store._stripe_reader import Tally
-from coldspin.store._stripes import shape_of
 from coldspin.store._upload import MemoryBudget, Upload, check_size
 
 log = logging.getLogger("coldspin")
@@ -45,14 +45,26 @@ class Store:
             "scrub": Tally(),
         }
         self._upload_budget = MemoryBudget(_UPLOAD_BUFFER_BYTES)
-        self._operator = threading.RLock()
-        self._is_closed = False
-        environment.ballast.load(self.array.code.n * _BALLAST_BYTES_PER_DISK)
-        self.engine = Engine(self.array, self._folder, self.tallies)
+        self.setbacks = Setbacks(self.array)
+        self._health = HealthLog(self.array)
+        self._operator = environment.threads.lock()
+        self._is_stopping = self._is_closed = False
+        try:
+            environment.ballast.load(self.array.code.n * _BALLAST_BYTES_PER_DISK)
+            if not options.read_only:
+                self.array.mend_labels()
+                self.array.make_chunk_folders(self.array.writable())
+            self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks)
+        except Exception as error:
+            self.array.close()
+            if isinstance(error, OSError):
+                raise OpenError(f"cannot open the array: {error}") from error
+            raise
+        self.diagnose()
 
     def stop_background_work(self) -> None:
         """Never blocks. A flush or a check that is running ends with an error."""
-        self.engine.maintenance.is_stopping = True
+        self._is_stopping = self.engine.maintenance.is_stopping = True
 
     def close(self) -> None:
         self.stop_background_work()
@@ -60,6 +72,7 @@ class Store:
             if not self._is_closed:
                 self._is_closed = True
                 self.engine.close("the store is stopping")
+                self.array.close()
 
     def __enter__(self) -> Self:
         return self
@@ -103,24 +116,38 @@ class Store:
         engine.require_certain()
         check_size(expected_bytes)
         engine.writer.check_capacity(expected_bytes)
-        return Upload(engine.catalog, engine.writer, self._upload_budget)
+        return Upload(engine.catalog, engine.write_piece, self._upload_budget)
 
     def submit(self, change: Change, upload: Upload | None = None) -> Future[list[Record]]:
-        """Never blocks. Someone must then call `commit_next` until the future is done."""
-        engine = self.engine
-        engine.require_certain()
-        if upload and upload.catalog is not engine.catalog:
-            raise UnavailableError("the index was rebuilt during this upload; send it again")
-        return engine.committer.submit(change, upload.tail() if upload else None)
+        """Never blocks. The future is done by later calls of the two methods below."""
+        return self._submit(self.engine, change, upload)
 
     def commit_next(self) -> bool:
         return self.engine.committer.commit_next()
 
+    @property
+    def needs_room(self) -> bool:
+        return self.engine.committer.needs_room
+
+    def commit_needing_room(self) -> bool:
+        """It may settle and wake disks, so it is not for the thread that calls `commit_next`."""
+        engine = self.engine
+        return engine.committer.commit_needing_room(engine.maintenance.with_room)
+
     def commit(self, change: Change, upload: Upload | None = None) -> list[Record]:
-        future = self.submit(change, upload)
-        while not future.done() and self.commit_next():
-            pass
+        engine = self.engine
+        future = self._submit(engine, change, upload)
+        while not future.done():
+            if not engine.committer.commit_next() and not future.done():
+                engine.committer.commit_needing_room(engine.maintenance.with_room)
         return future.result()
+
+    def diagnose(self) -> Diagnosis:
+        """Touches no disk. A change of health is logged."""
+        engine = self.engine
+        diagnosis = self._health.review(engine)
+        work = engine.maintenance.warnings() + self.setbacks.warnings()
+        return replace(diagnosis, warnings=diagnosis.warnings + work)
 
     def flush(self) -> None:
         self.engine.require_certain()
@@ -139,35 +166,36 @@ class Store:
         """One short step of background work. False if there is none to do."""
         engine = self.engine
         if engine.catalog.closed_because:
-            with self._operator:
-                if engine is self.engine and not self._is_closed:
-                    log.error("%s", engine.catalog.closed_because)
-                    self.array.environment.ballast.drop()
-                    self._restart()
-            return False
+            return self.setbacks.attempt("rebuilding the index", self._rebuild_index)
         return not engine.doubt and engine.maintenance.step()
 
+    def watch(self) -> None:
+        """Log changes of health, and take back disks that have recovered. Call it often."""
+        self.diagnose()
+        for disk in Membership(self.array, self.engine).patients():
+            if self._is_stopping or not self._operator.acquire(blocking=False):
+                return
+            try:
+                self._change_disks(partial(Membership.try_again, disk=disk))
+            except OSError as error:
+                log.warning("disk %d cannot be tried now: %s", disk, error)
+            finally:
+                self._operator.release()
+
     def fail(self, disk: int) -> None:
+        # At once, since whoever holds the lock may be waiting for this very disk.
+        Membership(self.array, self.engine).fail(disk)
         with self._operator:
-            if disk in self.array.healthy():
-                self.array.disks[disk].fail("failed by the operator")
-                self._record_disks()
+            self._change_disks(partial(Membership.fail, disk=disk))
+            self.engine.record()
 
     def restore(self, disk: int) -> None:
-        """Bring a failed disk back. What it missed is rebuilt in the background."""
-        with self._operator:
-            if disk not in self.array.healthy():
-                self._bring_in(disk, self.array.restore)
+        """Bring a failed or read-only disk back. What it missed is rebuilt in the background."""
+        self._change_disks(partial(Membership.restore, disk=disk))
 
     def replace(self, disk: int, *, force: bool = False) -> None:
         """Put a blank disk in, which is rebuilt in the background."""
-        with self._operator:
-            if not force and self.array.is_there(disk) and self._depends_on(disk):
-                raise DiskConflictError(
-                    f"disk {disk} holds data that the other disks cannot rebuild; restore "
-                    "failed disks first, or force the replacement and lose that data"
-                )
-            self._bring_in(disk, self.array.replace)
+        self._change_disks(partial(Membership.replace, disk=disk, force=force))
 
     def accept_loss(self) -> None:
         """Leave salvage mode, giving up whatever only the absent disks know."""
@@ -175,41 +203,36 @@ class Store:
             if self.engine.doubt:
                 log.warning("the operator accepted the loss")
                 self.engine.accept_loss()
+        self.diagnose()
 
-    def _bring_in(self, disk: int, action: Callable[[int], None]) -> None:
-        # Until its inventory is taken the disk looks whole, so no other may fall asleep.
-        with self.power.hold([*self.power.spinning(), disk], "a disk is changed"):
-            action(disk)
-            if self.engine.doubt:
+    @staticmethod
+    def _submit(engine: Engine, change: Change, upload: Upload | None) -> Future[list[Record]]:
+        engine.require_certain()
+        if upload and upload.catalog is not engine.catalog:
+            raise UnavailableError("the index was rebuilt during this upload; send it again")
+        return engine.committer.submit(change, upload.tail() if upload else None)
+
+    def _change_disks(self, change: Callable[[Membership], None]) -> None:
+        with self._operator:
+            if self._is_closed:
+                raise UnavailableError("the store is stopping")
+            membership = Membership(self.array, self.engine)
+            try:
+                change(membership)
+                if membership.needs_reload:
+                    self._restart()
+            finally:
+                self.setbacks.retry_now()
+                self.diagnose()
+
+    def _rebuild_index(self) -> None:
+        with self._operator:
+            if self.engine.catalog.closed_because and not self._is_stopping:
+                log.error("%s", self.engine.catalog.closed_because)
+                self.array.environment.ballast.drop()
                 self._restart()
-            else:
-                take_inventory(self.array, self.engine.catalog, [disk])
-                self._record_disks()
-
-    def _record_disks(self) -> None:
-        if not self.engine.doubt:
-            with suppress(ColdspinError):
-                self.engine.bookkeeper.checkpoint()
-
-    def _depends_on(self, disk: int) -> bool:
-        catalog = self.engine.catalog
-        if self.engine.doubt:
-            return True
-        failed = self.power.failed() | {disk}
-        with catalog.lock:
-            patterns = {
-                (shape_of(self.array.code, stripe), failed | catalog.stripes.missing_from(stripe))
-                for stripe in catalog.stripes.by_id.values()
-                if disk in stripe.disks and stripe.id not in catalog.stripes.missing[disk]
-            }
-        return not all(
-            shape.code.can_recover(
-                [at for at, each in enumerate(shape.disks) if each in lost],
-                [shape.disks.index(disk)],
-            )
-            for shape, lost in patterns
-        )
 
     def _restart(self) -> None:
         self.engine.close("the index is being rebuilt")
-        self.engine = Engine(self.array, self._folder, self.tallies)
+        self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks)
+        self.engine.maintenance.is_stopping = self._is_stopping

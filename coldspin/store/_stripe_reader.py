@@ -2,18 +2,19 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from functools import partial
+from typing import Literal, NamedTuple, TypeVar
 
 from coldspin.codecs import Plan, UnrecoverableError, named_code
-from coldspin.disk_sim._disk import UnreadableFileError
+from coldspin.disk_sim._disk import Files, UnreadableFileError
 from coldspin.disk_sim._power import DiskUnavailableError
 from coldspin.disk_sim._volume import Bytes
 from coldspin.policy._controller import Route
 from coldspin.policy._shapes import Shape
-from coldspin.store._array import Array
+from coldspin.store._array import Array, errors_of, raise_shortage
 from coldspin.store._catalog import Catalog
 from coldspin.store._chunk import RUN_BYTES, Chunk, whole_runs
 from coldspin.store._errors import CorruptError, UnavailableError
@@ -21,6 +22,8 @@ from coldspin.store._format import Segment, Stripe
 from coldspin.store._stripes import shape_of
 
 log = logging.getLogger("coldspin")
+
+T = TypeVar("T")
 
 Way = Literal["direct", "decoded", "woke"]
 WAYS: tuple[Way, ...] = ("direct", "decoded", "woke")
@@ -50,8 +53,8 @@ class Tally:
 
 
 class _ErasureError(Exception):
-    def __init__(self, disk: int) -> None:
-        self.disk = disk
+    def __init__(self, disks: Iterable[int]) -> None:
+        self.disks = disks
 
 
 def slowest(*ways: Way) -> Way:
@@ -111,31 +114,37 @@ class StripeReader:
         holders = segment.data_disks + stripe.parity_disks
         spinning, missing = self._array.power.spinning(), self._catalog.stripes.missing_from(stripe)
         shards: dict[int, bytes] = {}
-        for disk in sorted(holders, key=lambda disk: (disk in missing, disk not in spinning)):
-            chunk = Chunk.of(self._array.id, stripe, disk)
-            with (
-                suppress(_ErasureError),
-                self._array.awake([disk], "a contents list is read"),
-                self._erasing(stripe, disk, tally),
-            ):
-                (stored,) = self._array.disks[disk].read(chunk.path, [chunk.shard_span(segment)])
-                tally.read_bytes += len(stored)
-                shards[holders.index(disk)] = chunk.check_shard(segment, stored)
-            if len(shards) == segment.shards_needed:
-                code = named_code(f"rs-{len(holders)}-{segment.shards_needed}")
-                data = code.decode(shards, want=range(code.k))
-                return b"".join(data[at].data for at in range(code.k))[: segment.contents_bytes]
-        raise UnavailableError(f"the contents list of segment {segment.id:x} cannot be read")
+        untried = sorted(holders, key=lambda disk: (disk in missing, disk not in spinning))
 
-    def is_intact(self, stripe: Stripe, disk: int, tally: Tally) -> bool:
-        """Check every byte of one chunk file. The caller holds the disk."""
-        chunk = Chunk.of(self._array.id, stripe, disk)
-        with suppress(_ErasureError), self._erasing(stripe, disk, tally):
-            (stored,) = self._array.disks[disk].read(chunk.path, [(0, chunk.file_bytes + 1)])
+        def read_shard(files: Files) -> bytes:
+            chunk = Chunk.of(self._array.id, stripe, files.number)
+            (stored,) = files.read(chunk.path, [chunk.shard_span(segment)])
+            tally.read_bytes += len(stored)
+            return chunk.check_shard(segment, stored)
+
+        while lacking := segment.shards_needed - len(shards):
+            disks, untried = untried[:lacking], untried[lacking:]
+            if not disks:
+                raise UnavailableError(
+                    f"the contents list of segment {segment.id:x} cannot be read"
+                )
+            with self._array.awake(disks, "a contents list is read"):
+                found = self._gather(stripe, dict.fromkeys(disks, read_shard), tally)
+            shards.update((holders.index(disk), shard) for disk, shard in found.items())
+        code = named_code(f"rs-{len(holders)}-{segment.shards_needed}")
+        data = code.decode(shards, want=range(code.k))
+        return b"".join(data[at].data for at in range(code.k))[: segment.contents_bytes]
+
+    def intact(self, stripe: Stripe, disks: Iterable[int], tally: Tally) -> set[int]:
+        """Those of the disks whose chunk is right in every byte. The caller holds them."""
+
+        def check(files: Files) -> None:
+            chunk = Chunk.of(self._array.id, stripe, files.number)
+            (stored,) = files.read(chunk.path, [(0, chunk.file_bytes + 1)])
             tally.read_bytes += len(stored)
             chunk.check_file(stored)
-            return True
-        return False
+
+        return set(self._gather(stripe, dict.fromkeys(sorted(disks), check), tally))
 
     def _read_by_runs(self, stripe: Stripe, want: Want, tally: Tally) -> bytes:
         """Damage on more disks than the code bears is still borne if it is in different runs."""
@@ -167,7 +176,7 @@ class StripeReader:
                 try:
                     return self._follow(stripe, shape, wants, routes, tally), way
                 except _ErasureError as erasure:
-                    damaged.add(erasure.disk)
+                    damaged.update(erasure.disks)
                     demand = False
 
     def _follow(
@@ -185,13 +194,17 @@ class StripeReader:
             first, last = whole_runs(min(w.start for w in lost), max(w.end for w in lost))
             plan = _joint_plan(shape, lost, routes)
             known = self._decode(stripe, shape, plan, first, last, tally)
+        direct = {
+            disk: whole_runs(start, end)
+            for disk, start, end in wants
+            if not (disk in known and first <= start and end <= last)
+        }
+        fetched = self._fetch(stripe, direct, tally)
         pieces: list[Bytes] = []
         for disk, start, end in wants:
-            if disk in known and first <= start and end <= last:
-                data, base = known[disk], first
-            else:
-                base, top = whole_runs(start, end)
-                data = self._fetch(stripe, disk, base, top, tally)
+            data, base = (
+                (fetched[disk], direct[disk][0]) if disk in direct else (known[disk], first)
+            )
             pieces.append(data[start - base : end - base])
         return pieces
 
@@ -201,12 +214,12 @@ class StripeReader:
         """The sources and the targets of a plan over a range, by disk."""
         length = min(end, max(segment.chunk_bytes for segment in stripe.segments)) - start
         shards: dict[int, Bytes] = {}
-        for position, disk in enumerate(shape.disks):
-            if disk is not None and position in plan.sources:
-                data = self._fetch(stripe, disk, start, end, tally)
-                tally.helper_bytes += len(data)
-                # In a merged stripe, a shorter chunk counts as padded with zeros.
-                shards[position] = data if len(data) == length else bytes(data).ljust(length, b"\0")
+        sources = [disk for at in plan.sources if (disk := shape.disks[at]) is not None]
+        for disk, data in self._fetch(stripe, dict.fromkeys(sources, (start, end)), tally).items():
+            tally.helper_bytes += len(data)
+            # In a merged stripe, a shorter chunk counts as padded with zeros.
+            padded = data if len(data) == length else bytes(data).ljust(length, b"\0")
+            shards[shape.disks.index(disk)] = padded
         rows = plan.run(shards, length=length)
         shards.update((target, row.data) for target, row in zip(plan.targets, rows, strict=True))
         tally.decodes[plan.stage] += 1
@@ -217,29 +230,49 @@ class StripeReader:
         tally.reed_solomon_operations += len(plan.targets) * (2 * len(stripe.data_disks) - 1)
         return {d: shards[at] for at, d in enumerate(shape.disks) if d is not None and at in shards}
 
-    def _fetch(self, stripe: Stripe, disk: int, start: int, end: int, tally: Tally) -> memoryview:
-        chunk = Chunk.of(self._array.id, stripe, disk)
-        if start >= chunk.length:
-            return memoryview(b"")
-        with self._erasing(stripe, disk, tally):
-            data, checksums = self._array.disks[disk].read(
+    def _fetch(
+        self, stripe: Stripe, spans: Mapping[int, tuple[int, int]], tally: Tally
+    ) -> dict[int, memoryview]:
+        """Whole runs from each disk, all at once."""
+
+        def read(start: int, end: int, files: Files) -> memoryview:
+            chunk = Chunk.of(self._array.id, stripe, files.number)
+            if start >= chunk.length:
+                return memoryview(b"")
+            data, checksums = files.read(
                 chunk.path, chunk.run_spans(start, end), baseline=tally.background
             )
             tally.read_bytes += len(data) + len(checksums)
             return chunk.check_runs(start, end, data, checksums)
 
-    @contextmanager
-    def _erasing(self, stripe: Stripe, disk: int, tally: Tally) -> Iterator[None]:
-        try:
-            yield
-        except DiskUnavailableError:
-            raise _ErasureError(disk) from None
-        except (CorruptError, UnreadableFileError) as error:
-            if self._catalog.report_damage(stripe, disk):
+        found = self._gather(stripe, {d: partial(read, *span) for d, span in spans.items()}, tally)
+        if len(found) < len(spans):
+            raise _ErasureError(spans.keys() - found.keys())
+        return found
+
+    def _gather(
+        self, stripe: Stripe, actions: Mapping[int, Callable[[Files], T]], tally: Tally
+    ) -> dict[int, T]:
+        """What each disk gives. One that fails or is damaged is left out."""
+        missing, news = self._catalog.stripes.missing, set()
+
+        def run(files: Files) -> T:
+            # Asked now: by the time that the error is seen, a rebuild may have filled the gap.
+            if stripe.id not in missing[files.number]:
+                news.add(files.number)
+            return actions[files.number](files)
+
+        disks, urgent = self._array.disks, not tally.background
+        jobs = {disk: disks[disk].read(run, urgent=urgent) for disk in actions}
+        errors = errors_of(jobs)
+        for disk, error in errors.items():
+            is_damage = isinstance(error, CorruptError | UnreadableFileError) and disk in news
+            if is_damage and self._catalog.report_damage(stripe, disk):
                 tally.damaged_chunks += 1
                 log.warning("disk %d is damaged: %s", disk, error)
                 self._array.power.note("damage", str(error), disk)
-            raise _ErasureError(disk) from None
+        raise_shortage(errors)
+        return {disk: job.result() for disk, job in jobs.items() if disk not in errors}
 
 
 def _joint_plan(shape: Shape, lost: Sequence[Want], routes: Sequence[Route]) -> Plan:

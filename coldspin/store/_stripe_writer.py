@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from coldspin.codecs import Code, named_code
-from coldspin.disk_sim._disk import Disk
+from coldspin.disk_sim._disk import Files
 from coldspin.disk_sim._volume import Bytes
 from coldspin.store._array import Array
 from coldspin.store._chunk import Chunk
@@ -73,19 +73,22 @@ def write_chunks(
         for segment in stripe.segments
         if segment.id in contents
     }
-    files = {}
+    built = {}
     for disk, data in chunks.items():
         chunk = Chunk.of(array.id, stripe, disk)
         own_shards = {segment.id: shards[segment.id][disk] for segment in chunk.described.segments}
-        files[disk] = chunk.path, chunk.build(memoryview(data), own_shards)
+        built[disk] = chunk.path, chunk.build(memoryview(data), own_shards)
 
-    def write(disk: Disk) -> None:
+    def write(files: Files) -> None:
         try:
-            disk.write(*files[disk.number], through="chunk.new" if replacing else None)
+            if replacing:
+                files.replace(*built[files.number], through="chunk.new")
+            else:
+                files.create(*built[files.number])
         finally:
-            array.chunk_writes[disk.number] += 1
+            array.chunk_writes[files.number] += 1
 
-    return array.on_each(files, write)
+    return array.change_each(built, write)
 
 
 def _contents_shards(stripe: Stripe, segment: Segment, contents: bytes) -> dict[int, Bytes]:

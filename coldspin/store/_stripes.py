@@ -4,7 +4,7 @@ All in memory. The catalog's lock guards it.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from coldspin.codecs import Code
 from coldspin.policy._shapes import Shape
@@ -37,9 +37,11 @@ class StripeTable:
         self.width = width
         self.used = [0] * count
         self.landed = [0] * count
-        # Stripe ids, by disk. A stuck stripe is one that repair has tried and cannot mend.
+        # Stripe ids, by disk.
         self.missing: list[set[int]] = [set() for _ in range(count)]
-        self.stuck: set[int] = set()
+        # Why repair could not mend each of these stripes.
+        self.stuck: dict[int, str] = {}
+        self.inventories = [0] * count
         self.damage_reports = 0
         # Sizes by chunk id, by disk. A retired file may go once a ledger has called it dead.
         self.retired: list[dict[int, int]] = [{} for _ in range(count)]
@@ -57,11 +59,12 @@ class StripeTable:
         for disk, (_, size) in self._own_files(stripe).items():
             self.used[disk] += size
 
-    def abandon(self, stripe: Stripe) -> None:
-        """Its files may go at once: nothing relies on them."""
+    def abandon(self, stripe: Stripe, not_ours: Container[int] = ()) -> None:
+        """Its files may go at once, but not on disks where another file had taken the name."""
         del self.writing[stripe.id]
         for disk, (chunk_id, size) in self._own_files(stripe).items():
-            self.dead[disk][chunk_id] = size
+            if disk not in not_ours:
+                self.dead[disk][chunk_id] = size
             self.missing[disk].discard(stripe.id)
 
     def add(self, stripe: Stripe) -> None:
@@ -94,7 +97,7 @@ class StripeTable:
         if stripe.landing:
             del self.landed_at[stripe.id]
             self.landed_payload_bytes -= stripe.segments[0].payload_bytes
-        self.stuck.discard(stripe.id)
+        self.stuck.pop(stripe.id, None)
         shapes, shape = self._shapes_like(stripe), shape_of(self._array.code, stripe)
         shapes[shape] -= 1
         if not shapes[shape]:
@@ -114,6 +117,7 @@ class StripeTable:
         strays = {disk: dict(listing) for disk, listing in listings.items()}
         for disk in listings:
             self.used[disk] = 0
+            self.inventories[disk] += 1
         for stripe in [*self.by_id.values(), *self.writing.values()]:
             files = file_sizes(stripe) if stripe.id in self.by_id else self._own_files(stripe)
             for disk in files.keys() & listings.keys():
@@ -138,8 +142,8 @@ class StripeTable:
             self.home_disks = self._placement.home_disks(self.width) | in_use
             home = home_shape(self._array.code, self.home_disks)
             power.set_shapes(home, state[2], packed=self._array.layout == "packed")
-        behind = {disk for disk, ids in enumerate(self.missing) if not ids <= self.stuck}
-        rebuilding = frozenset(behind - power.failed() if behind else ())
+        stuck = self.stuck.keys()
+        rebuilding = frozenset(d for d, ids in enumerate(self.missing) if ids and not ids <= stuck)
         if rebuilding != self._rebuilding:
             self._rebuilding = rebuilding
             power.set_rebuilding(rebuilding)

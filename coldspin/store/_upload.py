@@ -11,7 +11,6 @@ from coldspin.store._catalog import Catalog
 from coldspin.store._errors import BlockTooLargeError
 from coldspin.store._format import Contents, Extent, Part
 from coldspin.store._limits import MAX_BLOCK_BYTES
-from coldspin.store._segment_writer import Purpose, SegmentWriter
 
 # A longer tail would hold up the small writes that share its commit.
 _MAX_TAIL_BYTES = 1 << 20
@@ -48,12 +47,14 @@ class Tail(NamedTuple):
 class Upload:
     """No method blocks; the jobs that `next_job` returns do, and may run in another thread."""
 
-    def __init__(self, catalog: Catalog, writer: SegmentWriter, budget: MemoryBudget) -> None:
+    def __init__(
+        self, catalog: Catalog, write: Callable[[list[Bytes], Contents], None], budget: MemoryBudget
+    ) -> None:
         self.catalog = catalog
         self.size = 0
-        self._writer = writer
+        self._write = write
         self._budget = budget
-        self._blob = catalog.next_id()
+        self._blob = catalog.ids.next()
         self._hash = xxh3_128()
         self._buffers: list[Bytes] = []
         self._buffered = 0
@@ -82,7 +83,7 @@ class Upload:
         def job() -> None:
             try:
                 extent = Extent(piece.blob, piece.start, piece.size, 0)
-                self._writer.write(piece.buffers, Contents([], [extent]), Purpose.PUT)
+                self._write(piece.buffers, Contents([], [extent]))
             finally:
                 piece.buffers.clear()
                 self._budget.give_back(piece.size)
@@ -100,6 +101,7 @@ class Upload:
         """Let go of the bytes. Unless they were committed, their space is reclaimed."""
         if not self._is_closed:
             self._is_closed = True
+            self._buffers = []
             self._budget.give_back(self._buffered)
             self.catalog.pins.release([self._blob])
 

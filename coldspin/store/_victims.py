@@ -1,6 +1,6 @@
 """Which segments settling should empty, and in what order."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from coldspin.store._catalog import Catalog
 from coldspin.store._format import Segment, Stripe
@@ -15,35 +15,43 @@ THOROUGH_WASTE = 0.10
 _CROWDED_WASTE = 0.01
 
 
-def choose_victims(catalog: Catalog, width: int, least_waste: float, degraded: bool) -> list[int]:
+def choose_victims(
+    catalog: Catalog, width: int, least_waste: float, writable: Set[int]
+) -> list[int]:
     """The most wasteful come first, since emptying them makes room for the others."""
     placement, table = catalog.placement, catalog.stripes
-    wasteful: list[tuple[float, int]] = []
+    degraded = len(writable) < placement.code.n
+    wasteful: list[tuple[float, int, list[int]]] = []
     landed: list[Stripe] = []
     misplaced, small = [], []
     for stripe in table.by_id.values():
-        for segment in stripe.segments:
-            usage = catalog.usage[segment.id]
-            waste = 1 - usage.live / usage.weight if usage.live else 1.0
-            if stripe.landing:
-                landed.append(stripe)
-            elif _is_misplaced(placement, stripe, segment, width, degraded):
-                misplaced.append(segment.id)
-            elif waste < least_waste and _is_small(placement, segment, usage.weight):
-                small.append(segment.id)
+        if stripe.landing:
+            landed.append(stripe)
+            continue
+        # With no new parity to be had, a merged stripe gives its space back only as a whole.
+        is_whole = stripe.merged and not writable >= set(stripe.parity_disks)
+        for unit in [stripe.segments] if is_whole else [(each,) for each in stripe.segments]:
+            ids = [segment.id for segment in unit]
+            live = sum(catalog.usage[each].live for each in ids)
+            weight = sum(catalog.usage[each].weight for each in ids)
+            waste = 1 - live / weight if live else 1.0
+            if _is_misplaced(placement, stripe, unit[0], width, degraded):
+                misplaced += ids
+            elif waste < least_waste and not is_whole and _is_small(placement, unit[0], weight):
+                small += ids
             elif waste >= _CROWDED_WASTE:
-                wasteful.append((waste, segment.id))
+                wasteful.append((waste, weight - live, ids))
     wasteful.sort(reverse=True)
     # Past the threshold, go on for as long as the array would still be crowded.
     excess = catalog.totals.weight - placement.capacity_bytes(width)
     if max(table.used) > placement.disk_bytes * CAPACITY_SHARE:
         excess = max(excess, 4 * placement.segment_bytes)
     chosen = []
-    for waste, segment_id in wasteful:
+    for waste, dead_bytes, ids in wasteful:
         if waste < least_waste and excess <= 0:
             break
-        chosen.append(segment_id)
-        excess -= catalog.usage[segment_id].weight - catalog.usage[segment_id].live
+        chosen += ids
+        excess -= dead_bytes
     chosen += misplaced + _relieving_order(landed, table.used, placement.disk_bytes)
     return chosen + small if chosen else []
 

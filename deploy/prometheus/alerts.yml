@@ -11,6 +11,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Disk {{ $labels.disk }} has failed. Restore or replace it.
+      - alert: ColdspinDiskReadOnly
+        expr: coldspin_disk_writable == 0 and ignoring (state) coldspin_disk_state{state="failed"} == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Disk {{ $labels.disk }} is read but takes no writes. Mend its file system, or replace it.
+      - alert: ColdspinBackgroundErrors
+        expr: increase(coldspin_background_errors_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Background work has met errors, and is being tried again. The log has the cause.
       - alert: ColdspinSpinUpBudgetSpent
         expr: coldspin_disk_spin_ups_left < 1
         labels: {severity: warning}

@@ -1,117 +1,134 @@
-"""The real store and policy beside a plain dictionary, with the promises checked at each step."""
+"""The real store and policy on a simulated machine, and what has been done to them."""
 
+import errno
 import shutil
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import contextmanager
 from random import Random
 
 from coldspin.codecs import get_code
 from coldspin.policy._settings import PolicySettings
-from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._errors import ArrayFullError, OpenError, UnavailableError
 from coldspin.store._options import Options
 from coldspin.store._store import Store
-from tests.simulation.machine import Crash, Machine
-from tests.store import blocks
+from tests.simulation.dictionary import Dictionary
+from tests.simulation.machine import Machine
+from tests.simulation.scheduler import BrokenPromiseError, Crash, require
 
-CODES = {"ldpc-36-27": 3, "ldpc-10-5": 4, "rs-6-4": 5, "rs-8-6": 3, "rs-12-8": 3, "rs-36-27": 1}
+CODES = {"ldpc-36-27": 2, "ldpc-10-5": 4, "rs-6-4": 7, "rs-8-6": 4, "rs-12-8": 2.5, "rs-36-27": 0.5}
 POLICIES = {"coded": 7, "deep": 1, "timer": 1, "always-on": 1}
 DISK_BYTES = 1 << 20
+REFUSALS = (ArrayFullError, UnavailableError, OSError)
 
 
 def pick(random, weights):
     return random.choices(list(weights), list(weights.values()))[0]
 
 
-class BrokenPromiseError(Exception):
-    pass
-
-
-def require(condition, promise):
-    if not condition:
-        raise BrokenPromiseError(promise)
-
-
 class World:
-    def __init__(self, seed, scratch):
+    def __init__(self, seed, scratch, code=None, layout=None):
         random = self.random = Random(seed)
-        self.code = get_code(pick(random, CODES))
+        self.code = get_code(code or pick(random, CODES))
         self.options = Options(
             code=self.code.name,
-            layout=random.choice(["spread", "packed"]),
+            layout=layout or random.choice(["spread", "packed"]),
             disk_bytes=DISK_BYTES,
             policy=PolicySettings(pick(random, POLICIES), reserve=int(random.random() < 0.1)),
         )
         self.machine = Machine(random, scratch / "index" if random.random() < 0.4 else None)
         self.machine.on_access = self._check_access
+        self.machine.on_glitch = self._note_glitch
         self.store = None
-        self.expected = {}
-        # Sets of edits that were in flight at a crash: each happened whole, or not at all.
-        self.in_flight = []
-        # Every disk that has been harmed since the last full repair: at most d - 1.
+        # A value is the digests of its parts.
+        self.dictionary = Dictionary()
+        self.bytes_of = {}
+        # Every value that each key was ever given, and those whose change was not acknowledged.
+        self.history = defaultdict(set)
+        self.unsure_keys = set()
+        # Values that a loss beyond the promise has made unreadable.
+        self.lost_values = set()
+        # Since the last full repair. Harmed disks may have lost data: at most d - 1 of them.
         self.harmed = set()
+        # Harmed in a way that the store cannot know of before it reads them.
+        self.rotten = set()
+        # Any number of disks: those that may refuse writes, and those failed with their data whole.
+        self.sick = set()
+        self.absent = set()
+        # Counts passing errors that are a reason to refuse whatever call is running.
+        self.troubles = 0
         self.readers = []
         self.uploads = []
         self.snapshots = []
         self.seen = Counter({f"{self.code.name} {self.options.layout}": 1})
 
+    @property
+    def catalog(self):
+        return self.store.engine.catalog
+
+    def volume(self, disk):
+        return self.machine.volumes[disk]
+
     def start(self):
-        """Start-up may crash too."""
+        """Start-up may crash too, or meet a passing error."""
+        random, machine = self.random, self.machine
         while self.store is None:
-            environment = self.machine.environment()
-            if self.random.random() < 0.15:
-                self.machine.fuse = self.random.randrange(14 * self.code.n)
+            environment, troubles = machine.environment(), self.troubles
+            self._choose_interleaving()
+            if random.random() < 0.15:
+                machine.fuse = random.randrange(14 * self.code.n)
+            if random.random() < 0.15:
+                machine.any_glitch(30 * self.code.n)
             try:
                 self.store = Store(self.options, environment)
             except Crash:
                 self.seen["crash at start"] += 1
-                self._after_crash()
-        self.machine.fuse = None
-        require(not self.store.engine.doubt, f"no salvage mode: {self.store.engine.doubt}")
-        for edits in self.in_flight:
-            found = {key: blocks.get(self.store, key) for key in edits}
-            before = {key: self.expected.get(key) for key in edits}
-            require(found in (before, edits), "an interrupted change happens whole or not at all")
-            self.apply(found)
-        self.in_flight = []
+                self.crash()
+            except OpenError:
+                if troubles == self.troubles and (self.snapshots or not self.sick):
+                    raise
+                self.seen["start refused"] += 1
+        machine.fuse = machine.glitch = None
 
     def stop(self):
-        store = self.store
-        self._let_go()
-        store.close()
+        self.let_go()
+        self.machine.scheduler.together([self.store.close])
         self.store = None
+        self.dictionary.interrupt()
 
     def crash(self):
+        self.machine.scheduler.end()
         if self.store:
-            self.store.engine.catalog.close("crashed")
+            self.catalog.close("crashed")
         self.store = None
         self.readers, self.uploads = [], []
-        self._after_crash()
+        self.dictionary.interrupt()
+        if self.random.random() < 0.75:
+            self.machine.cut_power()
+            if self.random.random() < 0.5:
+                self.lose_index()
 
-    def apply(self, edits):
-        self.expected = {k: v for k, v in (self.expected | edits).items() if v is not None}
+    def let_go(self):
+        for held, _ in self.readers + self.uploads:
+            held.close()
+        self.readers, self.uploads = [], []
 
-    @contextmanager
-    def changing(self, edits):
-        """If the body is refused, nothing may change."""
-        self.in_flight = [edits]
-        try:
-            yield
-        except (ArrayFullError, UnavailableError) as error:
-            self.excuse(error, is_delete=not any(value is not None for value in edits.values()))
-        else:
-            self.apply(edits)
-        self.in_flight = []
+    def lose_index(self):
+        if self.machine.index_folder:
+            shutil.rmtree(self.machine.index_folder, ignore_errors=True)
 
-    def excuse(self, error, *, is_delete=False):
-        """A refusal needs a cause that the simulation knows of."""
-        self.seen[type(error).__name__] += 1
-        is_harmed = self.harmed or any(volume.is_full for volume in self.machine.volumes)
-        catalog = self.store.engine.catalog
-        is_crowded = catalog.totals.live > 0.6 * catalog.placement.capacity_bytes()
-        is_full = isinstance(error, ArrayFullError) and not is_delete
-        require(is_harmed or (is_full and (is_crowded or "do not fit" in str(error))), str(error))
+    def together(self, works):
+        """With the threads that the daemon runs."""
+        store = self.store
 
-    def may_harm(self):
+        def tick():
+            store.power.step()
+            store.watch()
+
+        self._choose_interleaving()
+        threads = [store.commit_next, store.commit_needing_room, store.maintain, tick]
+        self.machine.scheduler.together(works, threads)
+
+    def may_harm(self, *, silently=False):
         """A disk that can be harmed within the promise, now counted as harmed."""
         is_at_limit = len(self.harmed) >= self.code.minimum_distance - 1
         disk = self.random.choice(sorted(self.harmed) if is_at_limit else range(self.code.n))
@@ -119,63 +136,51 @@ class World:
             # Landing stripes favour a few disks, so aim at those that hold the newest chunk.
             disk = max(range(self.code.n), key=lambda d: (d not in self.harmed, self._newest(d)))
         self.harmed.add(disk)
+        if silently:
+            self.rotten.add(disk)
         return disk
 
-    def volume(self, disk):
-        return self.machine.volumes[disk]
+    @contextmanager
+    def excusing(self, what, on_refusal=lambda: None):
+        """A refusal needs a cause that the simulation knows of."""
+        troubles, engine = self.troubles, self.store.engine
+        try:
+            yield
+        except REFUSALS as error:
+            self.seen[type(error).__name__] += 1
+            is_troubled = troubles != self.troubles or engine.catalog.closed_because
+            if not (is_troubled or engine.doubt or self._explains(what, error)):
+                raise BrokenPromiseError(f"a {what} is refused for no reason: {error}") from error
+            on_refusal()
 
-    def lose_index(self):
-        if self.machine.index_folder:
-            shutil.rmtree(self.machine.index_folder, ignore_errors=True)
+    def _explains(self, what, error):
+        code, out = self.code, self.harmed | self.absent
+        if what == "read":
+            return len(out) >= code.minimum_distance
+        if isinstance(error, ArrayFullError):
+            is_crowded = self.catalog.totals.live > 0.6 * self.catalog.placement.capacity_bytes()
+            is_full = what != "delete" and (is_crowded or "do not fit" in str(error))
+            return is_full or out or self.sick
+        if what == "flush":
+            return out or self.sick
+        return code.n - len(out | self.sick) < max(code.minimum_distance, code.n // 2 + 1)
 
-    def check(self, keys):
-        store = self.store
-        accesses = self._accesses()
-        require(blocks.keys(store) == sorted(self.expected), "the listing is the dictionary's")
-        require(store.stat("never written") is None, "a missing key is missing")
-        require(self._accesses() == accesses, "looking touches no disk")
-        totals = store.engine.catalog.totals
-        sizes = list(map(len, self.expected.values()))
-        require((totals.blocks, totals.block_bytes) == (len(sizes), sum(sizes)), "totals are right")
-        for key in keys:
-            self._check_block(key, self.expected[key])
-        for volume in self.machine.volumes if not self.harmed else ():
-            used = sum(len(f.data) for path, f in volume.files.items() if "/" in path)
-            require(used <= DISK_BYTES, "no disk holds more than its size")
-
-    def _check_block(self, key, data):
-        start, end = 0, len(data)
-        if self.random.random() < 0.3:
-            start, end = sorted(self.random.randint(0, len(data)) for _ in range(2))
-        with self.store.open(key) as reader:
-            try:
-                require(blocks.read(reader, start, end) == data[start:end], "right bytes")
-            except UnavailableError as error:
-                raise BrokenPromiseError(f"acknowledged means safe: {error}") from error
-        self.seen[reader.way] += 1
-        if self.options.policy.name in ("coded", "always-on") and not self.harmed:
-            require(reader.way != "woke", "no read waits for a spin-up while no disk has failed")
-        cached = self.store.read_cached(key)
-        require(cached is None or cached[1] == data, "right bytes from the fast path")
+    def _choose_interleaving(self):
+        scheduler = self.machine.scheduler
+        scheduler.switch_share = self.random.choice([0.03, 0.1, 0.4])
+        scheduler.stall_share = self.random.choice([0.003, 0.03, 0.2])
 
     def _newest(self, disk):
-        return max((path for path in self.volume(disk).files if "/" in path), default="")
+        return max(self.volume(disk).chunks(), default="")
 
-    def _accesses(self):
-        return sum(disk.reads + disk.writes for disk in self.store.array.disks)
+    def _note_glitch(self, volume, number):
+        self.seen[errno.errorcode[number]] += 1
+        if number == errno.EIO:
+            self.sick.add(self.machine.volumes.index(volume))
+        else:
+            self.troubles += 1
 
     def _check_access(self, volume):
-        if self.store and not self.machine.is_down:
-            disk, power = self.machine.volumes.index(volume), self.store.power
-            require(power.is_spinning(disk) or disk in power.failed(), "a sleeping disk is left be")
-
-    def _let_go(self):
-        for held, _ in self.readers + self.uploads:
-            held.close()
-        self.readers, self.uploads = [], []
-
-    def _after_crash(self):
-        if self.random.random() < 0.75:
-            self.machine.cut_power()
-            if self.random.random() < 0.5:
-                self.lose_index()
+        if self.store:
+            shelf, bit = self.store.power._shelf, 1 << int(volume.name[-2:])
+            require((shelf.spinning | shelf.failed) & bit, "a sleeping disk is left be")

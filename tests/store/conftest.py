@@ -41,6 +41,7 @@ class Shelf:
 
     def crash(self):
         self.store.engine.catalog.close("crashed")
+        self.store.array.close()
         self.store = None
 
     def folder(self, disk):

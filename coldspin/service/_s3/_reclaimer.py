@@ -49,6 +49,8 @@ def reclaiming(store: Store) -> Iterator[None]:
                 reclaim(store, time.time_ns())
             except ColdspinError as error:
                 log.warning("abandoned uploads cannot be reclaimed now: %s", error)
+            except Exception as error:
+                store.setbacks.note("reclaiming uploads", error)
             if stopping.wait(_INTERVAL_SECONDS):
                 return
 

@@ -69,7 +69,8 @@ function paintTile(tile, disk, standsIn) {
   const [symbol, word] = STATES[disk.state];
   const rebuilt = disk.rebuild && `${Math.floor((100 * disk.rebuild.done) / disk.rebuild.total)}%`;
   const heat = disk.temperature === "hot" ? "▲ hot" : "cold";
-  const role = disk.role === "parity" || disk.role === "unused" ? disk.role : heat;
+  const use = disk.role === "parity" || disk.role === "unused" ? disk.role : heat;
+  const role = disk.writable || disk.state === "failed" ? use : "read-only";
   const lines = [`${symbol} ${disk.id}`, rebuilt ? "rebuild" : word, standsIn ? "stands in" : rebuilt || role];
   lines.forEach((line, row) => {
     if (tile.children[row].textContent !== line) tile.children[row].textContent = line;
@@ -92,8 +93,8 @@ function showSelected(disk) {
     sleep: !failed && !asleep,
     wake: asleep,
     fail: !failed && status.fault_injection,
-    restore: failed,
-    replace: failed || status.fault_injection,
+    restore: !disk?.writable,
+    replace: !disk?.writable || status.fault_injection,
   };
   for (const button of byId("controls").children) {
     button.disabled = !disk || !allowed[button.dataset.action];

@@ -1,0 +1,233 @@
+"""A queue of jobs for one folder, and the worker that does them.
+
+A call on a sick disk may never return, so only a worker makes one. A lane can be given up: its
+callers go on at once, and its worker, should it ever wake, makes no further call.
+"""
+
+import errno
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Generic, TypeVar, cast
+
+from coldspin import ColdspinError
+from coldspin.disk_sim._power import DiskUnavailableError
+from coldspin.disk_sim._threads import Threads
+from coldspin.disk_sim._volume import Bytes, Span, Volume
+
+T = TypeVar("T")
+
+_SLICES = 10
+
+
+def without_frames(error: Exception) -> Exception:
+    """An expected error is kept as a value, and must not keep its callers' buffers alive."""
+    if isinstance(error, ColdspinError | OSError):
+        error.__traceback__ = error.__cause__ = error.__context__ = None
+    return error
+
+
+class Job(Generic[T]):
+    __slots__ = ("action", "bell", "error", "is_done", "lane", "value")
+
+    def __init__(self, lane: "Lane", action: Callable[[Volume], T], threads: Threads) -> None:
+        self.lane = lane
+        self.action: Callable[[Volume], T] | None = action
+        self.bell = threads.bell()
+        self.is_done = False
+        self.value: T | None = None
+        self.error: Exception | None = None
+
+    def wait(self) -> Exception | None:
+        """Until it is done or its disk is given up. Returns its error, if it has one."""
+        self.lane.wait_for(self)
+        return self.error
+
+    def result(self) -> T:
+        if self.wait():
+            raise self._take_error()
+        return cast(T, self.value)
+
+    def _take_error(self) -> Exception:
+        """Raised while the job still held it, the error would be part of a cycle."""
+        error, self.error = cast(Exception, self.error), DiskUnavailableError("it failed before")
+        return error
+
+
+class Lane:
+    """`on_hang` is called, by whoever waits, once a single call has taken `limit_seconds`."""
+
+    def __init__(
+        self, volume: Volume, threads: Threads, limit_seconds: float, on_hang: Callable[[], None]
+    ) -> None:
+        # When the call that the worker is in began, and whether that call changes a file.
+        self.called_at: float | None = None
+        self.is_changing = False
+        self._volume = _WatchedVolume(volume, self)
+        self._threads = threads
+        self._limit_seconds = limit_seconds
+        self._on_hang = on_hang
+        self._lock = threading.Lock()
+        self._bell = threads.bell()
+        self._urgent: deque[Job[Any]] = deque()
+        self._patient: deque[Job[Any]] = deque()
+        self._current: Job[Any] | None = None
+        self._has_worker = False
+        self._given_up_because: str | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self._current or self._urgent or self._patient)
+
+    def submit(self, action: Callable[[Volume], T], *, urgent: bool = True) -> Job[T]:
+        """Never blocks. Urgent jobs go first."""
+        job = Job(self, action, self._threads)
+        with self._lock:
+            if self._given_up_because:
+                _finish(job, None, DiskUnavailableError(self._given_up_because))
+                return job
+            if not self._has_worker:
+                try:
+                    self._threads.start(self._volume.name, self._work)
+                except RuntimeError:
+                    _finish(job, None, OSError(errno.ENOMEM, "no thread can be started"))
+                    return job
+                self._has_worker = True
+            (self._urgent if urgent else self._patient).append(job)
+        self._bell.ring()
+        return job
+
+    def wait_for(self, job: Job[Any]) -> None:
+        # Waiting in slices tells a disk that hangs from a process that was itself paused.
+        slices, watched = 0, None
+        while not job.is_done:
+            if job.bell.wait(self._limit_seconds / _SLICES):
+                continue
+            called_at = self.called_at
+            slices = slices + 1 if called_at is not None and called_at == watched else 0
+            watched = called_at
+            if slices and self.is_overdue():
+                self._on_hang()
+
+    def is_overdue(self) -> bool:
+        called_at = self.called_at
+        return called_at is not None and self._threads.now() - called_at >= self._limit_seconds
+
+    def give_up(self, reason: str) -> None:
+        with self._lock:
+            self._given_up_because = reason
+            for job in filter(None, [self._current, *self._urgent, *self._patient]):
+                _finish(job, None, DiskUnavailableError(reason))
+            self._urgent.clear()
+            self._patient.clear()
+        self._bell.ring()
+
+    def call(self, is_changing: bool, function: Callable[..., T], *arguments: object) -> T:
+        """Make one call on the folder. For the worker alone."""
+        with self._lock:
+            if self._given_up_because:
+                raise DiskUnavailableError(self._given_up_because)
+            self.called_at, self.is_changing = self._threads.now(), is_changing
+        try:
+            return function(*arguments)
+        except OSError:
+            # By now the folder may hold a new disk, which this error must not be held against.
+            if self._given_up_because:
+                raise DiskUnavailableError(self._given_up_because) from None
+            raise
+        finally:
+            self.called_at, self.is_changing = None, False
+
+    def close_handle(self, close: Callable[[int], None], handle: int) -> None:
+        """Also after the lane is given up, or the handle would leak."""
+        self.called_at = self._threads.now()
+        try:
+            close(handle)
+        finally:
+            self.called_at = None
+
+    def _work(self) -> None:
+        while self._bell.wait() and self._do_next():
+            pass
+
+    def _do_next(self) -> bool:
+        with self._lock:
+            if self._given_up_because:
+                return False
+            job = self._current = (self._urgent or self._patient).popleft()
+            action = job.action
+        value = error = None
+        try:
+            value = action(self._volume) if action else None
+        except Exception as raised:
+            error = without_frames(raised)
+        with self._lock:
+            self._current = None
+            _finish(job, value, error)
+        return True
+
+
+def _finish(job: Job[Any], value: object, error: Exception | None) -> None:
+    if not job.is_done:
+        job.action, job.value, job.error, job.is_done = None, value, error, True
+        job.bell.ring()
+
+
+class _WatchedVolume:
+    """What a job sees of the folder: each call is timed, and refused once the lane is given up."""
+
+    def __init__(self, volume: Volume, lane: Lane) -> None:
+        self._volume = volume
+        self._call = lane.call
+        self._close_handle = lane.close_handle
+
+    @property
+    def name(self) -> str:
+        return self._volume.name
+
+    def read(self, path: str, spans: Sequence[Span]) -> list[Bytes]:
+        return _twice(self._call, False, self._volume.read, path, spans)
+
+    def read_cached(self, path: str, spans: Sequence[Span]) -> list[Bytes] | None:
+        return self._call(False, self._volume.read_cached, path, spans)
+
+    def create(self, path: str, parts: Sequence[Bytes]) -> int:
+        return self._call(True, self._volume.create, path, parts)
+
+    def open(self, path: str) -> int:
+        return self._call(False, self._volume.open, path)
+
+    def sync(self, handle: int) -> None:
+        self._call(False, self._volume.sync, handle)
+
+    def close(self, handle: int) -> None:
+        self._close_handle(self._volume.close, handle)
+
+    def rename(self, path: str, target: str) -> None:
+        self._call(True, self._volume.rename, path, target)
+
+    def unlink(self, path: str) -> None:
+        self._call(True, self._volume.unlink, path)
+
+    def make_folder(self, path: str) -> None:
+        self._call(True, self._volume.make_folder, path)
+
+    def sizes(self, path: str) -> Iterator[tuple[str, int]]:
+        return iter(_twice(self._list, path))
+
+    def _list(self, path: str) -> list[tuple[str, int]]:
+        """Each entry has the whole time limit, since a listing may be long."""
+        entries, listed = self._call(False, self._volume.sizes, path), []
+        while entry := self._call(False, next, entries, None):
+            listed.append(entry)
+        return listed
+
+
+def _twice(read: Callable[..., T], *arguments: object) -> T:
+    """One I/O error may be the cable's, and much follows from taking a file for lost."""
+    try:
+        return read(*arguments)
+    except OSError as error:
+        if error.errno != errno.EIO:
+            raise
+    return read(*arguments)

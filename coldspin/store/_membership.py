@@ -1,0 +1,199 @@
+"""Taking disks out of service and bringing them back. One change at a time.
+
+A disk serves again only once the catalog knows what it lacks, so a change that fails half way
+leaves it failed, never counted as whole.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from typing import TypeVar
+
+from coldspin.disk_sim._disk import Files
+from coldspin.disk_sim._lane import Job
+from coldspin.disk_sim._power import DiskUnavailableError
+from coldspin.disk_sim._volume import NO_RESOURCES, Volume
+from coldspin.store._array import Array
+from coldspin.store._chunk import file_sizes
+from coldspin.store._engine import Engine
+from coldspin.store._errors import DiskConflictError
+from coldspin.store._folders import (
+    LABEL,
+    Finding,
+    durable_chunks,
+    examine,
+    make_blank,
+    stored_chunks,
+)
+from coldspin.store._scrubber import take_inventory
+from coldspin.store._stripes import shape_of
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.05
+
+
+class Membership:
+    def __init__(self, array: Array, engine: Engine) -> None:
+        self._array = array
+        self._engine = engine
+        # Set if a disk came back that may know more than the catalog does.
+        self.needs_reload = False
+
+    def fail(self, disk: int) -> None:
+        if disk in self._array.healthy() or self._array.disks[disk].may_return:
+            self._array.disks[disk].fail("failed by the operator")
+
+    def restore(self, disk: int, reason: str = "restored by the operator") -> None:
+        if disk in self._array.power.unwritable():
+            with self._array.awake([disk], "it is tried for writing"):
+                if not self._try_writing(disk):
+                    problem = self._array.power.unwritable().get(disk, "it has failed")
+                    raise DiskConflictError(f"disk {disk} still cannot be written: {problem}")
+        elif disk not in self._array.healthy():
+            self._bring_in(disk, "restore", reason)
+
+    def replace(self, disk: int, *, force: bool) -> None:
+        array = self._array
+        with array.awake([disk], "it is to be replaced"):
+            finding = self._outcome(disk, "replaced", array.disks[disk].bay.read(examine))
+            if finding.is_unreadable:
+                raise DiskConflictError(f"disk {disk} cannot be replaced: {finding.problem}")
+            if finding.identity not in (None, (array.id, disk)):
+                raise DiskConflictError(
+                    f"disk {disk} cannot be replaced: {finding.name} holds another disk; "
+                    "move that away first"
+                )
+            self._take_out_to_erase(disk, force)
+        # With the fault in the ledger, a crash from here on leaves the disk failed.
+        self._engine.record()
+        self._wait_for_late_changes(disk, "replaced")
+        array.ledgers[disk] = None
+        self._change(disk, "replaced", lambda volume: make_blank(volume, array.labels[disk]))
+        self._bring_in(disk, "replace", "replaced by a blank disk")
+
+    def patients(self) -> Iterator[int]:
+        """The disks that were out for a reason that may have passed, and are due for a try."""
+        array, now = self._array, self._array.threads.now()
+        unwritable = () if self._engine.doubt else array.power.unwritable()
+        for disk in array.disks:
+            is_out = disk.may_return and not disk.bay.is_stuck
+            if (is_out or disk.number in unwritable) and disk.retry.is_due(now):
+                yield disk.number
+
+    def try_again(self, disk: int) -> None:
+        array = self._array
+        if disk not in self.patients():
+            return
+        array.disks[disk].retry.set_back(array.threads.now())
+        if disk in array.power.unwritable():
+            if hold := array.power.hold_spinning([disk]):
+                with hold:
+                    self._try_writing(disk)
+            return
+        try:
+            self._bring_in(disk, "restore", "it answers again")
+        except DiskConflictError:
+            return
+
+    def _try_writing(self, disk: int) -> bool:
+        array = self._array
+
+        def write_label(files: Files) -> None:
+            files.replace(LABEL, [array.labels[disk]], through=f"{LABEL}.new")
+
+        if array.change_each([disk], write_label) or array.make_chunk_folders([disk]):
+            return False
+        take_inventory(array, self._engine.catalog, [disk])
+        array.power.set_unwritable(disk, None)
+        self._engine.record()
+        return disk in array.writable()
+
+    def _take_out_to_erase(self, disk: int, force: bool) -> None:
+        array, catalog = self._array, self._engine.catalog
+        held: Collection[int] = ()
+        if not force:
+            held = self._outcome(disk, "replaced", array.disks[disk].bay.read(stored_chunks))
+        if held:
+            # The others must be there in fact, not just at the last look.
+            others = array.power.spinning() - {disk}
+            with array.awake(others, "a disk is to be replaced"):
+                array.check_present(others)
+        with catalog.lock:
+            if not force and self._depends_on(disk, held):
+                raise DiskConflictError(
+                    f"disk {disk} holds data that the other disks cannot rebuild; restore "
+                    "failed disks first, or force the replacement and lose that data"
+                )
+            array.disks[disk].fail("it is being replaced")
+
+    def _depends_on(self, disk: int, held: Collection[int]) -> bool:
+        """A damaged chunk counts too: it may have the last copy of its other runs."""
+        array, catalog = self._array, self._engine.catalog
+        table, failed = catalog.stripes, array.power.failed()
+        if self._engine.doubt or catalog.closed_because:
+            return bool(held)
+        # A working disk may have been given chunks since it was listed.
+        is_written = disk not in failed
+        patterns = {
+            (shape_of(array.code, stripe), failed | {disk} | table.missing_from(stripe))
+            for stripe in [*table.by_id.values(), *table.writing.values()]
+            if disk in stripe.disks
+            and (
+                (is_written and stripe.id not in table.missing[disk])
+                or file_sizes(stripe)[disk][0] in held
+            )
+        }
+        return not all(
+            shape.code.can_recover([at for at, each in enumerate(shape.disks) if each in lost])
+            for shape, lost in patterns
+        )
+
+    def _bring_in(self, number: int, kind: str, reason: str) -> None:
+        array, catalog, disk = self._array, self._engine.catalog, self._array.disks[number]
+
+        def look(volume: Volume) -> tuple[Finding, dict[int, int]]:
+            finding = examine(volume)
+            is_ours = finding.identity == (array.id, number)
+            return finding, durable_chunks(volume) if is_ours else {}
+
+        self._wait_for_late_changes(number, "restored")
+        finding, listing = self._change(number, "restored", look)
+        if finding.identity != (array.id, number):
+            problem = finding.problem or f"{finding.name} holds another disk"
+            if disk.may_return and not finding.is_unreadable:
+                disk.fail(problem, lasting=False)
+            raise DiskConflictError(
+                f"disk {number} cannot be restored: {problem}; put the disk back, or replace it"
+            )
+        self.needs_reload = self._engine.is_outdated_by(finding.ledger)
+        with catalog.lock:
+            array.note_finding(number, finding)
+            catalog.stripes.take_inventory({number: listing})
+            catalog.stripes.publish()
+            disk.fault, disk.may_return = None, False
+            array.power.restore(number, kind, reason)
+        if not self.needs_reload:
+            self._engine.record()
+
+    def _wait_for_late_changes(self, disk: int, verb: str) -> None:
+        """A call that was given up could otherwise undo what comes after it."""
+        threads, bay = self._array.threads, self._array.disks[disk].bay
+        deadline = threads.now() + self._array.options.disk_timeout
+        while bay.may_still_change:
+            if threads.now() > deadline:
+                raise DiskConflictError(
+                    f"disk {disk} cannot be {verb}: a write to {bay.name} has not returned; "
+                    "detach the old disk, so that it does"
+                )
+            threads.sleep(_POLL_SECONDS)
+
+    def _change(self, disk: int, verb: str, action: Callable[[Volume], T]) -> T:
+        return self._outcome(disk, verb, self._array.disks[disk].bay.change(action))
+
+    @staticmethod
+    def _outcome(disk: int, verb: str, job: Job[T]) -> T:
+        try:
+            return job.result()
+        except (OSError, DiskUnavailableError) as error:
+            if isinstance(error, OSError) and error.errno in NO_RESOURCES:
+                raise
+            raise DiskConflictError(f"disk {disk} cannot be {verb}: {error}") from None

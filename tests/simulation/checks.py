@@ -1,0 +1,143 @@
+"""The store held against its files, while no call is running."""
+
+from coldspin.store._chunk import Chunk
+from coldspin.store._errors import CorruptError, DiskConflictError
+from coldspin.store._folders import examine
+from tests.simulation import clients
+from tests.simulation.scheduler import BrokenPromiseError, require
+from tests.simulation.world import DISK_BYTES
+
+
+def check_blocks(world, largest=200_000):
+    store = world.store
+    finish_background_work(world, until=lambda: not world.catalog.closed_because)
+    if world.catalog.closed_because:
+        return
+    accesses = _accesses(store)
+    clients.list_blocks(world)
+    records, totals = store.page("", "", 1_000_000), world.catalog.totals
+    require(store.stat("never written") is None, "a missing key is missing")
+    store.diagnose()
+    require(_accesses(store) == accesses, "looking touches no disk")
+    sizes = [record.size for record in records]
+    require((totals.blocks, totals.block_bytes) == (len(sizes), sum(sizes)), "totals are right")
+    for record in records:
+        if record.size <= largest:
+            clients.get(world, record.key)
+
+
+def check_catalog(world):
+    """Whatever a disk in service lacks, the store knows of, unless it was harmed in silence."""
+    store, table = world.store, world.catalog.stripes
+    require(not store.setbacks.bugs, f"no unexpected error: {store.setbacks.warnings()}")
+    if world.catalog.closed_because:
+        return
+    trusted = store.array.healthy() - world.rotten
+    for stripe in table.by_id.values():
+        for disk in trusted.intersection(stripe.disks) - table.missing_from(stripe):
+            chunk = Chunk.of(store.array.id, stripe, disk)
+            file = world.volume(disk).files.get(chunk.path)
+            require(file and len(file.data) == chunk.file_bytes, f"disk {disk} has its chunks")
+    for disk in trusted - world.harmed - world.sick - world.absent:
+        used = sum(map(len, world.volume(disk).chunks().values()))
+        require(used <= DISK_BYTES, "no disk holds more than its size")
+    if not (world.rotten or world.seen["rot in the past"]):
+        damage = sum(tally.damaged_chunks for name, tally in store.tallies.items())
+        require(not damage, "no disk is called damaged without cause")
+
+
+def finish_background_work(world, until=lambda: False):
+    store = world.store
+    for _ in range(20_000):
+        if until():
+            return
+        engine = store.engine
+        if not store.maintain() and engine is store.engine:
+            return
+    raise BrokenPromiseError("background work ends")
+
+
+def come_to_rest(world):
+    """The faults stop. After this the array must bear d - 1 further failures."""
+    store, machine = world.store, world.machine
+    machine.glitch = None
+    for volume in machine.volumes:
+        volume.recover()
+    _wait_for_retries(world)
+    patients = [disk.number for disk in store.array.disks if disk.may_return]
+    require(not patients, f"disks {patients} come back by themselves once they answer")
+    for _ in range(2):
+        _bring_all_back(world)
+        _wait_for_retries(world)
+        if not world.rotten:
+            _require_ok(world)
+            break
+        store.start_scrub()
+        finish_background_work(world)
+    _bring_all_back(world)
+    _wait_for_retries(world)
+    _require_ok(world)
+    _check_files(world)
+    world.seen["rot in the past"] += bool(world.rotten)
+    for disks in (world.harmed, world.rotten, world.sick, world.absent):
+        disks.clear()
+    world.seen["came to rest"] += 1
+
+
+def check_space_returns(world):
+    store = world.store
+    world.let_go()
+    for key in clients.listing(store):
+        clients.delete(world, key)
+    with store.array.awake(range(world.code.n), "a test"):
+        # The first may copy a deletion before the block that it hides has gone.
+        for _ in range(2):
+            store.flush()
+        finish_background_work(world)
+    left = {path for volume in world.machine.volumes for path in volume.chunks()}
+    require(not left, f"dead space returns, but {len(left)} stripes are left")
+
+
+def _wait_for_retries(world):
+    world.machine.scheduler.sleep(601)
+    world.store.watch()
+    finish_background_work(world)
+    if world.catalog.stripes.stuck:
+        world.machine.clock.advance(90_000)
+        finish_background_work(world)
+
+
+def _bring_all_back(world):
+    store, gone = world.store, []
+    for disk in sorted(set(range(world.code.n)) - store.array.writable()):
+        try:
+            store.restore(disk)
+        except DiskConflictError:
+            gone.append(disk)
+    for disk in gone:
+        store.replace(disk)
+
+
+def _require_ok(world):
+    diagnosis = world.store.diagnose()
+    require(diagnosis.health == "ok", f"it comes to rest: {diagnosis.warnings}")
+    require(diagnosis.failures_survived >= world.code.minimum_distance - 1, "the margin is back")
+
+
+def _check_files(world):
+    array = world.store.array
+    for stripe in world.catalog.stripes.by_id.values():
+        for disk in stripe.disks:
+            chunk = Chunk.of(array.id, stripe, disk)
+            try:
+                chunk.check_file(world.volume(disk).files[chunk.path].data)
+            except (KeyError, CorruptError) as error:
+                raise BrokenPromiseError(f"at health ok disk {disk} is whole: {error}") from None
+    with array.awake(world.rotten, "a test"):
+        for disk in sorted(world.rotten):
+            finding = examine(world.volume(disk))
+            require(finding.is_label_intact and finding.ledger, f"disk {disk} says which it is")
+
+
+def _accesses(store):
+    return sum(disk.reads + disk.writes for disk in store.array.disks)

@@ -1,0 +1,164 @@
+"""One seed is one history: rounds in which clients, the operator and faults all act at once."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from tests.simulation import checks, clients, disasters, faults, operations
+from tests.simulation.scheduler import Crash, require
+from tests.simulation.world import World, pick
+
+
+def simulate(seed):
+    """Returns counts of what happened. Raises if a promise is broken."""
+    story = STORIES[seed % len(STORIES)]
+    with tempfile.TemporaryDirectory() as scratch:
+        world = World(seed, Path(scratch), *_shape_for(story, seed))
+        try:
+            world.start()
+            # An array with no ledger yet would be made anew, and the copies be of another.
+            checks.come_to_rest(world)
+            faults.remember_disks(world)
+            story(world)
+            finale(world)
+        except BaseException as error:
+            error.add_note(f"seed {seed}: {story.__name__}, {world.options}")
+            raise
+        finally:
+            world.crash()
+    world.seen[story.__name__] += 1
+    return world.seen
+
+
+def everyday(world, rounds=5, weights=clients.WEIGHTS):
+    for _ in range(rounds):
+        actors = [actor(world, weights, 4) for _ in range(world.random.randint(1, 3))]
+        actors += [actor(world, operations.WEIGHTS, 3), actor(world, faults.WEIGHTS, 2)]
+        play(world, partial(world.together, actors))
+        if world.random.random() < 0.3:
+            play(world, partial(checks.come_to_rest, world))
+        if world.random.random() < 0.15:
+            world.stop()
+            restart(world)
+
+
+def bulk(world):
+    """The array fills and empties, and if packed it widens and narrows."""
+    everyday(world, 4, clients.BULK_WEIGHTS)
+
+
+def crowded(world):
+    """Settling runs short of room, while clients delete and overwrite what it is moving."""
+    random, capacity = world.random, world.catalog.placement.capacity_bytes()
+    keys = []
+    while world.catalog.totals.live < capacity * 0.8 and len(keys) < 200:
+        keys.append(f"block {len(keys)}")
+        clients.put(world, keys[-1], random.randbytes(random.randint(12_000, 45_000)))
+
+    def change_some():
+        for key in random.sample(keys, 25):
+            world.machine.scheduler.pause(1)
+            clients.delete(world, key) if random.random() < 0.8 else clients.put(world, key)
+
+    for _ in range(2):
+        actors = [partial(operations.flush, world), change_some, change_some]
+        if random.random() < 0.3:
+            actors.append(actor(world, operations.WEIGHTS, 3))
+        play(world, partial(world.together, actors))
+
+
+def reckless(world):
+    """The operator fails and replaces any number of disks, but never by force."""
+    everyday(world, 1)
+    checks.come_to_rest(world)
+    for _ in range(3):
+        actors = [actor(world, operations.RECKLESS_WEIGHTS, 4) for _ in range(2)]
+        world.together([*actors, actor(world, clients.WEIGHTS, 5)])
+        checks.check_catalog(world)
+    checks.come_to_rest(world)
+
+
+def lost_ledgers(world):
+    _with_disaster(world, disasters.lose_labels_and_ledgers)
+
+
+def lost_disks(world):
+    _with_disaster(world, disasters.take_disks_away)
+
+
+STORIES = [*[everyday] * 8, *[bulk, crowded, reckless, lost_ledgers] * 2, *[lost_disks] * 2]
+
+
+def actor(world, weights, most_steps):
+    def act():
+        for _ in range(world.random.randint(1, most_steps)):
+            if world.random.random() < 0.3:
+                world.machine.scheduler.pause(1)
+            pick(world.random, weights)(world)
+
+    return act
+
+
+def play(world, work):
+    """It may be cut short by a crash. The promises are checked either way."""
+    random, store = world.random, world.store
+    last_event = store.power.last_event_id()
+    if random.random() < 0.3:
+        world.machine.fuse = int(world.code.n * 2 ** random.uniform(-1, 8))
+    try:
+        work()
+    except Crash:
+        world.crash()
+        world.seen["crash"] += 1
+        for kind in {event.kind for event in store.power.events(last_event, 2000)}:
+            world.seen[f"crash after {kind}"] += 1
+        restart(world)
+        return
+    world.machine.fuse = world.machine.glitch = None
+    world.seen["merged stripes"] += any(s.merged for s in world.catalog.stripes.by_id.values())
+    checks.check_catalog(world)
+    checks.check_blocks(world, largest=10_000)
+
+
+def restart(world):
+    faults.while_down(world)
+    world.start()
+    require(not world.store.engine.doubt, f"no salvage mode: {world.store.engine.doubt}")
+    checks.check_catalog(world)
+    checks.check_blocks(world)
+
+
+def finale(world):
+    """Promise 2 in full: a power cut, d - 1 disks and the index, all together. Then rest."""
+    if world.random.random() < 0.5:
+        checks.come_to_rest(world)
+    world.crash()
+    world.machine.cut_power()
+    world.lose_index()
+    for _ in range(3 * world.code.minimum_distance):
+        faults.lose_disk(world)
+    world.start()
+    require(not world.store.engine.doubt, f"no salvage mode: {world.store.engine.doubt}")
+    checks.check_blocks(world, largest=1 << 30)
+    checks.come_to_rest(world)
+    operations.flush(world)
+    checks.check_space_returns(world)
+    checks.check_catalog(world)
+
+
+def _with_disaster(world, disaster):
+    everyday(world, 2, clients.BULK_WEIGHTS if world.random.random() < 0.2 else clients.WEIGHTS)
+    for _ in range(world.random.choice([1, 1, 2])):
+        disaster(world)
+        checks.come_to_rest(world)
+        everyday(world, 1)
+
+
+def _shape_for(story, seed):
+    """Filling a wide array takes long, so few seeds do."""
+    turn = seed // len(STORIES)
+    if story is crowded:
+        return "rs-6-4", "packed" if turn % 4 else "spread"
+    if story is not everyday and turn % 20:
+        return ("rs-6-4", "rs-8-6", "ldpc-10-5", "rs-6-4", "rs-12-8", "rs-3-2")[turn % 6], None
+    return None, None

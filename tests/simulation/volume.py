@@ -1,0 +1,176 @@
+"""A disk in memory that hangs, turns read-only, and loses what was not synced, as real ones do."""
+
+import errno
+import os
+
+from tests.simulation.scheduler import Crash
+
+BLANK = (set(), {})
+
+
+def error(number):
+    return OSError(number, os.strerror(number))
+
+
+def folder_of(path):
+    return path.rpartition("/")[0]
+
+
+class File:
+    def __init__(self, data, is_synced=False):
+        self.data = data
+        self.is_synced = is_synced
+
+
+class MemoryVolume:
+    def __init__(self, machine, name):
+        self.name = name
+        self.files = {}
+        self.folders = set()
+        self.recover()
+        self._machine = machine
+        # What each name meant before each change that its folder has not synced yet.
+        self._earlier = {}
+        self._handles = {}
+        self._read_failed = False
+
+    def recover(self):
+        self.is_full = self.is_read_only = self.fails_syncs = False
+        self.hangs_until = 0.0
+
+    def read(self, path, spans):
+        self._look()
+        data = self._file(path).data
+        return [
+            data[offset:][:length] if offset < 0 else data[offset : offset + length]
+            for offset, length in spans
+        ]
+
+    read_cached = read
+
+    def create(self, path, parts):
+        self._change(folder_of(path))
+        if path in self.files:
+            raise error(errno.EEXIST)
+        data = b"".join(parts)
+        if self.is_full:
+            self._set(path, File(data[: len(data) // 2]))
+            raise error(errno.ENOSPC)
+        self._set(path, File(data))
+        return self._handle(path)
+
+    def open(self, path):
+        self._enter()
+        self._machine.raise_any_glitch(self)
+        return self._handle(path)
+
+    def sync(self, handle):
+        self._enter()
+        self._machine.burn()
+        self._machine.raise_any_glitch(self)
+        if self.fails_syncs:
+            raise error(errno.EIO)
+        target = self._handles[handle]
+        if isinstance(target, File):
+            target.is_synced = True
+        else:
+            self._earlier = {p: old for p, old in self._earlier.items() if folder_of(p) != target}
+
+    def close(self, handle):
+        del self._handles[handle]
+
+    def rename(self, path, target):
+        self._change(folder_of(target))
+        self._set(target, self._file(path))
+        self._set(path, None)
+
+    def unlink(self, path):
+        self._change("")
+        self._file(path)
+        self._set(path, None)
+
+    def make_folder(self, path):
+        if path not in self.folders:
+            self._change("" if path else None)
+            self.folders.add(path)
+
+    def sizes(self, path):
+        self._look()
+        if path not in self.folders:
+            raise error(errno.ENOENT)
+        entries = [(folder, 0) for folder in sorted(self.folders) if folder]
+        entries += [(name, len(file.data)) for name, file in self.files.items()]
+        return iter([(p.rpartition("/")[2], n) for p, n in entries if folder_of(p) == path])
+
+    def chunks(self):
+        return {path: file.data for path, file in self.files.items() if "/" in path}
+
+    def cut_power(self):
+        random = self._machine.random
+        for path, earlier in self._earlier.items():
+            self._put(path, random.choice([*earlier, self.files.get(path)]))
+        self._earlier = {}
+        self.files = {path: self._after_power_cut(file) for path, file in self.files.items()}
+
+    def snapshot(self):
+        return set(self.folders), {path: file.data for path, file in self.files.items()}
+
+    def revert(self, snapshot):
+        self.folders, self._earlier = set(snapshot[0]), {}
+        self.files = {path: File(data, is_synced=True) for path, data in snapshot[1].items()}
+
+    def _after_power_cut(self, file):
+        random, data = self._machine.random, file.data
+        if not file.is_synced:
+            first, last = sorted(random.randint(0, len(data)) for _ in range(2))
+            holed = data[:first] + bytes(last - first) + data[last:]
+            data = random.choice([b"", data[:last], holed, data])
+        return File(data, is_synced=True)
+
+    def _enter(self):
+        """A call that hangs takes effect when it returns, however late that is."""
+        scheduler = self._machine.scheduler
+        if scheduler.is_over:
+            raise Crash
+        self._machine.on_access(self)
+        scheduler.offer_turn()
+        while scheduler.time < self.hangs_until:
+            scheduler.sleep(5)
+
+    def _look(self):
+        self._enter()
+        # One I/O error is borne; two in a row are damage, which other faults stand for.
+        is_spared, self._read_failed = self._read_failed, True
+        glitch = self._machine.glitch
+        if not (is_spared and glitch and glitch.number == errno.EIO):
+            self._machine.raise_any_glitch(self)
+        self._read_failed = False
+
+    def _change(self, folder):
+        self._enter()
+        self._machine.burn()
+        self._machine.raise_any_glitch(self)
+        if folder is not None and folder not in self.folders:
+            raise error(errno.ENOENT)
+        if self.is_read_only:
+            raise error(errno.EROFS)
+
+    def _handle(self, path):
+        handle = max(self._handles, default=0) + 1
+        self._handles[handle] = path if path in self.folders or path == ".." else self._file(path)
+        return handle
+
+    def _file(self, path):
+        if path not in self.files:
+            raise error(errno.ENOENT)
+        return self.files[path]
+
+    def _set(self, path, file):
+        self._earlier.setdefault(path, []).append(self.files.get(path))
+        self._put(path, file)
+
+    def _put(self, path, file):
+        if file is None:
+            self.files.pop(path, None)
+        else:
+            self.files[path] = file
