@@ -51,6 +51,9 @@ def serve(
     ] = None,
     port: Annotated[int | None, _option("Network", "The REST port; 0 for any.", "8080")] = None,
     s3_port: Annotated[int | None, _option("Network", "Serve S3 on this port too.")] = None,
+    s3_domain: Annotated[
+        str | None, _option("Network", "The S3 endpoint's host names, with commas.")
+    ] = None,
     tls_cert: Annotated[Path | None, _option("Network", "A PEM certificate.")] = None,
     tls_key: Annotated[Path | None, _option("Network", "Its key.")] = None,
     allow_no_token: Annotated[

@@ -2,6 +2,7 @@
 
 import difflib
 import ipaddress
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -25,6 +26,9 @@ from coldspin.store._options import Options
 from coldspin.store._placement import Layout
 
 Port = Annotated[int, Field(ge=0, le=65535)]
+
+# An IPv4 address is told by its last label, which is a number.
+_HOST_NAME = re.compile(r"([\w-]+\.)*(?![0-9]+\Z)[\w-]+", re.ASCII)
 
 
 class SettingsError(ColdspinError):
@@ -64,13 +68,24 @@ class Settings(BaseModel):
     access_log: Path | None = None
 
     s3_port: Port | None = None
+    s3_domain: Annotated[list[str], NoDecode] = []
     s3_access_key: str | None = None
     s3_secret_key: SecretStr | None = None
 
-    @field_validator("disk_folders", "devices", "allowed_hosts", mode="before")
+    @field_validator("disk_folders", "devices", "allowed_hosts", "s3_domain", mode="before")
     @classmethod
     def _split_at_commas(cls, value: object) -> object:
         return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
+
+    @field_validator("s3_domain")
+    @classmethod
+    def _as_host_names(cls, domains: list[str]) -> list[str]:
+        names = [domain.lower().removesuffix(".") for domain in domains]
+        if not all(map(_HOST_NAME.fullmatch, names)):
+            raise ValueError(
+                "it takes host names such as s3.example.org, with no scheme or port, and no address"
+            )
+        return names
 
     @field_validator("token")
     @classmethod

@@ -17,6 +17,8 @@ from tests.daemon import run_cli
         (["--drive", "floppy"], {}, "unknown drive 'floppy'"),
         (["--host", "0.0.0.0"], {}, "needs a token"),
         (["--s3-port", "0"], {}, "COLDSPIN_S3_ACCESS_KEY"),
+        (["--s3-domain", "http://nas:9000"], {}, "bad s3_domain"),
+        ([], {"COLDSPIN_S3_DOMAIN": "nas,127.0.0.1"}, "bad s3_domain"),
         ([], {"COLDSPIN_RESERVE": "-1"}, "bad reserve"),
         ([], {"COLDSPIN_TOKEN": "sec ret"}, "bad token: "),
     ],

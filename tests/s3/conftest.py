@@ -11,6 +11,7 @@ NUMBERS = itertools.count()
 @pytest.fixture(scope="module")
 def daemon(tmp_path_factory):
     flags = [*S3_FLAGS, "--code", "ldpc-10-5", "--policy", "always-on"]
+    flags += ["--s3-domain", "cold.test,S3.Cold.Test.,store.localhost"]
     daemon = Daemon(tmp_path_factory.mktemp("s3") / "data", flags, S3_ENV).start()
     yield daemon
     daemon.kill()

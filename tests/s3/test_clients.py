@@ -24,6 +24,7 @@ def folder(tmp_path):
 
 def run(tool, home, *arguments, **variables):
     environment = {"PATH": os.environ["PATH"], "HOME": str(home), **variables}
+    environment["AWS_EC2_METADATA_DISABLED"] = "true"
     command = [require_tool(tool), *map(str, arguments)]
     result = subprocess.run(
         command, env=environment, capture_output=True, text=True, timeout=200, check=False

@@ -14,14 +14,10 @@ from botocore.config import Config
 from coldspin.service._s3._chunked import ChunkDecoder
 from coldspin.service._s3._errors import S3Error
 from coldspin.service._s3._signature import Signer
-from tests.s3.endpoint import client, refused, signed_request
+from tests.s3.endpoint import client, code_of, refused, signed_request
 
 CRC32 = base64.b64encode(zlib.crc32(b"hello world").to_bytes(4))
 FRAMED = b"6\r\nhello \r\n5\r\nworld\r\n0\r\nx-amz-checksum-crc32:" + CRC32 + b"\r\n\r\n"
-
-
-def code_of(response):
-    return response.text.partition("<Code>")[2].partition("<")[0]
 
 
 def test_a_wrong_missing_or_stale_signature_is_refused(daemon, monkeypatch):

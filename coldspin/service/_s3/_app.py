@@ -1,10 +1,10 @@
-"""The S3 port's application: path-style addressing, with every request signed."""
+"""The S3 port's application: every request is signed, and names one operation."""
 
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from urllib.parse import parse_qsl, unquote
+from urllib.parse import parse_qsl
 
 from starlette.requests import Request
 from starlette.responses import Response
@@ -13,13 +13,12 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from coldspin import ColdspinError
 from coldspin.service._context import Context
 from coldspin.service._s3 import _xml
+from coldspin.service._s3._addressing import bucket_and_key
 from coldspin.service._s3._call import Call, header_text
 from coldspin.service._s3._errors import S3Error, as_s3_error
 from coldspin.service._s3._operations import handler_for
 from coldspin.service._s3._reclaimer import reclaiming
 from coldspin.service._s3._signature import Credentials, authenticate
-from coldspin.store._errors import InvalidRequestError
-from coldspin.store._limits import MAX_KEY_BYTES, check_text
 
 log = logging.getLogger("coldspin")
 
@@ -48,7 +47,7 @@ class _Endpoint:
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope, receive)
         try:
-            call = self._authenticated(request)
+            call = await self._authenticated(request)
             response = await handler_for(call)(call)
         except (ColdspinError, OSError) as error:
             response = _error_response(request, as_s3_error(error))
@@ -57,19 +56,13 @@ class _Endpoint:
             response = _error_response(request, S3Error("InternalError", "see the daemon's log"))
         await response(scope, receive, send)
 
-    def _authenticated(self, request: Request) -> Call:
+    async def _authenticated(self, request: Request) -> Call:
         raw_path, raw_query = request.scope["raw_path"], request.scope["query_string"]
         pairs = parse_qsl(raw_query.decode("latin-1"), True, errors="surrogateescape")
         signer = authenticate(
             self._credentials, request.method, raw_path, pairs, request.headers, time.time()
         )
-        bucket, _, key = unquote(raw_path, errors="surrogateescape")[1:].partition("/")
-        if len(key.encode(errors="surrogateescape")) > MAX_KEY_BYTES:
-            raise S3Error("KeyTooLongError", f"a key may have at most {MAX_KEY_BYTES} bytes")
-        check_text(key, "key")
-        check_text(bucket, "bucket's name")
-        if key and not bucket:
-            raise InvalidRequestError("the path must be /BUCKET/KEY")
+        bucket, key = await bucket_and_key(self._context, request)
         headers = {name: ",".join(request.headers.getlist(name)) for name in request.headers}
         query = {}
         for name, value in pairs:

@@ -1,4 +1,3 @@
-import re
 from collections.abc import Sequence
 
 from starlette.responses import Response
@@ -10,6 +9,7 @@ from coldspin.service._s3._records import (
     BUCKETS,
     check_bucket,
     every_record,
+    is_bucket_name,
     objects_of,
     removals,
     require_bucket,
@@ -18,8 +18,6 @@ from coldspin.service._s3._records import (
 from coldspin.store._committer import Edit, Lookup
 
 OWNER = {"ID": "coldspin", "DisplayName": "coldspin"}
-
-_NAME = re.compile(r"[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]")
 
 
 async def list_buckets(call: Call) -> Response:
@@ -30,7 +28,7 @@ async def list_buckets(call: Call) -> Response:
 
 async def create_bucket(call: Call) -> Response:
     """Creating it again succeeds and changes nothing, as in S3's first region."""
-    if not _NAME.fullmatch(call.bucket) or ".." in call.bucket:
+    if not is_bucket_name(call.bucket):
         raise S3Error("InvalidBucketName", "a name is 3 to 63 small letters, digits, dots, hyphens")
     configuration = await call.xml("CreateBucketConfiguration")
     for element in () if configuration is None else configuration:
@@ -42,7 +40,8 @@ async def create_bucket(call: Call) -> Response:
 
     with call.context.store.upload() as empty:
         await call.context.blocks.commit(change, empty)
-    return Response(headers={"Location": f"/{call.bucket}"})
+    is_in_host = call.request.scope["raw_path"] == b"/"
+    return Response(headers={"Location": call.url if is_in_host else f"/{call.bucket}"})
 
 
 async def head_bucket(call: Call) -> Response:

@@ -37,6 +37,12 @@ class Call:
     # With those that a presigned URL carries in its query.
     headers: Mapping[str, str]
 
+    @property
+    def url(self) -> str:
+        """As the client addressed it, with no query."""
+        scope = self.request.scope
+        return f"{scope['scheme']}://{self.headers.get('host', '')}{scope['raw_path'].decode()}"
+
     def number(self, name: str, default: int) -> int:
         return whole_number(name, self.query.get(name, str(default)))
 

@@ -98,12 +98,14 @@ async def complete_upload(call: Call) -> Response:
         return [created, *_removal(call, lookup, upload, [record.key for record in records])]
 
     record, *_ = await call.context.blocks.commit(change) or found
-    fields = {"Bucket": call.bucket, "Key": call.key, "ETag": quoted_etag(record)}
-    location = {
-        "Location": str(call.request.base_url)[:-1] + call.request.scope["raw_path"].decode()
+    fields = {
+        "Location": call.url,
+        "Bucket": call.bucket,
+        "Key": call.key,
+        "ETag": quoted_etag(record),
     }
     return _xml.document(
-        "CompleteMultipartUploadResult", location | fields | checksums.as_elements(record.metadata)
+        "CompleteMultipartUploadResult", fields | checksums.as_elements(record.metadata)
     )
 
 

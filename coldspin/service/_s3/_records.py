@@ -1,5 +1,6 @@
 """How buckets, objects and multipart uploads are kept as records. This is part of the format."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 from coldspin.service._context import Context
@@ -24,6 +25,11 @@ USER_PREFIX = "x-amz-meta-"
 
 _MAX_USER_METADATA_BYTES = 2048
 _PAGE = 1000
+_BUCKET_NAME = re.compile(r"[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]")
+
+
+def is_bucket_name(name: str) -> bool:
+    return bool(_BUCKET_NAME.fullmatch(name)) and ".." not in name
 
 
 def objects_of(bucket: str) -> str:
