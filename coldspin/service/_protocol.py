@@ -1,4 +1,4 @@
-"""uvicorn's HTTP protocol, with the limits on a request's head that it lacks."""
+"""uvicorn's HTTP protocol, with the checks of a request's head that it lacks."""
 
 import asyncio
 from typing import ClassVar
@@ -16,6 +16,7 @@ class _LimitedProtocol(HttpToolsProtocol):
     timeout_seconds: ClassVar[float]
     _head_bytes: int | None = None
     _was_active = False
+    _refusal: str | None = None
     _watchdog: asyncio.TimerHandle
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
@@ -40,7 +41,25 @@ class _LimitedProtocol(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         self._head_bytes = None
         self._was_active = True
+        self._refusal = self._why_body_is_unreadable()
+        if self._refusal:
+            # This stops the parser, and uvicorn answers 400.
+            raise ValueError(self._refusal)
         super().on_headers_complete()
+
+    def send_400_response(self, msg: str) -> None:
+        super().send_400_response(self._refusal or msg)
+
+    def _why_body_is_unreadable(self) -> str | None:
+        """The parser would hand on an empty or still encoded body as if it were the one sent."""
+        codings = [value.lower() for name, value in self.headers if name == b"transfer-encoding"]
+        if codings and [coding.strip() for coding in codings] != [b"chunked"]:
+            return "The only supported Transfer-Encoding is chunked."
+        if self.parser.should_upgrade() and (
+            codings or dict(self.headers).get(b"content-length", b"").strip(b"0 \t")
+        ):
+            return "A request with a body cannot ask for an Upgrade. Use plain HTTP/1.1."
+        return None
 
     def _close_if_idle(self) -> None:
         """Dribbling out a head, or a body that was refused, does not keep a connection open."""

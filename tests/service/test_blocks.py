@@ -129,3 +129,18 @@ def test_a_reader_sees_the_old_block_or_the_new_one(daemon):
             is_over = writer.done()
             assert daemon.get("changing").content in versions
         writer.result()
+
+
+@pytest.mark.parametrize("content", [b"new", [b"new"]], ids=["length", "chunked"])
+def test_a_body_that_the_parser_would_drop_is_refused(daemon, content):
+    path, upgrade = block_path("upgraded"), {"Connection": "Upgrade", "Upgrade": "h2c"}
+    daemon.put("upgraded", b"old")
+    response = daemon.http.put(path, content=content, headers=upgrade)
+    assert (response.status_code, "Upgrade" in response.text) == (400, True)
+    assert daemon.http.get(path, headers=upgrade | {"Content-Length": "0"}).content == b"old"
+
+
+def test_a_put_with_no_length_stores_an_empty_block(daemon):
+    request = daemon.http.build_request("PUT", block_path("no length"))
+    del request.headers["Content-Length"]
+    assert daemon.http.send(request).json()["size"] == 0

@@ -38,6 +38,13 @@ def test_a_block_over_the_limit_is_refused_before_its_body(daemon):
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
 
 
+def test_a_body_in_an_unknown_transfer_coding_is_refused(daemon):
+    head = b"PUT /v1/blocks/coded HTTP/1.1\r\nTransfer-Encoding: gzip, chunked\r\n\r\n"
+    with connect(daemon, head + b"1\r\nx\r\n0\r\n\r\n") as connection:
+        assert connection.recv(100).startswith(b"HTTP/1.1 400")
+    assert daemon.get("coded").status_code == 404
+
+
 def test_a_page_over_the_limit_is_refused(daemon):
     response = daemon.http.get("/v1/blocks?limit=10001")
     assert (response.status_code, "10000" in response.json()["detail"]) == (422, True)
