@@ -15,6 +15,8 @@ import httpx
 from coldspin.cli._client import block_path
 
 COMMAND = [sys.executable, "-m", "coldspin"]
+# For whatever is sure to happen. Only a test that is failing waits this long.
+PATIENCE_SECONDS = 600
 
 
 def clean_environment(extra=None):

@@ -15,6 +15,8 @@ from botocore.config import Config
 from botocore.credentials import Credentials
 from botocore.exceptions import ClientError
 
+from tests.daemon import PATIENCE_SECONDS
+
 ACCESS_KEY, SECRET_KEY = "tester", "not-a-real-secret"
 S3_FLAGS = ("--s3-port", 0)
 S3_ENV = {"COLDSPIN_S3_ACCESS_KEY": ACCESS_KEY, "COLDSPIN_S3_SECRET_KEY": SECRET_KEY}
@@ -54,7 +56,7 @@ def on_loopback(daemon, url):
     return daemon.s3_url + url.partition(host)[2], host
 
 
-def signed_request(daemon, method, path, body=b"", headers=None, payload=None):
+def signed_request(daemon, method, path, body=b"", headers=None, payload=None, without=()):
     """Signed by botocore, whatever the body and the headers claim."""
 
     class Signer(S3SigV4Auth):
@@ -63,9 +65,11 @@ def signed_request(daemon, method, path, body=b"", headers=None, payload=None):
 
     request = AWSRequest(method, daemon.s3_url + path, headers or {})
     Signer(Credentials(ACCESS_KEY, SECRET_KEY), "s3", "us-east-1").add_auth(request)
-    return httpx.request(
-        method, request.url, content=body, headers=dict(request.headers), trust_env=False
-    )
+    with httpx.Client(trust_env=False, timeout=PATIENCE_SECONDS) as http:
+        built = http.build_request(method, request.url, content=body, headers=dict(request.headers))
+        for name in without:
+            del built.headers[name]
+        return http.send(built)
 
 
 @contextmanager

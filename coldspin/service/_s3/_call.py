@@ -21,6 +21,7 @@ _SIGNED_STREAMS = (
     "STREAMING-AWS4-HMAC-SHA256-PAYLOAD-TRAILER",
 )
 _UNSIGNED_STREAM = "STREAMING-UNSIGNED-PAYLOAD-TRAILER"
+_DECODED_LENGTH = "x-amz-decoded-content-length"
 # Hashing goes to a thread in batches; a small body costs less than the hand-over.
 _BATCH_BYTES = 1 << 20
 _INLINE_BYTES = 16 << 10
@@ -80,7 +81,8 @@ class Body:
         self._call = call
         self._payload = headers.get("x-amz-content-sha256", UNSIGNED_PAYLOAD)
         self._decoder = _decoder(call, self._payload)
-        name = "x-amz-decoded-content-length" if self._decoder else "content-length"
+        # With no decoder too, so that framing which was not announced is never stored.
+        name = _DECODED_LENGTH if self._decoder or _DECODED_LENGTH in headers else "content-length"
         self.length = whole_number(name, headers[name]) if name in headers else None
         self._sent = checksums.checksums_in(headers) if has_own_checksums else {}
         self._trailers = set(headers.get("x-amz-trailer", "").lower().replace(",", " ").split())
@@ -154,6 +156,6 @@ def _decoder(call: Call, payload: str) -> ChunkDecoder | None:
         return ChunkDecoder(None if payload == _UNSIGNED_STREAM else call.signer)
     if payload.startswith("STREAMING-"):
         raise not_implemented(f"{payload:.60}")
-    if "aws-chunked" in call.headers.get("content-encoding", ""):
+    if "aws-chunked" in call.headers.get("content-encoding", "").lower():
         raise S3Error("InvalidRequest", "aws-chunked needs a STREAMING x-amz-content-sha256")
     return None

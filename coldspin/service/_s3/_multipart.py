@@ -28,8 +28,8 @@ from coldspin.service._s3._records import (
     require_bucket,
     uploads_of,
 )
+from coldspin.service._s3._write_headers import COPY_SOURCE
 from coldspin.service._s3._writing import (
-    COPY_SOURCE,
     check_target,
     checksum_algorithm,
     copy_result,
@@ -79,7 +79,9 @@ async def upload_part(call: Call) -> Response:
 
 async def complete_upload(call: Call) -> Response:
     request = await call.xml("CompleteMultipartUpload", has_own_checksums=False)
-    listed = [] if request is None else request.findall("Part")
+    listed = [] if request is None else list(request)
+    if any(element.tag != "Part" for element in listed):
+        raise S3Error("MalformedXML", "an upload is completed with Part elements only")
     if not 1 <= len(listed) <= _MAX_PARTS:
         raise S3Error("MalformedXML", f"an upload is completed with 1 to {_MAX_PARTS} parts")
     upload_id, namespace = _id_of(call), objects_of(call.bucket)

@@ -10,7 +10,7 @@ from coldspin.service._s3._call import Call
 from coldspin.service._s3._checksums import HEADERS
 from coldspin.service._s3._errors import not_implemented
 from coldspin.service._s3._records import USER_PREFIX
-from coldspin.service._s3._writing import COPY_SOURCE
+from coldspin.service._s3._write_headers import COPY_SOURCE, check_write_headers
 
 Handler = Callable[[Call], Awaitable[Response]]
 
@@ -97,4 +97,6 @@ def handler_for(call: Call) -> Handler:
             raise not_implemented(f"{name:.60}: {value:.20}" if name in _HARMLESS_VALUES else name)
     if method == "PUT" and "content-range" in call.headers:
         raise not_implemented("writing part of an object")
+    if method not in ("GET", "HEAD"):
+        check_write_headers(call)
     return operation.handler

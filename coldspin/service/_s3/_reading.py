@@ -55,7 +55,7 @@ def check_conditions(call: Call, record: Record, prefix: str = "") -> None:
     etag, modified = record.metadata["etag"], record.modified_ns // 10**9
     match, none_match = (call.headers.get(prefix + name) for name in ("if-match", "if-none-match"))
     until, since = (
-        _seconds(call.headers.get(f"{prefix}if-{name}-since"))
+        date_seconds(call.headers.get(f"{prefix}if-{name}-since"))
         for name in ("unmodified", "modified")
     )
     if not lists_tag(match, etag, weak=False) if match else until is not None and modified > until:
@@ -111,8 +111,8 @@ def _headers(call: Call, record: Record) -> dict[str, str]:
     }
 
 
-def _seconds(date: str | None) -> float | None:
-    """A malformed date is ignored, as HTTP requires."""
+def date_seconds(date: str | None) -> float | None:
+    """None for a malformed date, which HTTP requires a read to ignore."""
     with suppress(ValueError, OverflowError):
         return parsedate_to_datetime(date).timestamp() if date else None
     return None

@@ -61,7 +61,7 @@ def metadata_from(call: Call) -> dict[str, str]:
         raise S3Error("MetadataTooLarge", "user metadata may have at most 2 KiB")
     # aws-chunked describes the request, not the object.
     codings = [each.strip() for each in metadata.pop("content-encoding", "").split(",")]
-    if kept := ",".join(each for each in codings if each not in ("", "aws-chunked")):
+    if kept := ",".join(each for each in codings if each.lower() not in ("", "aws-chunked")):
         metadata["content-encoding"] = kept
     return metadata
 

@@ -2,16 +2,23 @@
 
 from collections.abc import AsyncIterable, Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from urllib.parse import unquote
 
 from starlette.responses import Response
 
-from coldspin.service._conditions import lists_tag, parse_range
+from coldspin.service._conditions import lists_tag
 from coldspin.service._s3 import _checksums as checksums
 from coldspin.service._s3 import _xml
 from coldspin.service._s3._call import Body, Call
 from coldspin.service._s3._errors import S3Error, not_implemented
-from coldspin.service._s3._reading import check_conditions, closed_on_error, open_object, pieces
+from coldspin.service._s3._reading import (
+    check_conditions,
+    closed_on_error,
+    date_seconds,
+    open_object,
+    pieces,
+)
 from coldspin.service._s3._records import (
     BUCKETS,
     check_bucket,
@@ -22,12 +29,11 @@ from coldspin.service._s3._records import (
     removals,
     require_bucket,
 )
+from coldspin.service._s3._write_headers import COPY_SOURCE, copy_span, require_length
 from coldspin.store._block_reader import BlockReader
 from coldspin.store._committer import Edit, Lookup
 from coldspin.store._format import Part, Record
 from coldspin.store._limits import check_key
-
-COPY_SOURCE = "x-amz-copy-source"
 
 _MAX_DELETES = 1000
 
@@ -43,6 +49,7 @@ def checksum_algorithm(call: Call) -> str | None:
 
 
 async def store_body(call: Call, place: Place, algorithm: str | None) -> Response:
+    require_length(call)
     body = Body(call)
     body.also_compute(algorithm)
     record = await _store(call, body, body.chunks(), body.length or 0, place)
@@ -52,6 +59,9 @@ async def store_body(call: Call, place: Place, algorithm: str | None) -> Respons
 
 
 async def open_source(call: Call) -> BlockReader:
+    async for chunk in Body(call, has_own_checksums=False).chunks():
+        if chunk:
+            raise S3Error("InvalidArgument", f"a request with {COPY_SOURCE} must have no body")
     path, _, version = call.headers[COPY_SOURCE].partition("?")
     if version not in ("", "versionId=null"):
         raise not_implemented("versions")
@@ -69,9 +79,9 @@ async def store_copy(
 ) -> Record:
     """Takes the reader over."""
     with closed_on_error(source):
-        size = source.record.size
-        start, end = parse_range(call.headers.get(f"{COPY_SOURCE}-range"), size) or (0, size)
-        body = Body(call, has_own_checksums=False)
+        start, end = copy_span(call, source.record.size)
+        # The request's framing and checksums do not describe the source's bytes.
+        body = Body(replace(call, headers={}))
         body.also_compute(algorithm)
     with closing(await call.context.blocks.download(source, start, end)) as download:
         return await _store(call, body, body.hashed(pieces(download)), end - start, place)
@@ -94,6 +104,9 @@ def check_target(call: Call, lookup: Lookup) -> Record | None:
         raise S3Error("PreconditionFailed", "the object has another ETag")
     if none_match and lists_tag(none_match, etag, weak=True):
         raise S3Error("PreconditionFailed", "the object exists")
+    until = None if match else date_seconds(call.headers.get("if-unmodified-since"))
+    if current and until is not None and current.modified_ns // 10**9 > until:
+        raise S3Error("PreconditionFailed", "the object has changed since then")
     return current
 
 
