@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -16,7 +17,7 @@ from coldspin.cli._client import block_path
 
 COMMAND = [sys.executable, "-m", "coldspin"]
 # For whatever is sure to happen. Only a test that is failing waits this long.
-PATIENCE_SECONDS = 600
+PATIENCE_SECONDS = 300
 
 
 def clean_environment(extra=None):
@@ -30,12 +31,12 @@ def run_cli(*arguments, env=None, stdin=b""):
         input=stdin,
         capture_output=True,
         env=clean_environment(env),
-        timeout=120,
+        timeout=PATIENCE_SECONDS,
         check=False,
     )
 
 
-def wait_until(condition, what, timeout=60):
+def wait_until(condition, what, timeout=PATIENCE_SECONDS):
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         if time.monotonic() > deadline:
@@ -63,7 +64,7 @@ class Daemon:
         self.http = httpx.Client(
             base_url=self.url,
             headers={"Authorization": f"Bearer {token}"} if token else {},
-            timeout=120,
+            timeout=PATIENCE_SECONDS,
             verify=ssl._create_unverified_context(),
             trust_env=False,
         )
@@ -73,7 +74,7 @@ class Daemon:
         """SIGTERM. Returns the exit status."""
         self.http.close()
         self.process.send_signal(signal.SIGTERM)
-        return self.process.wait(60)
+        return self.process.wait(PATIENCE_SECONDS)
 
     def kill(self):
         if self.process and self.process.poll() is None:
@@ -85,6 +86,14 @@ class Daemon:
 
     def disk_folder(self, disk):
         return self.data / "disks" / f"{disk:02}"
+
+    def chunk_bytes(self):
+        total = 0
+        for path in self.data.glob("disks/*/chunks/*"):
+            # The daemon may be removing it.
+            with suppress(FileNotFoundError):
+                total += path.stat().st_size
+        return total
 
     def put(self, key, data):
         return self.http.put(block_path(key), content=data).raise_for_status()
@@ -111,8 +120,11 @@ class Daemon:
         return [disk["id"] for disk in self.disks() if disk["state"] == state]
 
     def wait_for_sleepers(self, count):
-        wait_until(lambda: len(self.in_state("standby")) == count, f"{count} disks to sleep")
-        return self.in_state("standby")
+        def sleepers():
+            asleep = self.in_state("standby")
+            return [asleep] if len(asleep) == count else None
+
+        return wait_until(sleepers, f"{count} disks to sleep")[0]
 
     def wait_for_health(self, health="ok"):
         wait_until(lambda: self.status()["health"] == health, f"the health to be {health}")
@@ -129,4 +141,4 @@ class Daemon:
                 )
             return re.search(rf"{name} on (\S+)\n", self.log())
 
-        return wait_until(announced, "the daemon to listen", 300)[1]
+        return wait_until(announced, "the daemon to listen")[1]

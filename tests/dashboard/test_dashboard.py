@@ -5,9 +5,10 @@ import re
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.daemon import PATIENCE_SECONDS
 from tests.tools import require_tool
 
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=PATIENCE_SECONDS * 1000)
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +23,7 @@ def browser():
 @pytest.fixture
 def visit(browser):
     context, problems = browser.new_context(), []
+    context.set_default_timeout(PATIENCE_SECONDS * 1000)
 
     def visit(daemon):
         page = context.new_page()
@@ -112,6 +114,9 @@ def test_disks_stay_asleep_while_watched_and_76_fit_a_phone(start_daemon, visit)
     page = visit(daemon)
     page.set_viewport_size({"width": 360, "height": 740})
     daemon.put("k" * 300, b"data")
+    # Left landed, the block would be settled at some point of the watch.
+    daemon.flush()
+    daemon.wait_for_sleepers(57)
     expect(page.locator("#asleep")).to_have_text("57 of 76")
     expect(page.locator("#width")).to_contain_text("Data lies on 19 of 57 data disks")
     before = [(disk["reads"], disk["writes"], disk["spin_ups"]) for disk in daemon.disks()]

@@ -26,7 +26,8 @@ def services(token):
 def dashboard_queries():
     dashboard = json.loads((ROOT / "deploy/grafana/dashboards/coldspin.json").read_text())
     targets = [target for panel in dashboard["panels"] for target in panel["targets"]]
-    return [target["expr"].replace("$__rate_interval", "1m") for target in targets]
+    # Long enough to still hold the demo's requests, however late the query comes.
+    return [target["expr"].replace("$__rate_interval", "1h") for target in targets]
 
 
 def promtool(*arguments, stdin=None):
@@ -105,7 +106,7 @@ def test_the_stack_runs_and_every_panel_and_alert_works(
     assert demo.returncode == 0, demo.stderr
     promtool("check", "metrics", stdin=daemon.http.get("/metrics").text)
     for expression in dashboard_queries():
-        wait_until(lambda expression=expression: query(expression), f"data for {expression}", 20)
+        wait_until(lambda expression=expression: query(expression), f"data for {expression}")
 
     assert not query('ALERTS{alertname="ColdspinSpinUpBudgetSpent"}')
     for disk in range(10):

@@ -34,7 +34,10 @@ def test_the_state_is_read_back_at_the_start_and_the_rule_mended(shelf):
 def test_a_disk_that_does_not_stop_is_recorded_as_spinning_and_another_sleeps(shelf):
     shelf.marker(5, "refuse").touch()
     rig = rig_on(shelf)
-    wait_until(lambda: len(rig.run(1).in_state("standby")) == 2, "two disks to stop")
+    while len(rig.run(1).in_state("standby")) < 2:
+        # The clock waits for each command, or the hour after which a stop is retried could pass.
+        wait_until(lambda: not rig.in_state("spinning_down"), "the commands to end")
+        assert rig.clock.now() < HOUR
     assert shelf.stopped() == [3, 4]
     assert "Input/output error" in rig.power.disks()[5].reason
     assert shelf.commands(5) == ["hdparm -C", "hdparm -y", "hdparm -C"]

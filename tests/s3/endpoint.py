@@ -56,6 +56,10 @@ def on_loopback(daemon, url):
     return daemon.s3_url + url.partition(host)[2], host
 
 
+def plain_http():
+    return httpx.Client(trust_env=False, timeout=PATIENCE_SECONDS)
+
+
 def signed_request(daemon, method, path, body=b"", headers=None, payload=None, without=()):
     """Signed by botocore, whatever the body and the headers claim."""
 
@@ -65,7 +69,7 @@ def signed_request(daemon, method, path, body=b"", headers=None, payload=None, w
 
     request = AWSRequest(method, daemon.s3_url + path, headers or {})
     Signer(Credentials(ACCESS_KEY, SECRET_KEY), "s3", "us-east-1").add_auth(request)
-    with httpx.Client(trust_env=False, timeout=PATIENCE_SECONDS) as http:
+    with plain_http() as http:
         built = http.build_request(method, request.url, content=body, headers=dict(request.headers))
         for name in without:
             del built.headers[name]

@@ -2,7 +2,6 @@
 
 import shutil
 
-import httpx
 import pytest
 
 from tests.s3.endpoint import (
@@ -12,6 +11,7 @@ from tests.s3.endpoint import (
     client_by_name,
     code_of,
     on_loopback,
+    plain_http,
     refused,
     signed_request,
 )
@@ -69,7 +69,7 @@ def test_a_presigned_url_holds_for_its_own_bucket_only(daemon, bucket, other):
     url, host = on_loopback(
         daemon, virtual.generate_presigned_url("put_object", {"Bucket": bucket, "Key": "x"})
     )
-    with httpx.Client(trust_env=False) as http:
+    with plain_http() as http:
         http.put(url, content=b"new", headers={"Host": host}).raise_for_status()
         moved = http.put(url, content=b"new", headers={"Host": host.replace(bucket, other)})
     assert code_of(moved) == "SignatureDoesNotMatch"

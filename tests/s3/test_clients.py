@@ -10,6 +10,7 @@ from random import Random
 import pytest
 import trustme
 
+from tests.daemon import PATIENCE_SECONDS
 from tests.files import contents_of
 from tests.s3.endpoint import ACCESS_KEY, S3_ENV, S3_FLAGS, SECRET_KEY, client
 from tests.tools import require_tool
@@ -27,7 +28,12 @@ def run(tool, home, *arguments, **variables):
     environment["AWS_EC2_METADATA_DISABLED"] = "true"
     command = [require_tool(tool), *map(str, arguments)]
     result = subprocess.run(
-        command, env=environment, capture_output=True, text=True, timeout=200, check=False
+        command,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE_SECONDS,
+        check=False,
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout + result.stderr

@@ -7,14 +7,13 @@ import time
 import zlib
 from datetime import UTC, datetime, timedelta
 
-import httpx
 import pytest
 from botocore.config import Config
 
 from coldspin.service._s3._chunked import ChunkDecoder
 from coldspin.service._s3._errors import S3Error
 from coldspin.service._s3._signature import Signer
-from tests.s3.endpoint import client, code_of, refused, signed_request
+from tests.s3.endpoint import client, code_of, plain_http, refused, signed_request
 
 CRC32 = base64.b64encode(zlib.crc32(b"hello world").to_bytes(4))
 FRAMED = b"6\r\nhello \r\n5\r\nworld\r\n0\r\nx-amz-checksum-crc32:" + CRC32 + b"\r\n\r\n"
@@ -25,7 +24,8 @@ def test_a_wrong_missing_or_stale_signature_is_refused(daemon, monkeypatch):
         client(daemon, aws_secret_access_key="wrong").list_buckets()
     with refused("InvalidAccessKeyId"):
         client(daemon, aws_access_key_id="nobody").list_buckets()
-    unsigned = httpx.get(daemon.s3_url, trust_env=False)
+    with plain_http() as http:
+        unsigned = http.get(daemon.s3_url)
     assert (unsigned.status_code, code_of(unsigned)) == (403, "AccessDenied")
     an_hour_ago = datetime.now(UTC) - timedelta(hours=1)
     monkeypatch.setattr("botocore.auth.get_current_datetime", lambda: an_hour_ago)
@@ -39,7 +39,7 @@ def test_a_presigned_url_allows_one_thing_for_a_while(daemon, bucket):
         s3.generate_presigned_url(action, at, seconds)
         for action, seconds in (("get_object", 1), ("put_object", 600), ("get_object", 600))
     )
-    with httpx.Client(trust_env=False) as http:
+    with plain_http() as http:
         http.put(put, content=b"data").raise_for_status()
         assert code_of(http.put(put, headers={"x-amz-copy-source": "a/b"})) == "AccessDenied"
         assert code_of(http.delete(get)) == "SignatureDoesNotMatch"

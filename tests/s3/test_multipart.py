@@ -23,20 +23,16 @@ def begin(s3, bucket, bodies, key="key", **options):
     return at, parts
 
 
-def chunk_bytes(daemon):
-    return sum(path.stat().st_size for path in daemon.data.glob("disks/*/chunks/*"))
-
-
 def test_completing_rewrites_no_part_and_can_be_repeated(daemon, s3, bucket):
     at, parts = begin(s3, bucket, [FIRST, b"left out", LAST], Metadata={"a": "b"})
     pages = s3.get_paginator("list_parts").paginate(**at, PaginationConfig={"PageSize": 2})
     assert [part["Size"] for page in pages for part in page["Parts"]] == [5 << 20, 8, 7]
-    before = chunk_bytes(daemon)
+    before = daemon.chunk_bytes()
     digests = hashlib.md5(FIRST).digest() + hashlib.md5(LAST).digest()
     for _ in range(2):
         done = s3.complete_multipart_upload(**at, MultipartUpload={"Parts": parts[::2]})
         assert done["ETag"] == f'"{hashlib.md5(digests).hexdigest()}-2"'
-    assert chunk_bytes(daemon) - before < 10_000
+    assert daemon.chunk_bytes() - before < 10_000
     got = s3.get_object(Bucket=bucket, Key="key", Range=f"bytes={(5 << 20) - 2}-")
     assert (got["Body"].read(), got["Metadata"]) == (FIRST[-2:] + LAST, {"a": "b"})
     with refused("NoSuchUpload"):
@@ -94,4 +90,4 @@ def test_abandoned_uploads_give_their_space_back(start_daemon):
         for days, left_bytes in ((6, 2 * len(FIRST)), (8, 0)):
             reclaim(store, time.time_ns() + days * 24 * 3600 * 10**9)
             store.flush()
-            assert left_bytes <= chunk_bytes(daemon) < left_bytes + 50_000
+            assert left_bytes <= daemon.chunk_bytes() < left_bytes + 50_000

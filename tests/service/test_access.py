@@ -1,6 +1,8 @@
 import httpx
 import pytest
 
+from tests.daemon import PATIENCE_SECONDS
+
 TOKEN = "correct-horse-battery"
 
 
@@ -10,7 +12,7 @@ def test_with_a_token_every_route_that_holds_data_needs_it(start_daemon):
     paths = daemon.http.get("/openapi.json").json()["paths"]
     routes = [(m, p) for p, methods in paths.items() for m in methods if p not in ("/healthz", "/")]
     assert len(routes) > 20
-    with httpx.Client(base_url=daemon.url, trust_env=False) as stranger:
+    with httpx.Client(base_url=daemon.url, timeout=PATIENCE_SECONDS, trust_env=False) as stranger:
         for method, path in routes:
             url = path.format(key="key", id=0, name="rs-4-2")
             for credentials in ("", f"Bearer {TOKEN}x", f"Basic {TOKEN}"):

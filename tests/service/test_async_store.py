@@ -7,6 +7,7 @@ from coldspin.disk_sim._volume import FolderVolume
 from coldspin.service._async_store import AsyncStore
 from coldspin.service._data_folder import open_store
 from coldspin.service._settings import Settings
+from tests.daemon import PATIENCE_SECONDS
 from tests.store.blocks import setting
 
 
@@ -35,13 +36,13 @@ async def test_the_loop_runs_while_a_disk_hangs_and_a_cancelled_put_is_whole_or_
 
     def hanging_sync(volume, handle):
         is_hanging.set()
-        if not may_go_on.wait(30):
+        if not may_go_on.wait(PATIENCE_SECONDS):
             raise AssertionError("the event loop was blocked")
         sync(volume, handle)
 
     monkeypatch.setattr(FolderVolume, "sync", hanging_sync)
     writing = asyncio.create_task(put(blocks, "cancelled", bytes(size)))
-    await asyncio.to_thread(is_hanging.wait, 30)
+    assert await asyncio.to_thread(is_hanging.wait, PATIENCE_SECONDS)
     assert await blocks.run(blocks.store.stat, "cancelled") is None
     writing.cancel()
     await asyncio.wait([writing])

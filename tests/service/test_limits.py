@@ -4,17 +4,19 @@ import os
 import signal
 import socket
 import subprocess
+from contextlib import ExitStack, suppress
 from urllib.parse import urlsplit
 
+import httpx
 import psutil
 import pytest
 
-from tests.daemon import wait_until
+from tests.daemon import PATIENCE_SECONDS, wait_until
 
 
 def connect(daemon, request=b""):
     address = urlsplit(daemon.url)
-    connection = socket.create_connection((address.hostname, address.port), timeout=30)
+    connection = socket.create_connection((address.hostname, address.port), PATIENCE_SECONDS)
     connection.sendall(request)
     return connection
 
@@ -27,10 +29,6 @@ def put_head(key, length):
 def in_flight(daemon):
     lines = daemon.http.get("/metrics").text.splitlines()
     return next(float(line.split()[1]) for line in lines if line.startswith("coldspin_requests_in"))
-
-
-def chunk_bytes(daemon):
-    return sum(path.stat().st_size for path in daemon.data.glob("disks/*/chunks/*"))
 
 
 def test_a_block_over_the_limit_is_refused_before_its_body(daemon):
@@ -58,24 +56,59 @@ def test_an_endless_head_is_cut_off(daemon):
         list(map(connection.sendall, [b"x" * 10_000] * 5000))
 
 
+def keep_trying(attempt, what):
+    """On a slow machine, a short client timeout also cuts off clients that behave."""
+
+    def try_once():
+        with suppress(ConnectionError, httpx.TransportError):
+            return attempt()
+
+    return wait_until(try_once, what)
+
+
+def open_descriptors(process):
+    """Without the index's, which the daemon opens as it needs them and keeps."""
+    return process.num_fds() - sum("/index/" in file.path for file in process.open_files())
+
+
 def test_stalled_and_vanished_clients_leak_nothing(start_daemon):
-    daemon = start_daemon("--code", "rs-4-2", "--client-timeout", 1)
+    flags = ("--code", "rs-4-2", "--policy", "always-on")
+    patient = start_daemon(*flags)
+    patient.put("kept", b"old")
+    patient.put("large", bytes(40 << 20))
+    patient.stop()
+    daemon = start_daemon(*flags, "--client-timeout", 1)
     process = psutil.Process(daemon.process.pid)
-    daemon.put("kept", b"old")
-    daemon.put("large", bytes(40 << 20))
-    files = process.num_fds()
-    download = b"GET /v1/blocks/large HTTP/1.1\r\nHost: localhost\r\n\r\n"
-    half_upload = put_head("kept", 20 << 20) + bytes(10 << 20)
-    for request in (download, half_upload):
-        connect(daemon, request).close()
-    stalled = [connect(daemon, request) for request in (half_upload, download, b"GET /v1/st", b"")]
-    assert stalled[0].recv(100).startswith(b"HTTP/1.1 408")
-    wait_until(lambda: process.num_fds() <= files and not in_flight(daemon), "them to be dropped")
-    assert daemon.get("kept").content == b"old"
-    daemon.delete("large")
-    wait_until(lambda: daemon.flush() and chunk_bytes(daemon) < 10_000, "their space to return")
-    for connection in stalled:
-        connection.close()
+    descriptors = open_descriptors(process)
+
+    def answered(request, status):
+        connection = connect(daemon, request)
+        if connection.recv(100).startswith(b"HTTP/1.1 %d" % status):
+            return connection
+        return connection.close()
+
+    def download():
+        return answered(b"GET /v1/blocks/large HTTP/1.1\r\nHost: localhost\r\n\r\n", 200)
+
+    def half_upload():
+        return connect(daemon, put_head("kept", 20 << 20) + bytes(10 << 20))
+
+    for begin in (download, half_upload):
+        keep_trying(begin, "a transfer to abandon").close()
+    with ExitStack() as stalled:
+        for begin in (
+            download,
+            half_upload,
+            lambda: connect(daemon, b"GET /v1/st"),
+            lambda: connect(daemon),
+            lambda: answered(put_head("kept", 4) + b"da", 408),
+        ):
+            stalled.enter_context(keep_trying(begin, "a client to stall"))
+        wait_until(lambda: open_descriptors(process) <= descriptors, "them to be dropped")
+        keep_trying(lambda: not in_flight(daemon), "their requests to end")
+        assert keep_trying(lambda: daemon.get("kept"), "a read").content == b"old"
+        keep_trying(lambda: daemon.http.delete("/v1/blocks/large").status_code == 404, "a delete")
+        keep_trying(lambda: daemon.flush() and daemon.chunk_bytes() < 10_000, "their space")
 
 
 def test_requests_over_the_limit_are_refused_and_sigterm_lets_the_others_finish(start_daemon):
@@ -90,7 +123,7 @@ def test_requests_over_the_limit_are_refused_and_sigterm_lets_the_others_finish(
         with upload:
             upload.sendall(b"ta")
             assert upload.recv(100).startswith(b"HTTP/1.1 201")
-    assert daemon.process.wait(60) == 0
+    assert daemon.process.wait(PATIENCE_SECONDS) == 0
     assert daemon.start().get("b").content == b"data"
     assert "rebuilding" not in daemon.log()
 

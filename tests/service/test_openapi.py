@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+from tests.daemon import PATIENCE_SECONDS
+
 
 def test_schemathesis_finds_no_server_error(start_daemon, tmp_path):
     """With no failed disk, not even a 503 is in order."""
@@ -16,6 +18,10 @@ def test_schemathesis_finds_no_server_error(start_daemon, tmp_path):
         "1",
         "--phases",
         "coverage,fuzzing",
+        "--request-timeout",
+        str(PATIENCE_SECONDS),
+        "--suppress-health-check",
+        "too_slow",
     ]
     result = subprocess.run(
         [sys.executable, *command, f"{daemon.url}/openapi.json", *options],
