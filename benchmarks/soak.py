@@ -18,7 +18,7 @@ from benchmarks._http import Connection, verify
 from benchmarks._table import print_table
 from tests.daemon import Daemon
 
-CLIENTS, KEYS_EACH, PERIODS = 64, 16, 5
+CLIENTS, KEYS_EACH, PERIODS = 64, 16, 10
 SIZES = {4096: 70, 65_536: 20, 1 << 20: 9, 8 << 20: 1}
 MIX = {"GET": 60, "PUT": 30, "DELETE": 5, "list": 5}
 
@@ -85,7 +85,7 @@ class Soak:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=300)
+    parser.add_argument("--seconds", type=float, default=600)
     with _peers.coldspin("--policy", "always-on") as daemon:
         soak = Soak(daemon, parser.parse_args().seconds)
         uvloop.run(soak.run())

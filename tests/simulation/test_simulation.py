@@ -45,6 +45,8 @@ def test_a_crash_while_the_width_changes_loses_nothing(tmp_path, kind):
             crashes += kind in {event.kind for event in power.events(last_event, 2000)}
         else:
             break
+        world.crash()
+        world.start()
         finale(world)
         world.crash()
         fuse += 1 + fuse // 2
