@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml constraints.txt setup.py $(wildcard coldspin/*/csrc/*)
+SOURCES := pyproject.toml constraints.txt setup.py $(shell find coldspin -path "*/csrc/*")
 
 .PHONY: demo run test lint bench clean
 
@@ -28,7 +28,8 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.footprint
 
 clean:
-	rm -rf $(VENV) build *.egg-info coldspin/*/*.so
+	rm -rf $(VENV) build *.egg-info
+	find coldspin -name "*.so" -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -18,6 +18,7 @@ def extension(module: str, folder: str) -> Extension:
 setup(
     ext_modules=[
         extension("coldspin.codecs._kernel", "coldspin/codecs/csrc"),
+        extension("coldspin.store.format._native", "coldspin/store/format/csrc"),
         extension("coldspin.analysis._native", "coldspin/analysis/csrc"),
     ]
 )

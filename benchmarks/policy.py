@@ -16,7 +16,7 @@ from coldspin.disk_sim._profiles import get_drive
 from coldspin.policy._controller import PowerController
 from coldspin.policy._settings import PolicySettings
 from coldspin.policy._shapes import Shape
-from coldspin.store._placement import landing_shape
+from coldspin.store import landing_shape
 
 ROUNDS = 40
 LANDING_SHAPES = 300

@@ -20,7 +20,7 @@ from coldspin.replay._formats import Row
 from coldspin.replay._results import Outcome, Scenario
 from coldspin.replay._trace import Trace, open_trace
 from coldspin.replay._values import Op
-from coldspin.store._placement import Layout
+from coldspin.store import Layout
 
 LDPC, REED_SOLOMON = "ldpc-36-27", "rs-36-27"
 POLICIES = ("coded", "deep", "timer")

@@ -71,6 +71,8 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     for job in ("settle", "scrub", "rebuild"):
         if report[job]["running"]:
             rows.append((job, f"{report[job]['done']} of {report[job]['total']}"))
+    if (moved := report["reshape"])["running"]:
+        rows.append(("upgrade", f"{size_text(moved['done'])} of {size_text(moved['total'])}"))
     return rows
 
 

@@ -36,7 +36,9 @@ class FileTakenError(ColdspinError):
 
 
 class Power(Protocol):
-    def record(self, disk: int, nbytes: int, *, write: bool, baseline: bool) -> float: ...
+    def record(
+        self, disk: int, nbytes: int, *, write: bool, baseline: bool, seeks: bool
+    ) -> float: ...
 
     def fail(self, disk: int, reason: str) -> None: ...
 
@@ -55,7 +57,9 @@ class Disk:
         threads: Threads,
         limit_seconds: float,
     ) -> None:
-        """`is_present` says whether the folder still holds this disk. Each write asks first."""
+        """`is_present` says whether the folder still holds this disk. It is asked before a file is
+        created or removed, and after any error.
+        """
         self.number = number
         self.bay = Bay(volume, threads, limit_seconds, self.bypass)
         self.power = power
@@ -76,7 +80,7 @@ class Disk:
     def change(self, action: Callable[["Files"], T], *, urgent: bool = True) -> Job[T]:
         return self.bay.change(lambda volume: action(Files(self, volume)), urgent=urgent)
 
-    def read_cached(self, path: str, spans: Sequence[Span]) -> list[Bytes] | None:
+    def read_cached(self, path: str, spans: Sequence[Span]) -> list[memoryview] | None:
         """A client's read that waits a moment at most. The caller holds the disk spinning."""
         parts = self.bay.peek(lambda volume: volume.read_cached(path, spans), _PEEK_SECONDS)
         if parts is not None:
@@ -100,8 +104,8 @@ class Disk:
         self.retry.set_back(self._threads.now())
         self.power.set_unwritable(self.number, reason)
 
-    def count_read(self, nbytes: int, baseline: bool) -> None:
-        self.power.record(self.number, nbytes, write=False, baseline=baseline)
+    def count_read(self, nbytes: int, baseline: bool, seeks: bool = True) -> None:
+        self.power.record(self.number, nbytes, write=False, baseline=baseline, seeks=seeks)
         self.reads += 1
         self.read_bytes += nbytes
 
@@ -123,25 +127,54 @@ class Files:
         self._disk = disk
         self._volume = volume
 
-    def read(self, path: str, spans: Sequence[Span], *, baseline: bool = True) -> list[Bytes]:
-        self._disk.count_read(sum(length for _, length in spans), baseline)
+    def read(
+        self, path: str, spans: Sequence[Span], *, baseline: bool = True, seeks: bool = True
+    ) -> list[memoryview]:
+        self._disk.count_read(sum([length for _, length in spans]), baseline, seeks)
         with self._reading(path):
             return self._volume.read(path, spans)
 
-    def sizes(self, path: str) -> dict[str, int]:
+    def sizes(self, path: str, names: Sequence[str] | None = None) -> list[tuple[str, int]]:
         self._disk.count_read(0, baseline=True)
         with self._reading(path):
             try:
-                return dict(self._volume.sizes(path))
+                return list(self._volume.sizes(path, names))
             except FileNotFoundError:
                 self.check_present()
-                return {}
+                return []
 
     def create(self, path: str, parts: Sequence[Bytes]) -> None:
         """Write a file that must not be there yet."""
         with self._changing(sum(map(len, parts))):
             self._write(path, parts)
             self._sync(posixpath.dirname(path))
+
+    def append(self, path: str, offset: int, parts: Sequence[Bytes], *, sync: bool = True) -> None:
+        """That the file is there shows that the disk is, so this costs no other access."""
+        with self._changing(sum(map(len, parts)), is_known=True, seeks=sync):
+            try:
+                handle = self._volume.append(path, offset, parts)
+            except OSError as error:
+                if error.errno not in (errno.ENOENT, errno.ENODATA):
+                    raise
+                self.check_present()
+                raise UnreadableFileError(f"{path}: {error.strerror}") from error
+            if sync:
+                self._sync_and_close(handle)
+            else:
+                self._volume.close(handle)
+
+    def begin_temporary(self, path: str, parts: Sequence[Bytes]) -> None:
+        """Write the start of a file, in the place of any that a crash left. It is not synced."""
+        with self._changing(sum(map(len, parts))):
+            with suppress(FileNotFoundError):
+                self._volume.unlink(path)
+            self._volume.close(self._volume.create(path, parts))
+
+    def rename(self, path: str, target: str) -> None:
+        with self._changing(0):
+            self._volume.rename(path, target)
+            self._sync(posixpath.dirname(target))
 
     def replace(self, path: str, parts: Sequence[Bytes], *, through: str) -> None:
         """Going `through` a temporary file keeps an old version whole on a crash."""
@@ -197,11 +230,14 @@ class Files:
             raise UnreadableFileError(f"{path}: {error.strerror}") from error
 
     @contextmanager
-    def _changing(self, nbytes: int) -> Iterator[None]:
+    def _changing(
+        self, nbytes: int, *, is_known: bool = False, seeks: bool = True
+    ) -> Iterator[None]:
         disk = self._disk
-        disk.power.record(self.number, nbytes, write=True, baseline=True)
+        disk.power.record(self.number, nbytes, write=True, baseline=True, seeks=seeks)
         disk.writes += 1
-        self.check_present()
+        if not is_known:
+            self.check_present()
         try:
             yield
         except OSError as error:

@@ -185,14 +185,17 @@ class _WatchedVolume:
     def name(self) -> str:
         return self._volume.name
 
-    def read(self, path: str, spans: Sequence[Span]) -> list[Bytes]:
+    def read(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
         return _twice(self._call, False, self._volume.read, path, spans)
 
-    def read_cached(self, path: str, spans: Sequence[Span]) -> list[Bytes] | None:
+    def read_cached(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
         return self._call(False, self._volume.read_cached, path, spans)
 
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
         return self._call(True, self._volume.create, path, parts)
+
+    def append(self, path: str, offset: int, parts: Sequence[Bytes]) -> int:
+        return self._call(True, self._volume.append, path, offset, parts)
 
     def open(self, path: str) -> int:
         return self._call(False, self._volume.open, path)
@@ -212,12 +215,12 @@ class _WatchedVolume:
     def make_folder(self, path: str) -> None:
         self._call(True, self._volume.make_folder, path)
 
-    def sizes(self, path: str) -> Iterator[tuple[str, int]]:
-        return iter(_twice(self._list, path))
+    def sizes(self, path: str, names: Sequence[str] | None = None) -> Iterator[tuple[str, int]]:
+        return iter(_twice(self._list, path, names))
 
-    def _list(self, path: str) -> list[tuple[str, int]]:
+    def _list(self, path: str, names: Sequence[str] | None) -> list[tuple[str, int]]:
         """Each entry has the whole time limit, since a listing may be long."""
-        entries, listed = self._call(False, self._volume.sizes, path), []
+        entries, listed = self._call(False, self._volume.sizes, path, names), []
         while entry := self._call(False, next, entries, None):
             listed.append(entry)
         return listed

@@ -1,7 +1,8 @@
 """One disk's power states, request queue and energy meter.
 
 - States change only as `TRANSITIONS` says.
-- Requests are served one at a time, in order; each costs a seek and its transfer.
+- Requests are served one at a time, in order; each costs its transfer and, unless it goes on from
+  the one before, a seek.
 - Energy is each state's power times the time spent in it. A spinning disk is `active` while its
   queue holds work, and `idle` otherwise.
 - Time is passed in and never runs backwards. Nothing here locks, waits or reads a clock.
@@ -101,10 +102,10 @@ class DiskPower:
         self.phase = target
         self.since = now
 
-    def serve(self, nbytes: int, now: float) -> float:
+    def serve(self, nbytes: int, now: float, seeks: bool = True) -> float:
         """Queue one access and return when it finishes."""
         start = self.busy_until if self.busy_until > now else now
-        finish = start + self._seek_seconds + nbytes / self._bytes_per_second
+        finish = start + seeks * self._seek_seconds + nbytes / self._bytes_per_second
         if finish - now > self._max_backlog_seconds:
             finish = max(start, now + self._max_backlog_seconds)
         self._busy_seconds += finish - start

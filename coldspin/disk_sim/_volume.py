@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 Span = tuple[int, int]
 """An offset and a length."""
 
@@ -22,14 +24,17 @@ class Volume(Protocol):
     @property
     def name(self) -> str: ...
 
-    def read(self, path: str, spans: Sequence[Span]) -> list[Bytes]:
-        """A negative offset counts from the end. A span past the end comes back short."""
+    def read(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
+        """Into buffers of its own. A negative offset counts from the end; the end cuts short."""
 
-    def read_cached(self, path: str, spans: Sequence[Span]) -> list[Bytes] | None:
-        """As `read`, if that can be done from memory without waiting; else None, or an error."""
+    def read_cached(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
+        """As `read`, from memory alone. What is not there is an error, or comes back short."""
 
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
         """Write a whole file that is not there yet. The caller closes the handle."""
+
+    def append(self, path: str, offset: int, parts: Sequence[Bytes]) -> int:
+        """Write from `offset`, dropping what lies beyond. ENODATA if the file is shorter."""
 
     def open(self, path: str) -> int:
         """A handle to a file or folder, to sync it."""
@@ -45,8 +50,8 @@ class Volume(Protocol):
     def make_folder(self, path: str) -> None:
         """Create one folder, if it is not there. Its parent must exist."""
 
-    def sizes(self, path: str) -> Iterator[tuple[str, int]]:
-        """The name and size of each entry of a folder."""
+    def sizes(self, path: str, names: Sequence[str] | None = None) -> Iterator[tuple[str, int]]:
+        """The name and size of each entry of a folder, or of those named that are there."""
 
 
 class FolderVolume:
@@ -58,39 +63,26 @@ class FolderVolume:
     def name(self) -> str:
         return self._name
 
-    def read(self, path: str, spans: Sequence[Span]) -> list[Bytes]:
+    def read(self, path: str, spans: Sequence[Span], flags: int = 0) -> list[memoryview]:
         handle = self.open(path)
         try:
-            return [
-                os.pread(handle, length, offset if offset >= 0 else _from_end(handle, offset))
-                for offset, length in spans
-            ]
+            parts = []
+            for offset, length in spans:
+                # Not a bytearray, which would be filled with zeros first.
+                buffer = np.empty(length, np.uint8).data
+                start = offset if offset >= 0 else _from_end(handle, offset)
+                parts.append(buffer[: os.preadv(handle, [buffer], start, flags)])
+            return parts
         finally:
             os.close(handle)
 
-    def read_cached(self, path: str, spans: Sequence[Span]) -> list[Bytes] | None:
-        handle = self.open(path)
-        try:
-            parts: list[Bytes] = []
-            for offset, length in spans:
-                buffer = memoryview(bytearray(length))
-                if os.preadv(handle, [buffer], offset, os.RWF_NOWAIT) < length:
-                    return None
-                parts.append(buffer)
-        finally:
-            os.close(handle)
-        return parts
+    def read_cached(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
+        return self.read(path, spans, os.RWF_NOWAIT)
 
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
         handle = os.open(self._prefix + path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
         try:
-            written = os.writev(handle, parts)
-            # A nearly full file system writes short; the rest is written or raises the cause.
-            for part in parts:
-                rest = memoryview(part)[written:]
-                written = max(0, written - len(part))
-                while rest:
-                    rest = rest[os.write(handle, rest) :]
+            _write_all(handle, 0, parts)
         except OSError:
             os.close(handle)
             with suppress(OSError):
@@ -98,11 +90,25 @@ class FolderVolume:
             raise
         return handle
 
+    def append(self, path: str, offset: int, parts: Sequence[Bytes]) -> int:
+        handle = os.open(self._prefix + path, os.O_WRONLY)
+        try:
+            if (size := os.lseek(handle, 0, os.SEEK_END)) < offset:
+                raise OSError(errno.ENODATA, "the file is cut short")
+            if size > offset:
+                os.ftruncate(handle, offset)
+            _write_all(handle, offset, parts)
+        except OSError:
+            os.close(handle)
+            raise
+        return handle
+
     def open(self, path: str) -> int:
         return os.open(self._prefix + path, os.O_RDONLY)
 
     def sync(self, handle: int) -> None:
-        os.fsync(handle)
+        # For a folder the two are the same; for a file this spares a write of its times.
+        os.fdatasync(handle)
 
     def close(self, handle: int) -> None:
         os.close(handle)
@@ -116,7 +122,12 @@ class FolderVolume:
     def make_folder(self, path: str) -> None:
         Path(self._prefix + path).mkdir(exist_ok=True)
 
-    def sizes(self, path: str) -> Iterator[tuple[str, int]]:
+    def sizes(self, path: str, names: Sequence[str] | None = None) -> Iterator[tuple[str, int]]:
+        if names is not None:
+            for name in names:
+                with suppress(FileNotFoundError):
+                    yield name, os.stat(f"{self._prefix}{path}/{name}").st_size
+            return
         with os.scandir(self._prefix + path) as entries:
             for entry in entries:
                 with suppress(FileNotFoundError):
@@ -125,3 +136,14 @@ class FolderVolume:
 
 def _from_end(handle: int, offset: int) -> int:
     return max(0, os.fstat(handle).st_size + offset)
+
+
+def _write_all(handle: int, offset: int, parts: Sequence[Bytes]) -> None:
+    written = os.pwritev(handle, parts, offset) if parts else 0
+    # A nearly full file system writes short; the rest is written or raises the cause.
+    for part in parts:
+        rest, end = memoryview(part)[written:], offset + len(part)
+        written = max(0, written - len(part))
+        while rest:
+            rest = rest[os.pwritev(handle, [rest], end - len(rest)) :]
+        offset = end

@@ -121,6 +121,7 @@ class PowerController(Executor):
         damaged: frozenset[int] = frozenset(),
         background: bool = False,
         may_wake: bool = True,
+        seeks: bool = True,
     ) -> Route | None:
         """Choose and hold the disks that answer a read of bytes that live on `disk`.
 
@@ -137,16 +138,22 @@ class PowerController(Executor):
             else:
                 route = self._route_round(shape, disk, mask_of(damaged), may_wake, now)
             if route is not None and not background:
-                self._demand(disk, nbytes, now)
+                self._demand(disk, nbytes, now, seeks)
             return route
 
-    def demand(self, disk: int, nbytes: int) -> None:
+    def demand(self, disk: int, nbytes: int, *, seeks: bool = True) -> None:
         """Count a client's read that was answered without `route_read`."""
         with self._lock:
-            self._demand(disk, nbytes, self._now())
+            self._demand(disk, nbytes, self._now(), seeks)
 
     def record(
-        self, disk: int, nbytes: int, *, write: bool = False, baseline: bool = True
+        self,
+        disk: int,
+        nbytes: int,
+        *,
+        write: bool = False,
+        baseline: bool = True,
+        seeks: bool = True,
     ) -> float:
         """Charge one access, and return when the model finishes it."""
         with self._lock:
@@ -156,8 +163,8 @@ class PowerController(Executor):
                 verb = "written" if write else "read"
                 raise DiskUnavailableError(f"disk {disk} cannot be {verb}: it is {power.phase}")
             if baseline:
-                self._baseline[disk].serve(nbytes, now)
-            return power.serve(nbytes, now)
+                self._baseline[disk].serve(nbytes, now, seeks)
+            return power.serve(nbytes, now, seeks)
 
     def disks(self) -> list[DiskReport]:
         with self._lock:
@@ -222,10 +229,10 @@ class PowerController(Executor):
         """Call `observer(time, disk, state)`, under the lock, at each change of power state."""
         self._shelf.observer = observer
 
-    def _demand(self, disk: int, nbytes: int, now: float) -> None:
-        self._heat.warm(disk, nbytes, now)
+    def _demand(self, disk: int, nbytes: int, now: float, seeks: bool) -> None:
+        self._heat.warm(disk, nbytes, now, seeks)
         if not self._shelf.failed >> disk & 1:
-            self._baseline[disk].serve(nbytes, now)
+            self._baseline[disk].serve(nbytes, now, seeks)
         if now - self._last_read_at > self.settings.idle_seconds:
             self._daily_jobs.reads_started(now)
         self._last_read_at = now

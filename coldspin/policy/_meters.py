@@ -20,9 +20,10 @@ class Heat:
         self._values = [0.0] * count
         self.read_at = [-math.inf] * count
 
-    def warm(self, disk: int, nbytes: int, now: float) -> None:
+    def warm(self, disk: int, nbytes: int, now: float, seeks: bool = True) -> None:
         kept = math.exp((self.read_at[disk] - now) / self._decay_seconds)
-        self._values[disk] = self._values[disk] * kept + self._per_read + nbytes * self._per_byte
+        added = seeks * self._per_read + nbytes * self._per_byte
+        self._values[disk] = self._values[disk] * kept + added
         self.read_at[disk] = now
 
     def at(self, now: float) -> list[float]:

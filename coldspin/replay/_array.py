@@ -9,7 +9,7 @@ from coldspin.policy._tolerance import distance
 from coldspin.replay._extents import Extent, ExtentMap, Stripe
 from coldspin.replay._results import Counts, Scenario
 from coldspin.replay._scheduler import Job, Scheduler
-from coldspin.store._placement import WRITE_SHARE, Geometry, Placement, home_shape, landing_shape
+from coldspin.store import WRITE_SHARE, Geometry, Placement, home_shape, landing_shape
 
 _PAGE_BYTES = 4096
 # Past this, what has settled falls back to places by hash, so that memory stays bounded.
@@ -127,8 +127,8 @@ class Array:
         homes, filled = [self.add_stripe(geometry) for geometry in into], 0
         for key, (start, end, _, _) in self.landed.take(settled):
             while start < end:
-                index, at = divmod(filled, self.placement.segment_bytes)
-                nbytes = min(end - start, self.placement.segment_bytes - at)
+                index, at = divmod(filled, self.placement.row_bytes)
+                nbytes = min(end - start, self.placement.row_bytes - at)
                 self._put_at_home(key, Extent(start, start + nbytes, homes[index], at))
                 start += nbytes
                 filled += nbytes
@@ -161,7 +161,7 @@ class Array:
         if self.scenario.layout == "packed":
             # Merged stripes span the whole width.
             return sorted(self.home_disks)[: self.width]
-        stripes = (self.place_at_home(self.placement.segment_bytes) for _ in self._healthy)
+        stripes = (self.place_at_home(self.placement.row_bytes) for _ in self._healthy)
         return [disk for geometry in stripes for disk in geometry.data_disks]
 
 

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from coldspin.policy._shapes import Shape
-from coldspin.store._placement import Geometry
+from coldspin.store import Geometry
 
 
 @dataclass(slots=True, eq=False)

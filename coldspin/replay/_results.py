@@ -9,7 +9,7 @@ from coldspin.disk_sim._power import PowerState
 from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.disk_sim._shelf import DAY_SECONDS
 from coldspin.policy._settings import PolicySettings
-from coldspin.store._placement import Layout
+from coldspin.store import Layout
 
 TIMELINE_STEPS = 360
 

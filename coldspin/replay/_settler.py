@@ -5,7 +5,7 @@ import math
 from coldspin import ColdspinError
 from coldspin.replay._array import Array, stripe_pieces
 from coldspin.replay._scheduler import Job
-from coldspin.store._schedule import Backlog, settle_reason
+from coldspin.store import Backlog, settle_reason
 
 _POLL_SECONDS = 1.0
 
@@ -63,7 +63,7 @@ class Settler:
 
     def _settle(self, reason: str) -> Job:
         """Read each landing stripe's live bytes in turn, and write them out as home stripes."""
-        array, segment_bytes = self._array, self._array.placement.segment_bytes
+        array, row_bytes = self._array, self._array.placement.row_bytes
         self._is_settling = True
         stripes, homes, gathered = list(array.stripes), [], 0
         sources = {disk for stripe in stripes for disk in stripe.geometry.data_disks}
@@ -75,9 +75,9 @@ class Settler:
                     yield max(array.power.record(disk, nbytes) for _, disk, nbytes in pieces)
                     gathered += live
                     array.counts.settled_bytes += live
-                while gathered > segment_bytes:
-                    gathered -= segment_bytes
-                    homes.append(array.place_at_home(segment_bytes))
+                while gathered > row_bytes:
+                    gathered -= row_bytes
+                    homes.append(array.place_at_home(row_bytes))
                     yield array.write_stripe(homes[-1])
             homes.append(array.place_at_home(gathered))
             yield array.write_stripe(homes[-1])

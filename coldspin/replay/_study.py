@@ -15,8 +15,7 @@ from coldspin.replay._array import placement_for, width_at
 from coldspin.replay._engine import replay
 from coldspin.replay._results import Outcome, Scenario
 from coldspin.replay._trace import Trace, TraceSummary
-from coldspin.store._format import MAX_DISKS
-from coldspin.store._placement import MIN_DISK_BYTES, Layout
+from coldspin.store import MAX_DISKS, MIN_DISK_BYTES, Layout
 
 MAX_SCENARIOS = 200
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)

@@ -8,7 +8,7 @@ from coldspin.replay._extents import Extent
 from coldspin.replay._results import LatencyCounter
 from coldspin.replay._scheduler import Job
 from coldspin.replay._settler import Settler
-from coldspin.store._placement import Geometry
+from coldspin.store import Geometry
 
 _POLL_SECONDS = 0.1
 

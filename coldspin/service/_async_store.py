@@ -10,12 +10,7 @@ from typing import ParamSpec, TypeVar
 
 from coldspin.disk_sim._volume import Bytes
 from coldspin.service._access_log import AccessLog, Operation
-from coldspin.store._block_reader import BlockReader
-from coldspin.store._committer import Change
-from coldspin.store._format import Record
-from coldspin.store._store import BLOCKS, Store
-from coldspin.store._stripe_reader import Way
-from coldspin.store._upload import Upload
+from coldspin.store import BLOCKS, BlockReader, Change, Record, Store, Upload, Way
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -126,7 +121,7 @@ class AsyncStore:
 
     async def flush(self) -> None:
         if self._access_log:
-            self._access_log.add(self.store.array.clock, "flush", "", 0, 0, 0)
+            self._access_log.add(self.store.clock, "flush", "", 0, 0, 0)
         await self.run(self.store.flush)
 
     @contextmanager
@@ -188,4 +183,4 @@ class AsyncStore:
     def _log(self, op: Operation, record: Record, offset: int, size: int) -> None:
         if self._access_log:
             name = f"{record.namespace}/{record.key}" if record.namespace else record.key
-            self._access_log.add(self.store.array.clock, op, name, offset, size, record.size)
+            self._access_log.add(self.store.clock, op, name, offset, size, record.size)

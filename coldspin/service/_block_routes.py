@@ -13,10 +13,7 @@ from coldspin.service._conditions import lists_tag, parse_range
 from coldspin.service._context import context_of
 from coldspin.service._errors import HttpError
 from coldspin.service._streaming import DownloadResponse, body_chunks, declared_length
-from coldspin.store._committer import Edit, Lookup
-from coldspin.store._format import Record
-from coldspin.store._limits import MAX_KEY_BYTES, check_key
-from coldspin.store._store import BLOCKS
+from coldspin.store import BLOCKS, MAX_KEY_BYTES, Edit, Lookup, Record, check_key
 
 BLOCK_PATH = "/v1/blocks/"
 MAX_PAGE = 10_000

@@ -39,7 +39,7 @@ class Shards(BaseModel):
 @router.get("/v1/codes")
 def get_codes(request: Request) -> Codes:
     """The catalog, and the array's own code. Any `rs-N-K` works too."""
-    own = context_of(request).store.array.code
+    own = context_of(request).store.code
     codes = {name: named_code(name) for name in list_codes()} | {own.name: own}
     return Codes(codes=list(map(code_summary, codes.values())))
 
@@ -90,7 +90,7 @@ def _counted(request: Request) -> Iterator[None]:
 
 
 def _code(request: Request, name: str) -> Code:
-    own = context_of(request).store.array.code
+    own = context_of(request).store.code
     try:
         return own if name == own.name else named_code(name)
     except (UnknownCodeError, InvalidCodeError) as error:

@@ -7,7 +7,7 @@ from starlette.requests import Request
 from coldspin.service._async_store import AsyncStore
 from coldspin.service._request_meter import RequestMeter
 from coldspin.service._settings import Settings
-from coldspin.store._store import Store
+from coldspin.store import Store
 
 
 @dataclass

@@ -60,8 +60,7 @@ def serve(settings: Settings) -> None:
             from coldspin.service._s3._app import make_s3_app
 
             apps.append(("S3", stack.enter_context(make_s3_app(context)), s3))
-        array = store.array
-        log.info("%s, %s layout, %s kernel", array.code.name, array.layout, kernel)
+        log.info("%s, %s layout, %s kernel", store.code.name, store.layout, kernel)
         # The collector would otherwise walk all that start-up made, again and again.
         gc.freeze()
         uvloop.run(_serve(settings, apps))

@@ -11,11 +11,7 @@ from coldspin.disk_sim._clock import ScaledClock
 from coldspin.disk_sim._drivers import PowerDriver, make_driver
 from coldspin.disk_sim._volume import FolderVolume, Volume
 from coldspin.service._settings import Settings
-from coldspin.store._assemble import creation_code
-from coldspin.store._ballast import Ballast
-from coldspin.store._errors import OpenError
-from coldspin.store._options import Environment
-from coldspin.store._store import Store
+from coldspin.store import Ballast, Environment, OpenError, Store, creation_code
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from coldspin.disk_sim._power import PowerState
 from coldspin.service import _models as models
 from coldspin.service._context import Context
 from coldspin.service._reports import disk_reports, energy_report, status_report
-from coldspin.store._health import Health
+from coldspin.store import Health
 
 Samples = float | Mapping[str, float] | Mapping[tuple[str, ...], float]
 

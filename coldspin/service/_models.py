@@ -5,8 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from coldspin.disk_sim._power import PowerState
-from coldspin.store._health import Health
-from coldspin.store._placement import Layout
+from coldspin.store import Health, Layout
 
 
 class Progress(BaseModel):
@@ -115,6 +114,7 @@ class Status(BaseModel):
     settle: Progress
     scrub: Scrub
     rebuild: Rebuild
+    reshape: Progress = Field(description="In bytes, for the upgrade from an older format")
 
 
 class Energy(BaseModel):

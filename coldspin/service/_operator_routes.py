@@ -10,7 +10,7 @@ from coldspin.service import _models as models
 from coldspin.service._context import context_of
 from coldspin.service._errors import HttpError
 from coldspin.service._reports import check_report, disk_reports, status_report
-from coldspin.store._store import Store
+from coldspin.store import Store
 
 # How long a request to sleep waits for the reads and writes that are using the disk.
 _BUSY_SECONDS = 2.0
@@ -65,7 +65,7 @@ def restore_disk(request: Request, disk: DiskId) -> models.Disk:
 def replace_disk(request: Request, disk: DiskId, force: bool = False) -> models.Disk:
     """Erase the disk and rebuild it. Unless forced, 409 if the others cannot rebuild it."""
     store = _store_with(request, disk)
-    if disk in store.array.writable():
+    if store.disks()[disk].writable:
         _require_fault_injection(request, "replacing a disk that works")
     store.replace(disk, force=force)
     return disk_reports(store)[disk]
@@ -102,8 +102,8 @@ def accept_loss(request: Request) -> models.Status:
 
 def _store_with(request: Request, disk: int) -> Store:
     store = context_of(request).store
-    if not 0 <= disk < store.array.code.n:
-        raise HttpError(404, f"there is no disk {disk}: ids are 0 to {store.array.code.n - 1}")
+    if not 0 <= disk < store.code.n:
+        raise HttpError(404, f"there is no disk {disk}: ids are 0 to {store.code.n - 1}")
     return store
 
 

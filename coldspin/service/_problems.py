@@ -14,7 +14,7 @@ from coldspin import ColdspinError
 from coldspin.codecs import InvalidCodeError, InvalidShardsError, UnrecoverableError
 from coldspin.policy._controller import DiskBusyError, SleepRefusedError
 from coldspin.service._errors import HttpError
-from coldspin.store._errors import (
+from coldspin.store import (
     ArrayFullError,
     BlockTooLargeError,
     DiskConflictError,

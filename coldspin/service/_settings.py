@@ -22,8 +22,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 from coldspin import ColdspinError
 from coldspin.disk_sim._profiles import DriveProfile, get_drive
 from coldspin.policy._settings import PolicySettings
-from coldspin.store._options import Options
-from coldspin.store._placement import Layout
+from coldspin.store import Layout, Options
 
 Port = Annotated[int, Field(ge=0, le=65535)]
 

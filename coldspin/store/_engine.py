@@ -7,39 +7,38 @@ from msgspec.structs import replace
 
 from coldspin import ColdspinError
 from coldspin.disk_sim._volume import Bytes
-from coldspin.store._array import Array
-from coldspin.store._block_reader import Reads
-from coldspin.store._bookkeeper import Bookkeeper
-from coldspin.store._catalog import NO_SEGMENT
-from coldspin.store._committer import Committer
 from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
-from coldspin.store._format import Contents, Ledger
-from coldspin.store._index_folder import IndexFolder, Summary
-from coldspin.store._loading import load_catalog
-from coldspin.store._maintenance import Maintenance, Work
 from coldspin.store._placement import WRITE_SHARE
-from coldspin.store._segment_writer import Purpose, SegmentWriter
-from coldspin.store._setbacks import Setbacks
-from coldspin.store._stripe_reader import StripeReader, Tally
+from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
+from coldspin.store.format import Contents, LedgerCopy
+from coldspin.store.members import Array
+from coldspin.store.reading import Reads, StripeReader, Tally
+from coldspin.store.recovery import load_catalog
+from coldspin.store.upkeep import Maintenance, Parts, Setbacks, Work
+from coldspin.store.writing import Committer, Purpose, RowWriter
 
 log = logging.getLogger("coldspin")
 
 
 class Engine:
     def __init__(
-        self, array: Array, folder: IndexFolder, tallies: dict[Work, Tally], setbacks: Setbacks
+        self,
+        array: Array,
+        folder: IndexFolder,
+        tallies: dict[Work, Tally],
+        setbacks: Setbacks,
+        *,
+        distrusts_index: bool = False,
     ) -> None:
-        ledger = array.newest_ledger()
-        catalog, doubt = load_catalog(array, folder, ledger)
+        catalog, ledger, doubt = load_catalog(array, folder, distrusts_index=distrusts_index)
         reader = StripeReader(array, catalog)
         self.catalog = catalog
         self.bookkeeper = Bookkeeper(array, catalog, ledger)
-        self.writer = SegmentWriter(array, catalog, self.bookkeeper)
+        self.writer = RowWriter(array, catalog, self.bookkeeper)
         self.committer = Committer(array, catalog, self.writer)
-        self.reads = Reads(array, catalog, reader, tallies["client"])
-        self.maintenance = Maintenance(
-            array, catalog, reader, self.writer, self.bookkeeper, tallies, setbacks
-        )
+        self.reads = Reads(reader, tallies["client"])
+        parts = Parts(array, catalog, self.bookkeeper, reader, self.writer)
+        self.maintenance = Maintenance(parts, tallies, setbacks)
         # In salvage mode nothing is written, so that disks which come back lose nothing.
         self.doubt = doubt
         self._array = array
@@ -58,7 +57,7 @@ class Engine:
                 "Restore the disks, or accept the loss"
             )
 
-    def is_outdated_by(self, ledger: Ledger | None) -> bool:
+    def is_outdated_by(self, ledger: LedgerCopy | None) -> bool:
         """Whether a disk that comes back with this ledger may know more than the catalog."""
         latest = self.bookkeeper.latest
         is_newer = ledger and ledger.generation > (latest.generation if latest else 0)
@@ -91,9 +90,10 @@ class Engine:
             records = [replace(record, sequence=catalog.ids.next()) for record in lost]
             self.writer.write([], Contents(records, []), Purpose.ACCEPT_LOSS, is_last_resort=True)
         self.bookkeeper.checkpoint()
-        with catalog.index() as index:
-            index.drop_segment(NO_SEGMENT)
-            catalog.swap_index(self._folder.adopt_scratch(index))
+        catalog.forget_lost_records()
+        with catalog.index():
+            catalog.save()
+            catalog.use(self._folder.adopt(catalog.database))
         self.doubt = None
         self._start()
         # This retires the segments whose contents are lost, or the next crash would find them.
@@ -104,17 +104,23 @@ class Engine:
         catalog, bookkeeper = self.catalog, self.bookkeeper
         self.maintenance.stop()
         self.committer.close(self.maintenance.with_room)
-        summary = None
+        is_saved = False
         if bookkeeper.is_started and not self.doubt:
             with suppress(ColdspinError, OSError):
-                summary = self._summarise()
+                self.writer.open_stripes.close_all()
+                while self.maintenance.sealer.step():
+                    pass
+                bookkeeper.checkpoint()
+                with catalog.index():
+                    catalog.save(is_stopped=not self.writer.rows_in_hand)
+                    catalog.closed_because, is_saved = reason, True
         catalog.close(reason)
         # An abandoned stripe's files must be gone before the next engine could adopt them.
-        while self.writer.stripes_in_hand:
+        while self.writer.rows_in_hand:
             self._array.threads.sleep(0.001)
         bookkeeper.wait_until_idle()
-        if summary and catalog.version == summary[1]:
-            self._folder.write_summary(summary[0])
+        if is_saved:
+            self._folder.leave_digest(catalog.database)
 
     def _start(self) -> None:
         for disk, count in self.maintenance.repairer.waiting().items():
@@ -130,22 +136,3 @@ class Engine:
                 f"a disk holds {used} bytes, too many for a disk size of "
                 f"{self.catalog.placement.disk_bytes}; leave out --disk-size, or raise it"
             )
-
-    def _summarise(self) -> tuple[Summary, int] | None:
-        """The summary, and the catalog version that it is true of."""
-        catalog, bookkeeper = self.catalog, self.bookkeeper
-        catalog.collect(stopping=True)
-        version = catalog.version
-        bookkeeper.checkpoint()
-        if bookkeeper.latest is None or bookkeeper.latest.writing:
-            return None
-        summary = Summary(
-            self._array.id,
-            catalog.ids.epoch,
-            bookkeeper.latest.generation,
-            list(catalog.stripes.by_id.values()),
-            catalog.usage,
-            catalog.totals,
-            bookkeeper.settled_disks(),
-        )
-        return summary, version

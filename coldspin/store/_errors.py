@@ -35,3 +35,7 @@ class DiskConflictError(ColdspinError):
 
 class CorruptError(ColdspinError):
     """Bytes from a disk fail their checksum, or do not follow the format."""
+
+
+class TooLargeToStoreError(ColdspinError):
+    """A structure is over the size at which it could be read back, so it is not written."""

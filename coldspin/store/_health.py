@@ -4,8 +4,8 @@ import logging
 from dataclasses import dataclass
 from typing import Literal
 
-from coldspin.store._array import Array
 from coldspin.store._engine import Engine
+from coldspin.store.members import Array
 
 log = logging.getLogger("coldspin")
 
@@ -27,7 +27,7 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
     with catalog.lock:
         table, margins = catalog.stripes, power.margins()
         failed, unwritable = power.failed(), power.unwritable()
-        stuck = [len(table.stuck.keys() & table.missing[disk]) for disk in array.healthy()]
+        stuck = [table.stuck_on(disk) for disk in array.healthy()]
         stuck_because = next(iter(table.stuck.values()), "")
         # The policy does not count a disk as behind for chunks that cannot be rebuilt.
         stuck_disks = sum(

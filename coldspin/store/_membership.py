@@ -4,27 +4,26 @@ A disk serves again only once the catalog knows what it lacks, so a change that 
 leaves it failed, never counted as whole.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TypeVar
 
 from coldspin.disk_sim._disk import Files
 from coldspin.disk_sim._lane import Job
 from coldspin.disk_sim._power import DiskUnavailableError
 from coldspin.disk_sim._volume import NO_RESOURCES, Volume
-from coldspin.store._array import Array
-from coldspin.store._chunk import file_sizes
 from coldspin.store._engine import Engine
 from coldspin.store._errors import DiskConflictError
-from coldspin.store._folders import (
+from coldspin.store.catalog import list_chunks, take_inventory
+from coldspin.store.format import Stripe, files_of
+from coldspin.store.members import (
     LABEL,
+    Array,
     Finding,
     durable_chunks,
     examine,
     make_blank,
     stored_chunks,
 )
-from coldspin.store._scrubber import take_inventory
-from coldspin.store._stripes import shape_of
 
 T = TypeVar("T")
 
@@ -102,7 +101,8 @@ class Membership:
 
         if array.change_each([disk], write_label) or array.make_chunk_folders([disk]):
             return False
-        take_inventory(array, self._engine.catalog, [disk])
+        self._engine.writer.open_stripes.close_on(disk)
+        take_inventory(self._engine.catalog, list_chunks(array, {disk: None}))
         array.power.set_unwritable(disk, None)
         self._engine.record()
         return disk in array.writable()
@@ -117,35 +117,42 @@ class Membership:
             others = array.power.spinning() - {disk}
             with array.awake(others, "a disk is to be replaced"):
                 array.check_present(others)
+        # Most of the stripes are weighed without the lock, and under it only what has changed.
         with catalog.lock:
-            if not force and self._depends_on(disk, held):
+            stripes, state = list(catalog.stripes.by_id.values()), self._state()
+        is_needed = not force and self._depends_on(disk, held, stripes)
+        known = {stripe.id for stripe in stripes}
+        with catalog.lock:
+            table = catalog.stripes
+            ids = table.by_id.keys() - known if state == self._state() else table.by_id
+            newer = [*map(table.by_id.__getitem__, ids), *table.writing.values()]
+            if is_needed or (not force and self._depends_on(disk, held, newer)):
                 raise DiskConflictError(
                     f"disk {disk} holds data that the other disks cannot rebuild; restore "
                     "failed disks first, or force the replacement and lose that data"
                 )
             array.disks[disk].fail("it is being replaced")
 
-    def _depends_on(self, disk: int, held: Collection[int]) -> bool:
+    def _state(self) -> object:
+        return self._engine.catalog.stripes.damage_reports, self._array.power.failed()
+
+    def _depends_on(self, disk: int, held: Collection[int], stripes: Iterable[Stripe]) -> bool:
         """A damaged chunk counts too: it may have the last copy of its other runs."""
         array, catalog = self._array, self._engine.catalog
         table, failed = catalog.stripes, array.power.failed()
         if self._engine.doubt or catalog.closed_because:
             return bool(held)
-        # A working disk may have been given chunks since it was listed.
-        is_written = disk not in failed
-        patterns = {
-            (shape_of(array.code, stripe), failed | {disk} | table.missing_from(stripe))
-            for stripe in [*table.by_id.values(), *table.writing.values()]
-            if disk in stripe.disks
-            and (
-                (is_written and stripe.id not in table.missing[disk])
-                or file_sizes(stripe)[disk][0] in held
-            )
-        }
-        return not all(
-            shape.code.can_recover([at for at, each in enumerate(shape.disks) if each in lost])
-            for shape, lost in patterns
-        )
+        behind = [each for each, ids in enumerate(table.missing) if ids]
+        if len({disk, *failed, *behind}) < array.distance:
+            return False
+        patterns = {}
+        for stripe in stripes:
+            # A working disk may have been given chunks since it was listed.
+            is_written = disk not in failed and stripe.id not in table.missing[disk]
+            if any(disk in on and (is_written or at in held) for at, _, on in files_of(stripe)):
+                lost = failed | {disk, *(d for d in behind if stripe.id in table.missing[d])}
+                patterns[array.shape_of(stripe), lost] = stripe
+        return not all(array.can_recover(stripe, lost) for (_, lost), stripe in patterns.items())
 
     def _bring_in(self, number: int, kind: str, reason: str) -> None:
         array, catalog, disk = self._array, self._engine.catalog, self._array.disks[number]
@@ -155,6 +162,8 @@ class Membership:
             is_ours = finding.identity == (array.id, number)
             return finding, durable_chunks(volume) if is_ours else {}
 
+        # No row may follow in a stripe that it was part of: the listing would not show that row.
+        self._engine.writer.open_stripes.close_on(number)
         self._wait_for_late_changes(number, "restored")
         finding, listing = self._change(number, "restored", look)
         if finding.identity != (array.id, number):
@@ -165,10 +174,9 @@ class Membership:
                 f"disk {number} cannot be restored: {problem}; put the disk back, or replace it"
             )
         self.needs_reload = self._engine.is_outdated_by(finding.ledger)
+        take_inventory(catalog, {number: listing})
         with catalog.lock:
             array.note_finding(number, finding)
-            catalog.stripes.take_inventory({number: listing})
-            catalog.stripes.publish()
             disk.fault, disk.may_return = None, False
             array.power.restore(number, kind, reason)
         if not self.needs_reload:

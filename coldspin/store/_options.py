@@ -14,7 +14,7 @@ from coldspin.disk_sim._volume import Volume
 from coldspin.policy._settings import PolicySettings
 from coldspin.store._ballast import Ballast
 from coldspin.store._errors import OpenError
-from coldspin.store._placement import MIN_DISK_BYTES, Layout
+from coldspin.store.format import MIN_DISK_BYTES, Layout
 
 DEFAULT_CODE = "ldpc-36-27"
 DEFAULT_DISK_BYTES = 4 << 30
@@ -33,6 +33,8 @@ class Options:
     # Real seconds that one call on a spinning disk may take before the disk is bypassed.
     disk_timeout: float = 20.0
     read_only: bool = False
+    # In place of what the disk size gives, so that small disks can be given long stripes.
+    rows_per_stripe: int | None = None
 
     def __post_init__(self) -> None:
         if self.disk_bytes is not None and self.disk_bytes < MIN_DISK_BYTES:

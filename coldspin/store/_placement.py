@@ -4,14 +4,10 @@ from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
-from typing import Literal
 
 from coldspin.codecs import Code, named_code
 from coldspin.policy._shapes import Shape
-
-Layout = Literal["spread", "packed"]
-
-MIN_DISK_BYTES = 1 << 20
+from coldspin.store.format import PAGE_BYTES, RUN_BYTES, Layout
 
 # Shares of a disk. The gaps between them are why a full array can still delete and compact.
 CAPACITY_SHARE = 0.90
@@ -20,15 +16,25 @@ DELETE_SHARE = 0.96
 
 # An array narrows only once its data fits with room to spare, so that it does not flap.
 _NARROW_SHARE = 0.92
-# Wider landing stripes would save little space, and cost more to sync and to rebuild.
-_MAX_LANDING_DATA_DISKS = 10
+# The data disks of a landing log. Each width in use is an open file on its disks, and wider logs
+# would save little space and cost more to sync and to rebuild.
+_LANDING_WIDTHS = (1, 4, 10)
 _MAX_PIECE_BYTES = 16 << 20
+_MAX_ROW_PAGES = 256
+# A zone of a shingled drive. Smaller disks get less, since compaction needs room for a whole file.
+_MAX_FILE_BYTES = 256 << 20
+_FILES_PER_DISK = 64
+# On a smaller disk, first pages and padding would waste too much: each row is a stripe.
+_MIN_APPENDING_DISK_BYTES = 64 << 20
+_MIN_LOG_BYTES = 4 * RUN_BYTES
 _CHUNK_ALIGNMENT = 64
+# For the head and the one extent of a full row, which would otherwise take a page on each disk.
+_HEAD_ROOM_BYTES = 96
 
 
 @dataclass(frozen=True, slots=True)
 class Geometry:
-    """Byte `i` of the payload lies on `data_disks[i // chunk_bytes]`."""
+    """Where a row goes. Its byte `i` lies on `data_disks[i // chunk_bytes]`."""
 
     landing: bool
     data_disks: tuple[int, ...]
@@ -51,20 +57,55 @@ def home_shape(code: Code, disks: frozenset[int]) -> Shape:
     return Shape(code, tuple(disk if disk in disks else None for disk in range(code.n)))
 
 
+@lru_cache(maxsize=1024)
+def _independent(code: Code, order: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(sorted(code.independent(order)))
+
+
 class Placement:
     """Chooses disks. `room` is always the bytes that each disk may still take, by disk id."""
 
-    def __init__(self, code: Code, distance: int, layout: Layout, disk_bytes: int) -> None:
+    def __init__(
+        self,
+        code: Code,
+        distance: int,
+        layout: Layout,
+        disk_bytes: int,
+        rows_per_stripe: int | None = None,
+    ) -> None:
         self.code = code
         self.distance = distance
         self.layout = layout
         self.disk_bytes = disk_bytes
-        self.full_chunk_bytes = min(1 << 20, disk_bytes // 128 // 4096 * 4096)
+        # The data that one disk takes for a full row, and for a full home stripe.
+        self.full_chunk_bytes = min(_MAX_ROW_PAGES, disk_bytes // 128 // PAGE_BYTES) * RUN_BYTES
+        file_bytes = min(_MAX_FILE_BYTES, disk_bytes // _FILES_PER_DISK)
+        # A 32nd is left for the first page and the tail.
+        self.stripe_chunk_bytes = file_bytes * 31 // 32 // PAGE_BYTES * RUN_BYTES
+        if rows_per_stripe or disk_bytes < _MIN_APPENDING_DISK_BYTES:
+            self.stripe_chunk_bytes = (rows_per_stripe or 1) * self.full_chunk_bytes
+        self.appends_at_home = self.stripe_chunk_bytes > self.full_chunk_bytes
         step = code.k if layout == "spread" else code.n - code.k
         self._groups = [range(first, min(first + step, code.k)) for first in range(0, code.k, step)]
         self.widths = tuple(group.stop for group in self._groups)
-        self.segment_bytes = len(self._groups[0]) * self.full_chunk_bytes
-        self.piece_bytes = min(self.segment_bytes, _MAX_PIECE_BYTES)
+        self.row_bytes = self.row_bytes_on(len(self._groups[0]))
+        self.piece_bytes = min(self.row_bytes, _MAX_PIECE_BYTES)
+
+    def row_bytes_on(self, data_disks: int) -> int:
+        """The data of a full row."""
+        return data_disks * self.full_chunk_bytes - self.appends_at_home * _HEAD_ROOM_BYTES
+
+    def chunk_limit(self, geometry: Geometry) -> int:
+        """How long the chunks of a stripe may grow. Settling a log takes a home stripe at most."""
+        if not geometry.landing:
+            return self.stripe_chunk_bytes
+        share = min(1, len(self._groups[0]) / len(geometry.data_disks))
+        return max(_MIN_LOG_BYTES, int(self.stripe_chunk_bytes * share))
+
+    def widest_log(self) -> tuple[int, int]:
+        """Its data disks, and all its disks."""
+        data_disks = max(1, min(_LANDING_WIDTHS[-1], self.widths[0] - (self.distance - 1)))
+        return data_disks, data_disks + self.distance - 1
 
     def capacity_bytes(self, width: int | None = None) -> int:
         """What users may store on `width` data disks, or on the whole array."""
@@ -90,50 +131,76 @@ class Placement:
         self,
         size: int,
         *,
+        head_bytes: int = 0,
         width: int,
         healthy: Set[int],
         spinning: Set[int],
         room: Sequence[int],
         turn: int,
         live_bytes: int = 0,
+        current: Geometry | None = None,
     ) -> Geometry | None:
-        """Place a client's write: at home if it is large and those disks spin, else landing."""
+        """Place a client's write: at home if it is large and those disks spin, else landing.
+
+        `head_bytes` go before the data of a row that is appended.
+        """
         # What the width cannot hold lands, so that room is left to widen.
         fits = live_bytes + size <= self.capacity_bytes(width)
         if fits and size >= self._direct_bytes() and self.home_disks(width) <= spinning:
-            geometry = self.home(size, width=width, healthy=healthy, room=room, turn=turn)
+            geometry = self.home(
+                size,
+                head_bytes=head_bytes,
+                width=width,
+                healthy=healthy,
+                room=room,
+                turn=turn,
+                current=current,
+            )
             if geometry and set(geometry.disks) <= spinning:
                 return geometry
-        return self._landing(size, width, healthy, spinning, room)
+        return self._landing(size + head_bytes, width, healthy, spinning, room)
 
     def home(
         self,
         size: int,
         *,
+        head_bytes: int = 0,
         width: int,
         healthy: Set[int],
         room: Sequence[int],
         turn: int,
         landed: Sequence[int] = (),
+        current: Geometry | None = None,
     ) -> Geometry | None:
-        """Place a home stripe; `turn` counts them. A failed disk becomes an absent position.
+        """Place a home row; `turn` counts the stripes. A failed disk becomes an absent position.
 
         `landed` bytes will leave their disks, so they do not count in keeping the groups level.
+        `current` is the stripe that is being filled: it is kept while its disks still serve.
         """
         order = [disk for disk in self._parity_order(turn) if disk in healthy]
-        parity = tuple(sorted(self.code.independent(order)))
+        parity = _independent(self.code, tuple(order))
         if len(parity) < self.code.n - self.code.k:
             return None
         lasting_room = [sum(pair) for pair in zip_longest(room, landed, fillvalue=0)]
-        for data in self._data_candidates(width, healthy - set(parity), lasting_room, turn):
-            geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data)))
+        groups = self._data_candidates(width, healthy - set(parity), lasting_room, turn)
+        choices = [(data, parity) for data in groups]
+        if current and (
+            set(current.disks) == healthy
+            if self.layout == "spread"
+            else (current.data_disks, current.parity_disks) in choices
+        ):
+            choices.insert(0, (current.data_disks, current.parity_disks))
+        alignment = RUN_BYTES if self.appends_at_home else _CHUNK_ALIGNMENT
+        size += head_bytes * self.appends_at_home
+        for data, parity in choices:
+            geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data), alignment))
             if all(room[disk] >= geometry.chunk_bytes for disk in geometry.disks):
                 return geometry
         return None
 
     def _direct_bytes(self) -> int:
         # Packed stripes merge without waste only when their chunks are equally long.
-        return self.segment_bytes if self.layout == "packed" else self.segment_bytes // 8
+        return self.row_bytes if self.layout == "packed" else self.row_bytes // 8
 
     def _parity_order(self, turn: int) -> list[int]:
         n, k = self.code.n, self.code.k
@@ -166,16 +233,20 @@ class Placement:
         order = sorted(healthy, key=preference)
         usable = order[: max(self.distance, len(spinning & healthy))]
         staying_up = sum(not packed or disk < width for disk in usable)
-        widest = max(1, min(_MAX_LANDING_DATA_DISKS, staying_up - parities))
-        wanted = min(widest, max(1, size * 4 // self.full_chunk_bytes))
-        counts = range(1, min(_MAX_LANDING_DATA_DISKS, len(usable) - parities) + 1)
+        worthwhile = max(count for count in _LANDING_WIDTHS if count <= self._columns_for(size))
+        wanted = max(1, min(worthwhile, staying_up - parities))
+        counts = range(1, min(_LANDING_WIDTHS[-1], len(usable) - parities) + 1)
         for count in sorted(counts, key=lambda count: abs(count - wanted)):
-            chunk_bytes = _chunk_bytes(size, count)
+            chunk_bytes = _chunk_bytes(size, count, RUN_BYTES)
             disks = [disk for disk in usable if room[disk] >= chunk_bytes][: count + parities]
             if len(disks) == count + parities:
                 return Geometry(True, tuple(disks[:count]), tuple(disks[count:]), chunk_bytes)
         return None
 
+    def _columns_for(self, size: int) -> int:
+        """Each should get an eighth of a full chunk, and a page."""
+        return max(1, size // max(RUN_BYTES, self.full_chunk_bytes // 8))
 
-def _chunk_bytes(size: int, data_disks: int) -> int:
-    return max(1, -(-size // (data_disks * _CHUNK_ALIGNMENT))) * _CHUNK_ALIGNMENT
+
+def _chunk_bytes(size: int, data_disks: int, alignment: int) -> int:
+    return max(1, -(-size // (data_disks * alignment))) * alignment

@@ -7,21 +7,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Self
 
-from coldspin.store._assemble import assemble
-from coldspin.store._block_reader import BlockReader
-from coldspin.store._committer import Change
+from coldspin.store._budget import MemoryBudget
 from coldspin.store._engine import Engine
 from coldspin.store._errors import OpenError, UnavailableError
-from coldspin.store._format import Record
 from coldspin.store._health import Diagnosis, HealthLog
-from coldspin.store._index_folder import IndexFolder
 from coldspin.store._limits import check_key, check_text
-from coldspin.store._maintenance import Work
 from coldspin.store._membership import Membership
 from coldspin.store._options import Environment, Options
-from coldspin.store._setbacks import Setbacks
-from coldspin.store._stripe_reader import Tally
-from coldspin.store._upload import MemoryBudget, Upload, check_size
+from coldspin.store._overview import DiskFacts, Losses, Overview, disk_facts, losses, overview
+from coldspin.store.catalog import IndexFolder
+from coldspin.store.format import Record
+from coldspin.store.members import assemble
+from coldspin.store.reading import BlockReader, Tally
+from coldspin.store.upkeep import Setbacks, Work
+from coldspin.store.writing import Change, Upload, check_size
 
 log = logging.getLogger("coldspin")
 
@@ -37,7 +36,8 @@ class Store:
     def __init__(self, options: Options, environment: Environment) -> None:
         self._folder = IndexFolder(environment.index_folder, options.read_only)
         self.array = assemble(options, environment, self._folder.has_index())
-        self.power = self.array.power
+        self.id, self.code, self.layout = self.array.id, self.array.code, self.array.layout
+        self.clock, self.power = self.array.clock, self.array.power
         self.tallies: dict[Work, Tally] = {
             "client": Tally(background=False),
             "settle": Tally(),
@@ -52,7 +52,6 @@ class Store:
         try:
             environment.ballast.load(self.array.code.n * _BALLAST_BYTES_PER_DISK)
             if not options.read_only:
-                self.array.mend_labels()
                 self.array.make_chunk_folders(self.array.writable())
             self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks)
         except Exception as error:
@@ -142,6 +141,12 @@ class Store:
                 engine.committer.commit_needing_room(engine.maintenance.with_room)
         return future.result()
 
+    def overview(self) -> Overview:
+        return overview(self.array, self.engine)
+
+    def disks(self) -> list[DiskFacts]:
+        return disk_facts(self.array, self.engine)
+
     def diagnose(self) -> Diagnosis:
         """Touches no disk. A change of health is logged."""
         engine = self.engine
@@ -158,9 +163,10 @@ class Store:
         self.engine.require_certain()
         self.engine.maintenance.start_scrub("the operator asked")
 
-    def check(self) -> list[Record]:
-        """Read everything, and return the blocks that are lost."""
-        return self.engine.maintenance.check()
+    def check(self) -> Losses:
+        """Read everything, and name the blocks that are lost."""
+        engine = self.engine
+        return losses(self.array, engine, engine.maintenance.check())
 
     def maintain(self) -> bool:
         """One short step of background work. False if there is none to do."""
@@ -233,6 +239,13 @@ class Store:
                 self._restart()
 
     def _restart(self) -> None:
-        self.engine.close("the index is being rebuilt")
-        self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks)
+        old = self.engine
+        old.close("the index is being rebuilt")
+        self.engine = Engine(
+            self.array,
+            self._folder,
+            self.tallies,
+            self.setbacks,
+            distrusts_index=old.catalog.is_corrupt,
+        )
         self.engine.maintenance.is_stopping = self._is_stopping

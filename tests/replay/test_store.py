@@ -12,8 +12,8 @@ from coldspin.replay._formats import Row
 from coldspin.replay._results import Scenario
 from coldspin.replay._trace import Trace
 from coldspin.replay._values import Op, key_number
+from coldspin.store import Store
 from coldspin.store._options import DEFAULT_CODE, DEFAULT_DISK_BYTES, Options
-from coldspin.store._store import Store
 from tests.simulation.machine import Machine
 from tests.store import blocks
 

@@ -1,8 +1,11 @@
 """The store held against its files, while no call is running."""
 
-from coldspin.store._chunk import Chunk
+from collections import Counter
+
 from coldspin.store._errors import CorruptError, DiskConflictError
-from coldspin.store._folders import examine
+from coldspin.store.catalog import NO_SEGMENT, record_weight
+from coldspin.store.format import Chunk
+from coldspin.store.members import examine
 from tests.simulation import clients
 from tests.simulation.scheduler import BrokenPromiseError, require
 from tests.simulation.world import DISK_BYTES
@@ -32,12 +35,13 @@ def check_catalog(world):
     require(not store.setbacks.bugs, f"no unexpected error: {store.setbacks.warnings()}")
     if world.catalog.closed_because:
         return
+    _check_accounts(world.catalog)
     trusted = store.array.healthy() - world.rotten
     for stripe in table.by_id.values():
         for disk in trusted.intersection(stripe.disks) - table.missing_from(stripe):
             chunk = Chunk.of(store.array.id, stripe, disk)
             file = world.volume(disk).files.get(chunk.path)
-            require(file and len(file.data) == chunk.file_bytes, f"disk {disk} has its chunks")
+            require(file and len(file.data) >= chunk.file_bytes, f"disk {disk} has its chunks")
     for disk in trusted - world.harmed - world.sick - world.absent:
         used = sum(map(len, world.volume(disk).chunks().values()))
         require(used <= DISK_BYTES, "no disk holds more than its size")
@@ -98,6 +102,21 @@ def check_space_returns(world):
     require(not left, f"dead space returns, but {len(left)} stripes are left")
 
 
+def _check_accounts(catalog):
+    """What is kept up step by step, through every crash, against what the index holds."""
+    live, owned = Counter(), Counter()
+    with catalog.index() as index:
+        for segment in [NO_SEGMENT, *catalog.stripes.by_segment]:
+            live[segment] += sum(map(record_weight, index.records_in(segment)))
+            for extent in index.extents_in(segment):
+                live[segment] += extent.length
+                owned[extent.blob] += 0
+        owned.update(part.blob for record in index.blocks() for part in record.parts)
+    require(live == Counter({s: u.live for s, u in catalog.usage.items()}), "live bytes are right")
+    leaked = {blob for blob, owners in owned.items() if not owners} - {*catalog.pins.unowned()}
+    require(not leaked, "no bytes are kept that no block needs")
+
+
 def _wait_for_retries(world):
     world.machine.scheduler.sleep(601)
     world.store.watch()
@@ -130,13 +149,21 @@ def _check_files(world):
         for disk in stripe.disks:
             chunk = Chunk.of(array.id, stripe, disk)
             try:
-                chunk.check_file(world.volume(disk).files[chunk.path].data)
+                _check_file(chunk, world.volume(disk).files[chunk.path].data)
             except (KeyError, CorruptError) as error:
                 raise BrokenPromiseError(f"at health ok disk {disk} is whole: {error}") from None
     with array.awake(world.rotten, "a test"):
         for disk in sorted(world.rotten):
             finding = examine(world.volume(disk))
             require(finding.is_label_intact and finding.ledger, f"disk {disk} says which it is")
+
+
+def _check_file(chunk, data):
+    chunk.check_head(data[: chunk.offset_of(0)])
+    spans = chunk.run_spans(0, chunk.length)
+    chunk.check_runs(0, chunk.length, [memoryview(bytearray(data[a : a + n])) for a, n in spans])
+    if chunk.described.is_sealed:
+        chunk.check_tail(data[chunk.tail_span()[0] :])
 
 
 def _accesses(store):

@@ -3,9 +3,8 @@
 from contextlib import ExitStack
 from functools import partial
 
-from coldspin.store._committer import Edit
+from coldspin.store import BLOCKS, Edit
 from coldspin.store._errors import UnavailableError
-from coldspin.store._store import BLOCKS
 from tests.simulation.scheduler import require
 from tests.store import blocks
 

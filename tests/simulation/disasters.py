@@ -62,7 +62,7 @@ def take_disks_away(world):
             world.store.restore(disk)
     require(not world.store.engine.doubt, "salvage mode ends once the disks are back")
     if ending != "in time":
-        for key in clients.listing(world.store).keys() & {r.key for r in world.store.check()}:
+        for key in clients.listing(world.store).keys() & {r.key for r in world.store.check().lost}:
             clients.delete(world, key)
         _forget_lost_stripes(world)
 
@@ -118,7 +118,7 @@ def _go_on(world, may_be_lost):
     """What is there now is the truth. Further writes must not disturb it."""
     found = clients.listing(world.store)
     world.dictionary = Dictionary(found.items())
-    for record in world.store.check():
+    for record in world.store.check().lost:
         require(may_be_lost(record.key), f"{record.key} can still be read")
         world.lost_values.update(found[record.key])
     for _ in range(4):
@@ -134,7 +134,7 @@ def _forget_lost_stripes(world):
     store = world.store
     for disk in sorted(store.power.failed()):
         store.replace(disk, force=True)
-    for record in store.check():
+    for record in store.check().lost:
         clients.delete(world, record.key)
     store.flush()
     faults.remember_disks(world)

@@ -67,6 +67,7 @@ def break_index(world):
     if len(world.harmed | world.absent) < world.code.minimum_distance:
         with world.catalog.lock:
             world.catalog.closed_because = "the index failed"
+            world.catalog.is_corrupt = world.random.random() < 0.5
         world.troubles += 1
         world.seen["index failed"] += 1
 
@@ -81,6 +82,8 @@ def while_down(world):
         remember_disks(world)
     if random.random() < 0.2:
         world.lose_index()
+    elif random.random() < 0.1:
+        world.index_copies.go_back(random)
 
 
 def remember_disks(world):

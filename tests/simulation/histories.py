@@ -8,11 +8,14 @@ from tests.simulation import checks, clients, disasters, faults, operations
 from tests.simulation.scheduler import Crash, require
 from tests.simulation.world import World, pick
 
+# The index is a real database, and its syncs would take most of the time on a disk.
+_MEMORY = Path("/dev/shm")
+
 
 def simulate(seed):
     """Returns counts of what happened. Raises if a promise is broken."""
     story = STORIES[seed % len(STORIES)]
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None) as scratch:
         world = World(seed, Path(scratch), *_shape_for(story, seed))
         try:
             world.start()

@@ -1,10 +1,10 @@
 """Safeguards that can be taken out, one at a time, to show that the simulation would notice."""
 
 from coldspin.policy._rule import SleepRule
-from coldspin.store._catalog import Catalog
-from coldspin.store._folders import has_label
-from coldspin.store._ids import Ids
 from coldspin.store._membership import Membership
+from coldspin.store.catalog import Catalog
+from coldspin.store.catalog._ids import Ids
+from coldspin.store.members._folders import has_label
 from tests.simulation.volume import File, MemoryVolume
 
 

@@ -6,6 +6,7 @@ import os
 from tests.simulation.scheduler import Crash
 
 BLANK = (set(), {})
+_SECTOR_BYTES = 4096
 
 
 def error(number):
@@ -19,7 +20,9 @@ def folder_of(path):
 class File:
     def __init__(self, data, is_synced=False):
         self.data = data
-        self.is_synced = is_synced
+        # What a power cut may leave: the content at the last sync, or all from `dirty_from` torn.
+        self.synced = data if is_synced else b""
+        self.dirty_from = None if is_synced else 0
 
 
 class MemoryVolume:
@@ -41,9 +44,10 @@ class MemoryVolume:
     def read(self, path, spans):
         self._look()
         data = self._file(path).data
+        starts = [max(0, len(data) + offset) if offset < 0 else offset for offset, _ in spans]
         return [
-            data[offset:][:length] if offset < 0 else data[offset : offset + length]
-            for offset, length in spans
+            memoryview(bytearray(data[start : start + length]))
+            for start, (_, length) in zip(starts, spans, strict=True)
         ]
 
     read_cached = read
@@ -59,6 +63,19 @@ class MemoryVolume:
         self._set(path, File(data))
         return self._handle(path)
 
+    def append(self, path, offset, parts):
+        self._change(folder_of(path))
+        file, data = self._file(path), b"".join(parts)
+        if len(file.data) < offset:
+            raise error(errno.ENODATA)
+        file.data = file.data[:offset] + (data[: len(data) // 2] if self.is_full else data)
+        # The whole sector is written again, so what it held before is at risk too.
+        sector = offset // _SECTOR_BYTES * _SECTOR_BYTES
+        file.dirty_from = sector if file.dirty_from is None else min(sector, file.dirty_from)
+        if self.is_full:
+            raise error(errno.ENOSPC)
+        return self._handle(path)
+
     def open(self, path):
         self._enter()
         self._machine.raise_any_glitch(self)
@@ -72,7 +89,7 @@ class MemoryVolume:
             raise error(errno.EIO)
         target = self._handles[handle]
         if isinstance(target, File):
-            target.is_synced = True
+            target.synced, target.dirty_from = target.data, None
         else:
             self._earlier = {p: old for p, old in self._earlier.items() if folder_of(p) != target}
 
@@ -94,8 +111,11 @@ class MemoryVolume:
             self._change("" if path else None)
             self.folders.add(path)
 
-    def sizes(self, path):
+    def sizes(self, path, names=None):
         self._look()
+        if names is not None:
+            files = ((name, self.files.get(f"{path}/{name}")) for name in names)
+            return iter([(name, len(file.data)) for name, file in files if file])
         if path not in self.folders:
             raise error(errno.ENOENT)
         entries = [(folder, 0) for folder in sorted(self.folders) if folder]
@@ -121,10 +141,10 @@ class MemoryVolume:
 
     def _after_power_cut(self, file):
         random, data = self._machine.random, file.data
-        if not file.is_synced:
-            first, last = sorted(random.randint(0, len(data)) for _ in range(2))
+        if (start := file.dirty_from) is not None:
+            first, last = sorted(random.randint(min(start, len(data)), len(data)) for _ in range(2))
             holed = data[:first] + bytes(last - first) + data[last:]
-            data = random.choice([b"", data[:last], holed, data])
+            data = random.choice([file.synced, data[:last], holed, data])
         return File(data, is_synced=True)
 
     def _enter(self):

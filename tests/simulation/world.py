@@ -3,15 +3,16 @@
 import errno
 import shutil
 from collections import Counter, defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from random import Random
 
 from coldspin.codecs import get_code
 from coldspin.policy._settings import PolicySettings
+from coldspin.store import Store
 from coldspin.store._errors import ArrayFullError, OpenError, UnavailableError
 from coldspin.store._options import Options
-from coldspin.store._store import Store
 from tests.simulation.dictionary import Dictionary
+from tests.simulation.index_copies import IndexCopies
 from tests.simulation.machine import Machine
 from tests.simulation.scheduler import BrokenPromiseError, Crash, require
 
@@ -33,9 +34,10 @@ class World:
             code=self.code.name,
             layout=layout or random.choice(["spread", "packed"]),
             disk_bytes=DISK_BYTES,
+            rows_per_stripe=random.choice([1, 2, 4]),
             policy=PolicySettings(pick(random, POLICIES), reserve=int(random.random() < 0.1)),
         )
-        self.machine = Machine(random, scratch / "index" if random.random() < 0.4 else None)
+        self.machine = Machine(random, scratch / "index" if random.random() < 0.8 else None)
         self.machine.on_access = self._check_access
         self.machine.on_glitch = self._note_glitch
         self.store = None
@@ -59,6 +61,7 @@ class World:
         self.readers = []
         self.uploads = []
         self.snapshots = []
+        self.index_copies = IndexCopies(self.machine.index_folder)
         self.seen = Counter({f"{self.code.name} {self.options.layout}": 1})
 
     @property
@@ -104,8 +107,10 @@ class World:
         self.dictionary.interrupt()
         if self.random.random() < 0.75:
             self.machine.cut_power()
-            if self.random.random() < 0.5:
+            if self.random.random() < 0.3:
                 self.lose_index()
+            elif self.random.random() < 0.7:
+                self.index_copies.go_back(self.random, most=2)
 
     def let_go(self):
         for held, _ in self.readers + self.uploads:
@@ -123,6 +128,11 @@ class World:
         def tick():
             store.power.step()
             store.watch()
+            # The daemon saves the index after every few hundred changes, which no history makes.
+            if self.random.random() < 0.2 and not self.catalog.closed_because:
+                with suppress(UnavailableError):
+                    self.catalog.save()
+                self.index_copies.take(self.random)
 
         self._choose_interleaving()
         threads = [store.commit_next, store.commit_needing_room, store.maintain, tick]

@@ -1,7 +1,6 @@
 """Using a store directly, as the service does."""
 
-from coldspin.store._committer import Edit
-from coldspin.store._store import BLOCKS
+from coldspin.store import BLOCKS, Edit
 
 
 def send(upload, data, *, is_last=True):

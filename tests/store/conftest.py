@@ -6,9 +6,9 @@ import pytest
 
 from coldspin.disk_sim._clock import VirtualClock
 from coldspin.disk_sim._volume import FolderVolume
+from coldspin.store import Store
 from coldspin.store._errors import ArrayFullError
 from coldspin.store._options import Environment, Options
-from coldspin.store._store import Store
 from tests.store import blocks
 
 

@@ -13,10 +13,9 @@ import msgspec
 from xxhash import xxh3_64_digest
 
 from coldspin import ColdspinError
-from coldspin.store._chunk import read_trailer
-from coldspin.store._format import Contents, Ledger, read_label, seal, unpack, unseal
+from coldspin.store import Store
 from coldspin.store._options import Options
-from coldspin.store._store import Store
+from coldspin.store.format import Contents, Ledger, read_label, read_trailer, seal, unpack, unseal
 from tests.simulation.machine import Machine
 from tests.store import blocks
 

@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from coldspin.policy._controller import DiskBusyError
-from coldspin.store._chunk import RUN_BYTES
 from coldspin.store._errors import DiskConflictError, UnavailableError
+from coldspin.store.format import RUN_BYTES
 from tests.files import contents_of, flip
 from tests.store import blocks
 
@@ -75,7 +75,7 @@ def test_rot_on_every_disk_is_borne_if_it_is_in_different_runs(shelf):
     for disk in range(6):
         flip(shelf.chunks(disk)[0], disk * RUN_BYTES)
     assert shelf.stored() == shelf.expected
-    assert not store.check()
+    assert not store.check().lost
     shelf.work()
     assert contents_of(shelf.folder(5) / "chunks") == before
 
@@ -151,7 +151,7 @@ def test_beyond_the_code_what_can_be_read_is_served_and_the_rest_is_named(shelf)
         store.fail(disk)
     served = readable(shelf)
     assert 0 < len(served) < 60
-    assert {record.key for record in store.check()} == shelf.expected.keys() - served
+    assert {record.key for record in store.check().lost} == shelf.expected.keys() - served
     with pytest.raises(DiskConflictError, match="cannot rebuild"):
         store.replace(5)
     for disk in range(14):
@@ -197,7 +197,7 @@ def test_salvage_mode_serves_no_outdated_block_and_claims_no_key_is_missing(salv
     for key in ("block 1", "never written"):
         with pytest.raises(UnavailableError):
             blocks.get(salvaging.store, key)
-    assert "block 0" in [record.key for record in salvaging.store.check()]
+    assert "block 0" in [record.key for record in salvaging.store.check().lost]
 
 
 def test_salvage_mode_writes_nothing_and_ends_when_a_disk_is_back(salvaging):
@@ -228,4 +228,4 @@ def test_accepting_the_loss_keeps_lost_blocks_as_errors_until_they_are_rewritten
     for key in ("block 0", "block 1", "new"):
         salvaging.put(key, 10)
     assert salvaging.stored() == salvaging.expected
-    assert not store.check()
+    assert not store.check().lost

@@ -27,15 +27,13 @@ def test_the_array_widens_and_narrows_by_itself(shelf):
 
 def test_merging_rewrites_no_data_and_survives_the_loss_of_all_parity(shelf):
     store = shelf.open(code="rs-6-4", layout="packed", disk_bytes=2 << 20)
-    segment_bytes = store.engine.catalog.placement.segment_bytes
-    shelf.put("first", 100 * segment_bytes)
+    row_bytes = store.engine.catalog.placement.row_bytes
+    shelf.put("first", 100 * row_bytes)
     store.flush()
     data_chunks = {
-        p: d
-        for p, d in contents_of(shelf.folder(0) / "chunks").items()
-        if len(d) > segment_bytes // 2
+        p: d for p, d in contents_of(shelf.folder(0) / "chunks").items() if len(d) > row_bytes // 2
     }
-    shelf.put("second", 100 * segment_bytes)
+    shelf.put("second", 100 * row_bytes)
     store.flush()
     assert data_chunks.items() <= contents_of(shelf.folder(0) / "chunks").items()
     assert len(shelf.chunks(4)) == len(shelf.chunks(0)) < len(shelf.chunks(0) + shelf.chunks(2))

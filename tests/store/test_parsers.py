@@ -3,7 +3,7 @@ import zlib
 import pytest
 
 from coldspin.store._errors import CorruptError
-from coldspin.store._format import MAX_UNPACKED_BYTES, Contents, unpack
+from coldspin.store.format import MAX_UNPACKED_BYTES, Contents, unpack
 from tests.store.fuzz import fuzz_parsers, fuzz_start
 
 

@@ -10,14 +10,14 @@ from random import Random
 
 import pytest
 
+from coldspin.store import Store
 from coldspin.store._errors import (
     ArrayFullError,
     DiskConflictError,
     UnavailableError,
 )
 from coldspin.store._options import Options
-from coldspin.store._repairer import Repairer
-from coldspin.store._store import Store
+from coldspin.store.upkeep._repairer import Repairer
 from tests.simulation.machine import Glitch, Machine
 from tests.simulation.scheduler import Crash
 from tests.store import blocks
@@ -201,7 +201,7 @@ def test_a_disk_replaced_under_a_call_is_rebuilt_and_not_called_damaged(call):
             break
         assert bench.rest() == "ok"
         assert not any(tally.damaged_chunks for tally in bench.store.tallies.values())
-        assert not bench.store.check()
+        assert not bench.store.check().lost
         assert not bench.store.tallies["scrub"].damaged_chunks
     assert at_call > 2
 

@@ -7,7 +7,7 @@ import pytest
 
 from coldspin.codecs import get_code
 from coldspin.store._errors import DiskConflictError, OpenError
-from coldspin.store._format import seal, unseal
+from coldspin.store.format import seal, unseal
 from tests.files import contents_of, flip
 from tests.store import blocks
 

@@ -9,8 +9,7 @@ from starlette.requests import Request
 from coldspin.service._context import Context
 from coldspin.service._s3._errors import S3Error
 from coldspin.service._s3._records import BUCKETS, is_bucket_name
-from coldspin.store._limits import MAX_KEY_BYTES, check_text
-from coldspin.store._store import Store
+from coldspin.store import MAX_KEY_BYTES, Store, check_text
 
 _LOCAL_DOMAINS = ("s3.localhost", "localhost")
 # No endpoint has one of these as its whole name, so `nas.local` cannot mean the bucket `nas`.

@@ -15,7 +15,7 @@ from coldspin.service._s3._records import (
     require_bucket,
     uploads_of,
 )
-from coldspin.store._committer import Edit, Lookup
+from coldspin.store import Edit, Lookup
 
 OWNER = {"ID": "coldspin", "DisplayName": "coldspin"}
 

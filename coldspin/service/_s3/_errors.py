@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from coldspin import ColdspinError
 from coldspin.service._errors import HttpError
-from coldspin.store._errors import ArrayFullError, BlockTooLargeError, InvalidRequestError
+from coldspin.store import ArrayFullError, BlockTooLargeError, InvalidRequestError
 
 # Any other code is a 400.
 _STATUSES = {

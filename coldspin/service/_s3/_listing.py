@@ -12,8 +12,7 @@ from coldspin.service._s3._buckets import OWNER
 from coldspin.service._s3._call import Call
 from coldspin.service._s3._errors import S3Error
 from coldspin.service._s3._records import check_bucket, objects_of, quoted_etag
-from coldspin.store._format import Record
-from coldspin.store._limits import MAX_KEY_BYTES
+from coldspin.store import MAX_KEY_BYTES, Record
 
 MAX_ENTRIES = 1000
 

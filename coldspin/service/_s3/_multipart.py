@@ -37,8 +37,7 @@ from coldspin.service._s3._writing import (
     store_body,
     store_copy,
 )
-from coldspin.store._committer import Edit, Lookup
-from coldspin.store._format import Part, Record
+from coldspin.store import Edit, Lookup, Part, Record
 
 _MAX_PARTS = 10_000
 _MIN_PART_BYTES = 5 << 20

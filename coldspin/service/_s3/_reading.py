@@ -21,8 +21,7 @@ from coldspin.service._s3._records import (
     quoted_etag,
 )
 from coldspin.service._streaming import DownloadResponse
-from coldspin.store._block_reader import BlockReader
-from coldspin.store._format import Record
+from coldspin.store import BlockReader, Record
 
 OVERRIDES = tuple(f"response-{name}" for name in STORED_HEADERS)
 

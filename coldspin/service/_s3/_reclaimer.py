@@ -9,9 +9,7 @@ from functools import partial
 
 from coldspin import ColdspinError
 from coldspin.service._s3._records import BUCKETS, PARTS, every_record, removals, uploads_of
-from coldspin.store._committer import Edit, Lookup
-from coldspin.store._format import Record
-from coldspin.store._store import Store
+from coldspin.store import Edit, Lookup, Record, Store
 
 log = logging.getLogger("coldspin")
 

@@ -6,9 +6,7 @@ from collections.abc import Iterator, Mapping
 from coldspin.service._context import Context
 from coldspin.service._s3._call import Call
 from coldspin.service._s3._errors import S3Error
-from coldspin.store._committer import Edit, Lookup
-from coldspin.store._format import Record
-from coldspin.store._store import Store
+from coldspin.store import Edit, Lookup, Record, Store
 
 BUCKETS = "s3"
 PARTS = "s3-parts"

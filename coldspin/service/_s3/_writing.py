@@ -30,10 +30,7 @@ from coldspin.service._s3._records import (
     require_bucket,
 )
 from coldspin.service._s3._write_headers import COPY_SOURCE, copy_span, require_length
-from coldspin.store._block_reader import BlockReader
-from coldspin.store._committer import Edit, Lookup
-from coldspin.store._format import Part, Record
-from coldspin.store._limits import check_key
+from coldspin.store import BlockReader, Edit, Lookup, Part, Record, check_key
 
 _MAX_DELETES = 1000
 

@@ -1,6 +1,6 @@
 import { byId, count, duration, element, setText, size } from "./view.js";
 
-const JOBS = { rebuild: "Rebuilding", settle: "Settling", scrub: "Scrubbing" };
+const JOBS = { rebuild: "Rebuilding", settle: "Settling", scrub: "Scrubbing", reshape: "Upgrading" };
 const EVENTS_SHOWN = 30;
 
 export function showSummary(status, energy) {
@@ -46,7 +46,8 @@ function showJobs(status) {
   const running = Object.keys(JOBS).filter((job) => status[job].running);
   byId("jobs").replaceChildren(...running.map((job) => {
     const { done, total } = status[job];
-    const label = element("label", "", `${JOBS[job]}: ${done} of ${total}`);
+    const amount = job === "reshape" ? size : count;
+    const label = element("label", "", `${JOBS[job]}: ${amount(done)} of ${amount(total)}`);
     label.append(Object.assign(element("progress"), { max: total || 1, value: done }));
     return label;
   }));

@@ -1,0 +1,259 @@
+"""Writing the ledger, and removing the files that it has declared dead.
+
+A stripe is retired in three steps: it leaves the catalog, a ledger without it reaches at least
+d disks, and only then do its files go. So an old disk can never bring it back. The index is synced
+before each ledger, so one that is older than the newest ledger is an old copy.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from coldspin import ColdspinError
+from coldspin.disk_sim._disk import DiskFullError, Files
+from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store.catalog._catalog import Catalog
+from coldspin.store.format import (
+    MAX_UNLISTED_STRIPES,
+    Ledger,
+    LedgerCopy,
+    chunk_path,
+    pack,
+    write_ledger,
+)
+from coldspin.store.members import LEDGER, Array, raise_shortage
+
+# After a power cut and the loss of the index, what was written since the ledger is verified.
+_MAX_UNLISTED_RECORDS = 10_000
+_MAX_UNLISTED_BYTES = 4 << 30
+# Past this many files written since a disk's own ledger, a start lists the disk instead.
+_MAX_RECENT_FILES = 1024
+
+
+@dataclass
+class _Held:
+    """The last ledger that reached a disk, and the files written there since."""
+
+    generation: int
+    written: set[int]
+
+
+class Bookkeeper:
+    def __init__(self, array: Array, catalog: Catalog, ledger: Ledger | None) -> None:
+        self.latest = ledger
+        self.is_started = False
+        # Why a ledger that must be written has not been. No change is accepted until it is.
+        self.setback: str | None = None
+        self.scrubbed_at = array.clock.now() - (ledger.scrub_age_seconds if ledger else 0)
+        # What the move to format 2 began with.
+        self.reshape_bytes = max(
+            catalog.stripes.format_1_bytes, ledger.reshape_bytes if ledger else 0
+        )
+        self._array = array
+        self._catalog = catalog
+        self._lock = array.threads.lock()
+        self._is_claimed = False
+        self._unlisted_records = self._unlisted_bytes = 0
+        self._held: dict[int, _Held] = {}
+
+    def stripes_left(self) -> int:
+        """How many may be begun before the next ledger."""
+        if not (self.is_started and self.latest):
+            return 0
+        return self.latest.next_stripe + MAX_UNLISTED_STRIPES - self._catalog.ids.next_stripe
+
+    def make_ready(self) -> None:
+        """Before each change: the epoch is claimed, no ledger is owed, and a stripe may begin."""
+        if self.setback or self.stripes_left() <= 0:
+            with self._lock:
+                if self.setback or self.stripes_left() <= 0:
+                    self.checkpoint()
+
+    def claim(self) -> None:
+        """Claim the epoch on most disks, so that no id is ever used twice.
+
+        The claim goes out alone first: a ledger of the new epoch on one disk, and nowhere else,
+        could otherwise outrank everything that a later run writes without that disk. Each disk
+        keeps the ledger that it has, so a claim never makes the disks seem to know more.
+        """
+        array, epoch = self._array, self._catalog.ids.epoch
+        with self._lock, array.awake(array.writable(), "the array is starting"):
+            if self._is_claimed:
+                return
+            # From here on a release that knows only an older format must refuse the array.
+            array.mend_labels()
+            bare = LedgerCopy(array.id, 0, epoch, b"")
+            self._write(
+                lambda disk: replace(array.ledgers[disk] or bare, epoch=epoch),
+                array.writable,
+                max(array.distance, array.code.n // 2 + 1),
+            )
+            self._is_claimed = True
+
+    def checkpoint(self) -> None:
+        with self._lock:
+            if self.is_started:
+                self._checkpoint()
+            else:
+                with self._array.awake(self._array.writable(), "the array is starting"):
+                    self.claim()
+                    self._checkpoint()
+                self.is_started = True
+            self.setback = None
+
+    def record(self) -> None:
+        """Write a ledger that safety depends on: now, or else before the next change."""
+        with self._lock:
+            try:
+                self.checkpoint()
+            except (ColdspinError, OSError) as error:
+                self.setback = f"the ledger cannot be written: {error}"
+
+    def wait_until_idle(self) -> None:
+        with self._lock:
+            pass
+
+    def count(self, records: int, payload_bytes: int) -> None:
+        self._unlisted_records += records
+        self._unlisted_bytes += payload_bytes
+
+    def is_due(self) -> bool:
+        return (
+            self.setback is not None
+            or self.stripes_left() <= MAX_UNLISTED_STRIPES // 4
+            or self._unlisted_records >= _MAX_UNLISTED_RECORDS
+            or self._unlisted_bytes >= _MAX_UNLISTED_BYTES
+            or (self.latest is not None and self.latest.faults != self._faults())
+        )
+
+    def remove_dead_files(self) -> None:
+        """On the disks that spin; the others wait until they do."""
+        array, catalog, table = self._array, self._catalog, self._catalog.stripes
+        if not any(table.dead):
+            return
+        with catalog.lock:
+            usable = array.writable() & array.power.spinning()
+            dead = {disk: list(table.dead[disk]) for disk in usable if table.dead[disk]}
+        hold = array.power.hold_spinning(dead) if dead else None
+        if hold is None:
+            return
+        with hold:
+            errors = array.change_each(
+                dead, lambda files: files.remove(list(map(chunk_path, dead[files.number])))
+            )
+        for disk in dead.keys() - errors.keys():
+            with catalog.lock:
+                table.used[disk] -= sum(table.dead[disk].pop(chunk, 0) for chunk in dead[disk])
+
+    def _checkpoint(self) -> None:
+        array, catalog, table = self._array, self._catalog, self._catalog.stripes
+        ledger, retired, inventories = self._snapshot()
+        packed = pack(ledger)
+        catalog.save(packed)
+        catalog.sync()
+        copy = LedgerCopy(array.id, 0, catalog.ids.epoch, b"", ledger.generation, packed=packed)
+        try:
+            reached = self._write(lambda _: copy, self._spinning_quorum, array.distance)
+        except (ArrayFullError, UnavailableError):
+            writable = array.writable()
+            if writable <= array.power.spinning() or len(writable) < array.distance:
+                raise
+            reached = self._write(lambda _: copy, array.writable, array.distance)
+        self.latest, catalog.confirmed_generation = ledger, ledger.generation
+        for disk, chunk_ids in enumerate(retired):
+            with catalog.lock:
+                if disk in reached and table.inventories[disk] == inventories[disk]:
+                    self._held[disk] = _Held(ledger.generation, set())
+                for chunk_id in table.retired[disk].keys() & chunk_ids:
+                    table.dead[disk][chunk_id] = table.retired[disk].pop(chunk_id)
+        self.remove_dead_files()
+
+    def _spinning_quorum(self) -> frozenset[int]:
+        writable = self._array.writable()
+        spinning = self._array.power.spinning() & writable
+        order = sorted(writable, key=lambda disk: (disk not in spinning, disk))
+        return frozenset(order[: max(len(spinning), self._array.distance)])
+
+    def _write(
+        self,
+        copy_for: Callable[[int], LedgerCopy],
+        choose: Callable[[], frozenset[int]],
+        needed: int,
+    ) -> frozenset[int]:
+        """Returns the disks that it reached."""
+        array = self._array
+
+        def write(files: Files) -> None:
+            files.replace(LEDGER, [write_ledger(copies[files.number])], through=f"{LEDGER}.new")
+
+        while True:
+            disks = choose()
+            if len(disks) < needed:
+                raise UnavailableError(
+                    f"a change needs {needed} disks, and only {len(disks)} can be written"
+                )
+            copies = {d: replace(copy_for(d), disk=d, label=array.labels[d]) for d in disks}
+            with array.awake(disks, "the ledger needs more disks"):
+                errors = array.change_each(disks, write)
+            for disk in (reached := disks - errors.keys()):
+                array.ledgers[disk] = copies[disk]
+            is_full = any(isinstance(error, DiskFullError) for error in errors.values())
+            if not (is_full and array.environment.ballast.drop()):
+                break
+        # A blank disk that a shortage left without a ledger would count as absent after a crash.
+        raise_shortage(errors)
+        if len(reached) < needed:
+            kind = ArrayFullError if is_full else UnavailableError
+            cause = "have room" if is_full else "can be written"
+            raise kind(f"a change needs {needed} disks, and only {len(reached)} {cause}")
+        return frozenset(reached)
+
+    def _faults(self) -> dict[int, str]:
+        return {disk.number: disk.fault for disk in self._array.disks if disk.fault}
+
+    def _snapshot(self) -> tuple[Ledger, list[list[int]], list[int]]:
+        """The ledger, and for each disk its retired files and its count of inventories."""
+        array, catalog, table = self._array, self._catalog, self._catalog.stripes
+        # Only copied under the lock: on a full shelf, going through them takes a while.
+        with catalog.index():
+            stripes, healthy = list(table.by_id.values()), array.healthy()
+            retired = [list(files) for files in table.retired]
+            dead = [list(files) for files in table.dead]
+            missing = {disk: list(ids) for disk, ids in enumerate(table.missing) if ids}
+            written, table.written = table.written, {}
+            inventories = list(table.inventories)
+            self._unlisted_records = self._unlisted_bytes = 0
+            ledger = Ledger(
+                generation=catalog.ids.next(),
+                next_stripe=catalog.ids.next_stripe,
+                writing=list(table.writing),
+                segments=[],
+                merges={},
+                unsealed={each: table.by_id[each].length for each in table.unsealed},
+                open=sorted(table.open),
+                overwrites={each: list(keys) for each, keys in catalog.overwrites.items()},
+                missing={},
+                faults=self._faults(),
+                dead=[],
+                held={},
+                disk_bytes=catalog.placement.disk_bytes,
+                width=table.width,
+                scrub_age_seconds=max(0, int(array.clock.now() - self.scrubbed_at)),
+                reshape_bytes=self.reshape_bytes,
+            )
+        for disk, held in list(self._held.items()):
+            held.written.update(each for each, disks in written.items() if disk in disks)
+            copy = array.ledgers[disk]
+            is_known = disk in healthy and copy and copy.generation >= held.generation
+            if not is_known or len(held.written) > _MAX_RECENT_FILES:
+                del self._held[disk]
+        ledger = replace(
+            ledger,
+            segments=sorted([segment.id for stripe in stripes for segment in stripe.segments]),
+            merges={s.id: [each.id for each in s.segments] for s in stripes if s.merged},
+            missing={disk: sorted(ids) for disk, ids in missing.items()},
+            dead=sorted({each for disk in healthy for each in retired[disk] + dead[disk]}),
+            held={disk: (h.generation, sorted(h.written)) for disk, h in self._held.items()},
+        )
+        return ledger, retired, inventories

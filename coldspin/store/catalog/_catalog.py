@@ -1,0 +1,340 @@
+"""What the store knows without touching a disk: the stripes, the index, and what is live."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from xxhash import xxh32_intdigest
+
+from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._options import DEFAULT_DISK_BYTES
+from coldspin.store._placement import Placement
+from coldspin.store.catalog._database import Database, Position, Totals, Usage
+from coldspin.store.catalog._ids import Ids
+from coldspin.store.catalog._index import Index, record_weight
+from coldspin.store.catalog._pins import Pins
+from coldspin.store.catalog._stripes import StripeTable
+from coldspin.store.format import Contents, Ledger, Record, Row, Stripe
+from coldspin.store.members import Array
+
+# Holds, in salvage mode, the records that are known of but cannot be read.
+NO_SEGMENT = 0
+# Work on many entries takes the lock for this many at a time.
+ENTRIES_PER_TURN = 128
+
+# After the process is killed, what the database lacks is read again. These bound that work.
+_MAX_UNSAVED_ENTRIES = 256
+_MAX_UNSAVED_BYTES = 64 << 20
+_MAX_UNSYNCED_ENTRIES = 4096
+_MAX_LOG_PAGES = 8192
+
+
+def key_hash(record: Record) -> int:
+    return xxh32_intdigest(f"{record.namespace}\0{record.key}".encode())
+
+
+def _overwrite(record: Record) -> tuple[int, int]:
+    return key_hash(record), record.sequence
+
+
+class Catalog:
+    """`lock` guards all of it. Use `index()` to get at the index."""
+
+    def __init__(self, array: Array, database: Database, ledger: Ledger | None) -> None:
+        options = array.options
+        disk_bytes = options.disk_bytes or (ledger.disk_bytes if ledger else DEFAULT_DISK_BYTES)
+        self.placement = Placement(
+            array.code, array.distance, array.layout, disk_bytes, options.rows_per_stripe
+        )
+        widths = self.placement.widths
+        width = ledger.width if ledger and ledger.width in widths else widths[0]
+        self.stripes = StripeTable(array, self.placement, width)
+        self.lock = array.threads.lock()
+        self.pins = Pins()
+        self.ids = Ids(array)
+        self.usage: dict[int, Usage] = {NO_SEGMENT: Usage()}
+        self.totals = Totals()
+        # By landing segment, for each block that it overwrites or deletes, a hash and a sequence.
+        self.overwrites: dict[int, list[tuple[int, int]]] = {}
+        self.confirmed_generation = 0
+        # Counts changes, so that work which found nothing to do is not repeated in vain.
+        self.version = 0
+        self.closed_because: str | None = None
+        # Set when the database has failed, so that it is not opened again.
+        self.is_corrupt = False
+        self._array_id = array.id
+        self._threads = array.threads
+        self._index = Index(database)
+        self._half_moved: tuple[int, int] | None = None
+        self._unpurged: list[int] = []
+        # What a start has found is saved only together with the ledger that says so.
+        self._may_save = False
+        self._unsaved_entries = self._unsaved_bytes = self._unsynced_entries = 0
+
+    @property
+    def database(self) -> Database:
+        return self._index.database
+
+    @contextmanager
+    def index(self) -> Iterator[Index]:
+        with self.lock:
+            if self.closed_because:
+                raise UnavailableError(self.closed_because)
+            try:
+                yield self._index
+            except sqlite3.Error as error:
+                raise self._failed(error) from error
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """The lock, for one of many steps. Whoever waits for it gets it in between."""
+        with self.lock:
+            yield
+        self._threads.sleep(0.0001)
+
+    def close(self, reason: str) -> None:
+        with self.lock:
+            self.closed_because = reason
+        self.database.close()
+
+    def use(self, database: Database) -> None:
+        self._index = Index(database)
+
+    def load(self, position: Position) -> None:
+        """Take over what the database has saved."""
+        with self.index():
+            for stripe, usage in self.database.stripes():
+                self.stripes.put(stripe)
+                self.usage.update(zip((each.id for each in stripe.segments), usage, strict=True))
+            if len(self.stripes.by_id) != position.stripe_count:
+                raise sqlite3.DatabaseError("stripes are lacking")
+        self.stripes.unsaved.clear()
+        self.totals = position.totals
+        self.confirmed_generation = position.confirmed_generation
+        self._unpurged = position.unpurged
+
+    def save(self, packed_ledger: bytes | None = None, *, is_stopped: bool = False) -> None:
+        """End the database's transaction. That outlasts the process, but not yet a power cut."""
+        with self.index():
+            table, database = self.stripes, self.database
+            if not (packed_ledger or (self._may_save and (table.unsaved or is_stopped))):
+                return
+            database.begin()
+            if packed_ledger:
+                database.put_ledger(packed_ledger)
+            for stripe_id in table.unsaved:
+                if stripe := table.by_id.get(stripe_id):
+                    database.put_stripe(stripe, [self.usage[each.id] for each in stripe.segments])
+                else:
+                    database.drop_stripe(stripe_id)
+            database.put_position(self._position(is_stopped))
+            database.commit()
+            table.unsaved.clear()
+            self._may_save = True
+            self._unsynced_entries += self._unsaved_entries
+            self._unsaved_entries = self._unsaved_bytes = 0
+
+    def sync(self, *, only_if_due: bool = False) -> None:
+        """Make what is saved durable."""
+        if only_if_due and self._unsynced_entries < _MAX_UNSYNCED_ENTRIES:
+            return
+        self._unsynced_entries = 0
+        try:
+            # The log restarts only if nothing was added meanwhile. By now little is left to move.
+            if self.database.sync() > _MAX_LOG_PAGES:
+                self.database.sync()
+                with self.index():
+                    self.save()
+                    self.database.sync()
+        except sqlite3.Error as error:
+            raise self._failed(error) from error
+
+    def add_written(self, stripe: Stripe, row: Row, contents: Contents) -> None:
+        """Make a durable row of client writes visible, all at once."""
+        with self._changing(len(contents.records) + len(contents.extents)) as index:
+            for extent in contents.extents:
+                index.add_extent(extent, stripe.id, row, only_if_live=False)
+            changes = self._add_records(index, stripe.id, contents.records)
+            owned = {part.blob for record, _ in changes for part in record.parts}
+            self.pins.own(owned)
+            self.pins.disown({p.blob for _, old in changes if old for p in old.parts} - owned)
+            index.drop_needless_deletions(contents.records)
+            # Last, so that if the index fails the row is abandoned.
+            self._add_row(stripe, contents)
+            if stripe.landing and (hiding := [record for record, old in changes if old]):
+                self.overwrites.setdefault(stripe.id, []).extend(map(_overwrite, hiding))
+
+    def find_overwrites(self, segment_id: int) -> None:
+        with self.index() as index:
+            self.overwrites[segment_id] = list(map(_overwrite, index.overwriting_in(segment_id)))
+
+    def still_current(self, records: Sequence[Record]) -> list[Record]:
+        """Those that nothing has overwritten or deleted since they were read."""
+        current = []
+        for first in range(0, len(records), ENTRIES_PER_TURN):
+            with self.turn(), self.index() as index:
+                for record in records[first : first + ENTRIES_PER_TURN]:
+                    latest = index.latest(record.namespace, record.key)
+                    if latest and latest[0].sequence == record.sequence:
+                        current.append(record)
+        return current
+
+    def add_moved(self, stripe: Stripe, row: Row, contents: Contents) -> None:
+        with self._changing(0):
+            self._add_row(stripe, contents)
+            self._half_moved = stripe.id, row.start
+        self.point_to(stripe.id, row, contents)
+
+    def point_to(self, segment_id: int, row: Row, contents: Contents) -> None:
+        """Use the copies in a moved row. Clients get a turn in between; any copy will do."""
+        for first in range(0, max(len(contents.extents), len(contents.records)), ENTRIES_PER_TURN):
+            turn = slice(first, first + ENTRIES_PER_TURN)
+            extents, records = contents.extents[turn], contents.records[turn]
+            with self.turn(), self._changing(len(extents) + len(records)) as index:
+                for extent in extents:
+                    index.add_extent(extent, segment_id, row, only_if_live=True)
+                self._add_records(index, segment_id, records)
+                index.drop_needless_deletions(records)
+        with self.lock:
+            self._half_moved = None
+            self.stripes.unsaved.add(self.stripes.by_segment[segment_id].id)
+
+    def add_recovered(self, segment_id: int, row: Row, contents: Contents) -> None:
+        """Add a row while the index is rebuilt. Of two copies, the later one is used."""
+        with self._changing(0) as index:
+            self._weigh(segment_id, contents)
+            for extent in contents.extents:
+                index.add_extent(extent, segment_id, row, only_if_live=False)
+            self._add_records(index, segment_id, contents.records)
+
+    def add_lost(self, records: Sequence[Record]) -> None:
+        with self._changing(0) as index:
+            self._add_records(index, NO_SEGMENT, records)
+
+    def finish_rebuilding(self) -> None:
+        with self._changing(0) as index:
+            index.sweep()
+
+    def replace_stripes(self, old: Sequence[Stripe], new: Stripe | None) -> None:
+        """Segments of `old` that are not in `new` must be empty, and are forgotten."""
+        with self._changing(1):
+            if new:
+                self.stripes.put(new)
+                self.stripes.note_written(new.id, new.parity_disks)
+            for stripe in old:
+                self.stripes.remove(stripe, new)
+                for segment in stripe.segments:
+                    if segment.id not in self.stripes.by_segment:
+                        self._drop_segment(segment.id)
+            self.stripes.publish()
+        self.purge()
+
+    def forget_lost_records(self) -> None:
+        """They have been written again, as the loss was accepted."""
+        self._unpurged.append(NO_SEGMENT)
+        self.purge()
+
+    def purge(self) -> None:
+        """Forget the old records of segments that have gone."""
+        while self._unpurged:
+            with self.turn(), self._changing(ENTRIES_PER_TURN // 2) as index:
+                if not index.purge(self._unpurged[-1], ENTRIES_PER_TURN):
+                    self._unpurged.pop()
+
+    def collect(self) -> None:
+        """Free the blobs that readers and uploads have let go of."""
+        if self.pins.has_garbage:
+            with self._changing(1):
+                pass
+
+    def report_damage(self, stripe: Stripe, disk: int) -> bool:
+        """False if this was known, or if the stripe is gone and the reader was merely late."""
+        with self.lock:
+            if stripe.id not in self.stripes.by_id or stripe.id in self.stripes.missing[disk]:
+                return False
+            self.stripes.mark_missing(stripe.id, [disk])
+            self.stripes.publish()
+            return True
+
+    @contextmanager
+    def _changing(self, entries: int) -> Iterator[Index]:
+        with self.index() as index:
+            try:
+                index.database.begin()
+                yield index
+                for blob in self.pins.take_garbage():
+                    index.free_blob(blob)
+                for segment_id, change in index.live_changes.items():
+                    self.usage[segment_id].live += change
+                    self.totals.live += change
+                    if stripe := self.stripes.by_segment.get(segment_id):
+                        self.stripes.unsaved.add(stripe.id)
+            except Exception as error:
+                # Half a change must never be saved, or seen.
+                self._failed(error)
+                raise
+            index.live_changes.clear()
+            self.version += 1
+            self._unsaved_entries += entries
+            if (
+                self._unsaved_entries >= _MAX_UNSAVED_ENTRIES
+                or self._unsaved_bytes >= _MAX_UNSAVED_BYTES
+            ):
+                self.save()
+
+    def _failed(self, error: Exception) -> Exception:
+        self.closed_because = f"the index failed ({error}) and is being rebuilt"
+        is_full = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
+        self.is_corrupt = not is_full
+        return (ArrayFullError if is_full else UnavailableError)(self.closed_because)
+
+    def _position(self, is_stopped: bool) -> Position:
+        table = self.stripes
+        return Position(
+            array_id=self._array_id,
+            totals=self.totals,
+            stripe_count=len(table.by_id),
+            confirmed_generation=self.confirmed_generation,
+            next_stripe=self.ids.next_stripe,
+            writing=list(table.writing),
+            open=list(table.open),
+            unowned_blobs=self.pins.unowned(),
+            half_moved=self._half_moved,
+            unpurged=self._unpurged,
+            is_stopped=is_stopped and not (table.writing or table.open),
+        )
+
+    def _add_row(self, stripe: Stripe, contents: Contents) -> None:
+        self._unsaved_bytes += self._weigh(stripe.id, contents)
+        self.stripes.put(stripe)
+        self.stripes.publish()
+
+    def _weigh(self, segment_id: int, contents: Contents) -> int:
+        weight = sum(extent.length for extent in contents.extents)
+        weight += sum(map(record_weight, contents.records))
+        self.usage.setdefault(segment_id, Usage()).weight += weight
+        self.totals.weight += weight
+        return weight
+
+    def _drop_segment(self, segment_id: int) -> None:
+        usage = self.usage.pop(segment_id)
+        if usage.live:
+            raise RuntimeError(f"segment {segment_id:x} still holds {usage.live} live bytes")
+        self.totals.weight -= usage.weight
+        self.overwrites.pop(segment_id, None)
+        self._unpurged.append(segment_id)
+
+    def _add_records(
+        self, index: Index, segment_id: int, records: Sequence[Record]
+    ) -> list[tuple[Record, Record | None]]:
+        """Those that are now their key's newest, each with the block that it replaces."""
+        changes = []
+        for record in records:
+            is_newest, previous = index.add_record(record, segment_id)
+            if not is_newest:
+                continue
+            replaced = previous if previous and previous.parts else None
+            self.totals.blocks += bool(record.parts) - bool(replaced)
+            self.totals.block_bytes += record.size - (replaced.size if replaced else 0)
+            changes.append((record, replaced))
+        return changes

@@ -1,0 +1,252 @@
+"""The SQLite index: records by key, and extents by blob. A cache that the disks can rebuild.
+
+Each row has a checksum, since SQLite notices no damage within one. The caller provides the locking.
+"""
+
+import sqlite3
+import struct
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import msgspec
+from xxhash import xxh32_intdigest
+
+from coldspin.store.catalog._database import Database, checked
+from coldspin.store.format import Extent, Record, Row
+
+# A shadowed record is an old version that still lies in a live segment. While one does, the key's
+# deletion must stay on the disks too, or a rebuild of the index would bring the key back. One in
+# the deletion's own segment does not count: the two go together.
+_CURRENT, _DELETED, _SHADOWED = 0, 1, 2
+# What a record costs on the disks for each byte of it: compressed, then coded very redundantly.
+_RECORD_WEIGHT = 3
+
+_ONE_KEY = "namespace = ? AND state = ? AND key = ?"
+_SHADOWS = f"""SELECT 1 FROM records AS old WHERE old.state = {_SHADOWED}
+    AND old.namespace = records.namespace AND old.key = records.key"""
+_NO_SHADOW = f"NOT EXISTS ({_SHADOWS} AND old.segment != records.segment)"
+_RECORD = "SELECT namespace, key, body, checksum FROM records"
+
+_decode = msgspec.msgpack.Decoder(Record).decode
+_encode = msgspec.msgpack.Encoder().encode
+_pack_location = struct.Struct("<7q").pack
+
+
+class Location(NamedTuple):
+    """Part of a blob, at `offset` of the row that begins at `row` of a segment's chunks."""
+
+    blob: int
+    start: int
+    length: int
+    segment: int
+    row: int
+    height: int
+    offset: int
+
+
+def record_weight(record: Record) -> int:
+    return len(_encode(record)) * _RECORD_WEIGHT
+
+
+class Index:
+    """Each change adds its effect on the segments' live bytes to `live_changes`."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self.live_changes: Counter[int] = Counter()
+        self._run = database.connection.execute
+
+    def get(self, namespace: str, key: str) -> Record | None:
+        row = self._run(f"{_RECORD} WHERE {_ONE_KEY}", (namespace, _CURRENT, key.encode()))
+        found = row.fetchone()
+        return _record(found) if found else None
+
+    def latest(self, namespace: str, key: str) -> tuple[Record, int] | None:
+        """The newest record of a key, a deletion included, and its segment."""
+        row = self._run(
+            "SELECT namespace, key, body, checksum, segment FROM records"
+            " WHERE namespace = ? AND state IN (?, ?) AND key = ?",
+            (namespace, _CURRENT, _DELETED, key.encode()),
+        ).fetchone()
+        return (_record(row[:4]), row[4]) if row else None
+
+    def page(self, namespace: str, prefix: str, after: str, limit: int) -> list[Record]:
+        first = max(prefix.encode(), after.encode() + b"\0")
+        rows = self._run(
+            f"{_RECORD} WHERE namespace = ? AND state = ? AND key >= ? AND key < ?"
+            " ORDER BY key LIMIT ?",
+            (namespace, _CURRENT, first, prefix.encode() + b"\xff", limit),
+        )
+        return list(map(_record, rows))
+
+    def blocks(self, after: tuple[str, str] = ("", ""), limit: int = -1) -> Iterator[Record]:
+        """The current records of all namespaces, in order."""
+        rows = self._run(
+            f"{_RECORD} WHERE (namespace, state, key) > (?, ?, ?) AND +state = ?"
+            " ORDER BY namespace, state, key LIMIT ?",
+            (after[0], _CURRENT, after[1].encode(), _CURRENT, limit),
+        )
+        return map(_record, rows)
+
+    def records_in(
+        self, segment: int, after: Record | None = None, limit: int = -1
+    ) -> list[Record]:
+        """The records that must move before a segment can go."""
+        marker = (after.namespace, _state(after), after.key.encode()) if after else ("", -1, b"")
+        rows = self._run(
+            f"{_RECORD} INDEXED BY records_by_segment WHERE segment = ?"
+            " AND (namespace, state, key) > (?, ?, ?) AND +state != ?"
+            " ORDER BY namespace, state, key LIMIT ?",
+            (segment, *marker, _SHADOWED, limit),
+        )
+        return list(map(_record, rows))
+
+    def overwriting_in(self, segment: int) -> list[Record]:
+        """The records of a segment that hide an older version."""
+        query = f"{_RECORD} WHERE segment = ? AND state != ? AND EXISTS ({_SHADOWS})"
+        return list(map(_record, self._run(query, (segment, _SHADOWED))))
+
+    def extents_in(
+        self, segment: int, after: Location | None = None, limit: int = -1
+    ) -> list[Location]:
+        rows = self._run(
+            "SELECT * FROM extents WHERE segment = ? AND (row, offset) > (?, ?)"
+            " ORDER BY row, offset LIMIT ?",
+            (segment, *((after.row, after.offset) if after else (-1, -1)), limit),
+        )
+        return list(map(_location, rows))
+
+    def locate(self, blob: int, start: int, end: int) -> list[Location]:
+        """The extents that overlap a range of a blob, in order."""
+        rows = self._run(
+            "SELECT * FROM extents WHERE blob = ?1 AND start < ?3 AND start + length > ?2 AND"
+            " start >= ifnull((SELECT max(start) FROM extents WHERE blob = ?1 AND start <= ?2), 0)"
+            " ORDER BY start",
+            (blob, start, end),
+        )
+        return list(map(_location, rows))
+
+    def add_record(self, record: Record, segment: int) -> tuple[bool, Record | None]:
+        """Say whether `record` is now its key's newest, and which record was newest before."""
+        previous, previous_segment = self.latest(record.namespace, record.key) or (None, 0)
+        if previous and previous.sequence > record.sequence:
+            self._shadow(record, segment)
+            return False, previous
+        if previous:
+            key = (previous.namespace, _state(previous), previous.key.encode())
+            self._remove_records(_ONE_KEY, key)
+            self._shadow(previous, previous_segment)
+        body = _encode(record)
+        self._insert(record, _state(record), segment, body)
+        self.live_changes[segment] += len(body) * _RECORD_WEIGHT
+        return True, previous
+
+    def add_extent(self, extent: Extent, segment: int, row: Row, *, only_if_live: bool) -> None:
+        """Put an extent in the place of whatever it overlaps."""
+        blob, start, end = extent.blob, extent.start, extent.start + extent.length
+        overlapped = self.locate(blob, start, end)
+        if only_if_live and not overlapped:
+            return
+        offset = row.data_offset + extent.offset
+        places = [Location(blob, start, extent.length, segment, row.start, row.height, offset)]
+        for old in overlapped:
+            self._remove_extents("blob = ? AND start = ?", (blob, old.start))
+            if old.start < start:
+                places.append(old._replace(length=start - old.start))
+            if (cut := end - old.start) < old.length:
+                rest = old._replace(start=end, length=old.length - cut, offset=old.offset + cut)
+                places.append(rest)
+        for place in places:
+            checksum = xxh32_intdigest(_pack_location(*place))
+            self._run("INSERT INTO extents VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (*place, checksum))
+            self.live_changes[place.segment] += place.length
+
+    def free_blob(self, blob: int) -> None:
+        self._remove_extents("blob = ?", (blob,))
+
+    def purge(self, segment: int, limit: int) -> bool:
+        """Forget old records of a segment that has gone, and the deletions that they required.
+
+        True if there may be more.
+        """
+        query = "SELECT namespace, state, key FROM records WHERE segment = ? LIMIT ?"
+        keys = self._run(query, (segment, limit)).fetchall()
+        for namespace, state, key in keys:
+            values = (namespace, state, key, segment)
+            self._run(f"DELETE FROM records WHERE {_ONE_KEY} AND segment = ?", values)
+            self._remove_records(f"{_ONE_KEY} AND {_NO_SHADOW}", (namespace, _DELETED, key))
+        return len(keys) == limit
+
+    def drop_needless_deletions(self, records: Iterable[Record]) -> None:
+        for record in records:
+            if not record.parts:
+                values = (record.namespace, _DELETED, record.key.encode())
+                self._remove_records(f"{_ONE_KEY} AND {_NO_SHADOW}", values)
+
+    def superseded(self) -> list[Record]:
+        """The blocks that share a blob with a newer block."""
+        self._list_owners()
+        query = "SELECT 1 FROM owners WHERE blob = ? AND sequence > ?"
+        records = [
+            record
+            for record in self.blocks()
+            if any(self._run(query, (p.blob, record.sequence)).fetchall() for p in record.parts)
+        ]
+        self._run("DROP TABLE owners")
+        return records
+
+    def sweep(self) -> None:
+        """After a rebuild, drop what no block needs."""
+        self._remove_records(f"state = ? AND {_NO_SHADOW}", (_DELETED,))
+        self._list_owners()
+        self._remove_extents("blob NOT IN (SELECT blob FROM owners)", ())
+        self._run("DROP TABLE owners")
+
+    def _list_owners(self) -> None:
+        self._run("CREATE TABLE owners (blob INTEGER PRIMARY KEY, sequence INTEGER)")
+        self.database.connection.executemany(
+            "INSERT INTO owners VALUES (?1, ?2)"
+            " ON CONFLICT (blob) DO UPDATE SET sequence = max(sequence, ?2)",
+            ((p.blob, record.sequence) for record in self.blocks() for p in record.parts if p.blob),
+        )
+
+    def _shadow(self, record: Record, segment: int) -> None:
+        if record.parts:
+            self._insert(record, _SHADOWED, segment, b"")
+
+    def _insert(self, record: Record, state: int, segment: int, body: bytes) -> None:
+        self._run(
+            "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)",
+            (record.namespace, state, record.key.encode(), segment, body, xxh32_intdigest(body)),
+        )
+
+    def _remove_records(self, condition: str, values: tuple[object, ...]) -> None:
+        query = f"DELETE FROM records WHERE {condition} RETURNING segment, length(body)"
+        for segment, length in self._run(query, values):
+            self.live_changes[segment] -= length * _RECORD_WEIGHT
+
+    def _remove_extents(self, condition: str, values: tuple[object, ...]) -> None:
+        query = f"DELETE FROM extents WHERE {condition} RETURNING segment, length"
+        for segment, length in self._run(query, values):
+            self.live_changes[segment] -= length
+
+
+def _state(record: Record) -> int:
+    return _CURRENT if record.parts else _DELETED
+
+
+def _record(row: tuple[str, bytes, bytes, int]) -> Record:
+    namespace, key, body, checksum = row
+    record = _decode(checked(body, checksum))
+    if record.namespace != namespace or record.key.encode() != key:
+        raise sqlite3.DatabaseError("a record lies under another key")
+    return record
+
+
+def _location(row: tuple[int, ...]) -> Location:
+    try:
+        checked(_pack_location(*row[:-1]), row[-1])
+    except struct.error:
+        raise sqlite3.DatabaseError("an extent is malformed") from None
+    return Location._make(row[:-1])

@@ -1,0 +1,112 @@
+"""The list of the stripes that count, and the copy of it that a disk keeps."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from coldspin.store._errors import CorruptError
+from coldspin.store.format._packing import Count, DiskNumber, decode, seal, unpack, unseal, within
+
+MAX_LEDGER_BYTES = 64 << 20
+MIN_DISK_BYTES = 1 << 20
+# No more stripes are begun before the next ledger, so a start knows which names to look for.
+MAX_UNLISTED_STRIPES = 32
+
+Epoch = Annotated[int, Meta(ge=0, lt=1 << 22)]
+DiskBytes = Annotated[int, Meta(ge=MIN_DISK_BYTES)]
+
+_MARK = b"L2"
+
+
+class Ledger(Struct, array_like=True, frozen=True):
+    """An id that is neither live nor undecided is dead for good. docs/format.md has the fields."""
+
+    generation: Count
+    next_stripe: Count
+    writing: list[Count]
+    segments: list[Count]
+    merges: dict[Count, list[Count]]
+    unsealed: dict[Count, Count]
+    open: list[Count]
+    overwrites: dict[Count, list[tuple[Count, Count]]]
+    missing: dict[DiskNumber, list[Count]]
+    faults: dict[DiskNumber, str]
+    dead: list[Count]
+    held: dict[DiskNumber, tuple[Count, list[Count]]]
+    disk_bytes: DiskBytes
+    width: Count
+    scrub_age_seconds: Count
+    reshape_bytes: Count
+
+    def undecided(self, stripe_id: int) -> bool:
+        return stripe_id >= self.next_stripe or stripe_id in self.writing
+
+
+class _Ledger1(Struct, array_like=True, frozen=True):
+    array_id: bytes
+    disk: DiskNumber
+    epoch: Epoch
+    generation: Count
+    writing: list[Count]
+    segments: list[Count]
+    merges: dict[Count, list[Count]]
+    overwrites: dict[Count, list[Count]]
+    missing: dict[DiskNumber, list[Count]]
+    faults: dict[DiskNumber, str]
+    disk_bytes: DiskBytes
+    width: Count
+    scrub_age_seconds: Count
+
+
+class LedgerCopy(Struct, array_like=True, frozen=True):
+    """Only the newest copy is ever unpacked. Generation 0 claims an epoch and says no more."""
+
+    array_id: bytes
+    disk: DiskNumber
+    epoch: Epoch
+    label: bytes
+    generation: Count = 0
+    format: Literal[1, 2] = 2
+    packed: bytes = b""
+
+    def ledger(self) -> Ledger:
+        ledger = unpack(self.packed, Ledger) if self.format > 1 else _from_format_1(self.packed)
+        if ledger.generation != self.generation:
+            raise CorruptError("the ledger is not of the generation that its copy states")
+        return ledger
+
+
+def write_ledger(copy: LedgerCopy) -> bytes:
+    return within(MAX_LEDGER_BYTES, seal(_MARK + msgspec.msgpack.encode(copy)), "the ledger")
+
+
+def read_ledger(data: bytes) -> LedgerCopy:
+    body = unseal(data)
+    if body.startswith(_MARK):
+        return decode(body[len(_MARK) :], LedgerCopy)
+    old = unpack(body, _Ledger1)
+    return LedgerCopy(old.array_id, old.disk, old.epoch, b"", old.generation, 1, body)
+
+
+def _from_format_1(packed: bytes) -> Ledger:
+    """There stripes and records drew on one counter, so a segment's id dates its records."""
+    old = unpack(packed, _Ledger1)
+    return Ledger(
+        generation=old.generation,
+        next_stripe=old.generation + 1,
+        writing=old.writing,
+        segments=old.segments,
+        merges=old.merges,
+        unsealed={},
+        open=[],
+        overwrites={at: [(key, at) for key in keys] for at, keys in old.overwrites.items()},
+        missing=old.missing,
+        faults=old.faults,
+        dead=[],
+        held={},
+        disk_bytes=old.disk_bytes,
+        width=old.width,
+        scrub_age_seconds=old.scrub_age_seconds,
+        reshape_bytes=0,
+    )

@@ -1,0 +1,154 @@
+"""Telling which disk a folder holds, and making a blank one. A path proves nothing.
+
+An OSError from `examine` means that the process is short of something: nothing follows from it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+
+from coldspin.disk_sim._volume import NO_RESOURCES, Volume
+from coldspin.store._errors import CorruptError
+from coldspin.store.format import (
+    FOLDER,
+    MAX_LEDGER_BYTES,
+    PAGE_BYTES,
+    TRAILER_BYTES,
+    Label,
+    LedgerCopy,
+    chunk_ids,
+    chunk_path,
+    read_label,
+    read_ledger,
+    read_trailer,
+)
+
+LABEL = "label"
+LEDGER = "ledger"
+
+_CHUNKS_TO_TRY = 8
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`identity` is an array id and a disk number. Without one, `problem` says why."""
+
+    name: str
+    identity: tuple[bytes, int] | None = None
+    # From the label's file or, where that is damaged, from the ledger.
+    label: Label | None = None
+    is_label_intact: bool = False
+    ledger: LedgerCopy | None = None
+    has_data: bool = False
+    problem: str = ""
+    # It gave an error or no answer, so it may hold anything.
+    is_unreadable: bool = False
+
+
+def examine(volume: Volume) -> Finding:
+    try:
+        return _examine(volume)
+    except (FileNotFoundError, NotADirectoryError):
+        return Finding(volume.name, problem=f"{volume.name} is missing")
+    except OSError as error:
+        if error.errno in NO_RESOURCES:
+            raise
+        return unreadable(volume.name, f"{volume.name} cannot be read: {error.strerror}")
+
+
+def unreadable(name: str, problem: str) -> Finding:
+    return Finding(name, problem=problem, is_unreadable=True)
+
+
+def has_label(volume: Volume, label: bytes) -> bool:
+    with _unless_damaged():
+        return bytes(volume.read(LABEL, [(0, len(label) + 1)])[0]) == label
+    return False
+
+
+def stored_chunks(volume: Volume) -> dict[int, int]:
+    try:
+        return chunk_ids(volume.sizes(FOLDER))
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+
+
+def durable_chunks(volume: Volume) -> dict[int, int]:
+    """The listing, once its names are synced: the process that wrote them may have died first."""
+    with _unless_damaged():
+        _sync(volume, volume.open(FOLDER))
+    return stored_chunks(volume)
+
+
+def make_blank(volume: Volume, label: bytes) -> None:
+    """Make an empty disk of a folder. Files that coldspin did not name are left alone."""
+    volume.make_folder("")
+    # The ledger must be gone for good first, or it would vouch for chunks that are not there.
+    for paths in ([LEDGER, f"{LABEL}.new"], map(chunk_path, stored_chunks(volume))):
+        for path in paths:
+            with suppress(FileNotFoundError):
+                volume.unlink(path)
+        _sync(volume, volume.open(""))
+    volume.make_folder(FOLDER)
+    _sync(volume, volume.create(f"{LABEL}.new", [label]))
+    volume.rename(f"{LABEL}.new", LABEL)
+    for folder in (FOLDER, "", ".."):
+        _sync(volume, volume.open(folder))
+
+
+def _examine(volume: Volume) -> Finding:
+    name, sizes = volume.name, dict(volume.sizes(""))
+
+    def content(path: str) -> bytes:
+        return bytes(volume.read(path, [(0, min(sizes.get(path, 0), MAX_LEDGER_BYTES))])[0])
+
+    label = ledger = None
+    with _unless_damaged():
+        label = read_label(content(LABEL))
+    with _unless_damaged():
+        ledger = read_ledger(content(LEDGER))
+    is_label_intact = label is not None
+    if ledger and not label:
+        with _unless_damaged():
+            label = read_label(ledger.label)
+    identity = (bytes.fromhex(label.array_id), label.disk) if label else None
+    if ledger and identity and ledger.array_id != identity[0]:
+        ledger = None
+    if ledger and ledger.generation:
+        identity = identity or (ledger.array_id, ledger.disk)
+        return Finding(name, identity, label, is_label_intact, ledger, has_data=True)
+    chunks = stored_chunks(volume)
+    if identity := identity or _identity_in_chunks(volume, chunks):
+        return Finding(name, identity, label, is_label_intact, ledger, bool(chunks))
+    state = "has no label" if sizes else "is blank"
+    if LABEL in sizes:
+        state = "has a corrupt label and nothing else to go by"
+    return Finding(name, has_data=bool(chunks), problem=f"{name} {state}")
+
+
+def _identity_in_chunks(volume: Volume, chunks: dict[int, int]) -> tuple[bytes, int] | None:
+    for chunk_id in islice(sorted(chunks), _CHUNKS_TO_TRY):
+        for span in ((-TRAILER_BYTES, TRAILER_BYTES), (0, PAGE_BYTES)):
+            with _unless_damaged():
+                chunk = read_trailer(bytes(volume.read(chunk_path(chunk_id), [span])[0]))
+                return chunk.array_id, chunk.disk
+    return None
+
+
+@contextmanager
+def _unless_damaged() -> Iterator[None]:
+    try:
+        yield
+    except CorruptError:
+        pass
+    except OSError as error:
+        if error.errno in NO_RESOURCES:
+            raise
+
+
+def _sync(volume: Volume, handle: int) -> None:
+    try:
+        volume.sync(handle)
+    finally:
+        volume.close(handle)

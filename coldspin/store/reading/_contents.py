@@ -1,0 +1,119 @@
+"""Learning what a segment holds: from its contents list, or else from the heads of its rows."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from coldspin.codecs import named_code
+from coldspin.disk_sim._disk import Files
+from coldspin.store._errors import CorruptError, UnavailableError
+from coldspin.store.format import (
+    ROW_HEAD_BYTES,
+    Chunk,
+    Row,
+    Segment,
+    Stripe,
+    read_row_head,
+    read_row_list,
+)
+from coldspin.store.reading._stripe_reader import StripeReader, Want, wants_for
+from coldspin.store.reading._tally import Tally
+
+_READ_AHEAD_BYTES = 256 << 10
+
+
+def read_contents_list(
+    reader: StripeReader, stripe: Stripe, segment: Segment, tally: Tally
+) -> bytes:
+    """Of a sealed segment, from any `shards_needed` disks; spinning ones first."""
+    array, holders = reader.array, segment.data_disks + stripe.parity_disks
+    spinning, missing = array.power.spinning(), reader.catalog.stripes.missing_from(stripe)
+    untried = sorted(holders, key=lambda disk: (disk in missing, disk not in spinning))
+    shards: dict[int, bytes] = {}
+
+    def read_shard(files: Files) -> bytes:
+        chunk = Chunk.of(array.id, stripe, files.number)
+        return chunk.check_shard(segment, files.read(chunk.path, [chunk.shard_span(segment)])[0])
+
+    while lacking := segment.shards_needed - len(shards):
+        disks, untried = untried[:lacking], untried[lacking:]
+        if not disks:
+            raise UnavailableError(f"the contents list of segment {segment.id:x} cannot be read")
+        with array.awake(disks, "a contents list is read"):
+            found = reader.gather(stripe, dict.fromkeys(disks, read_shard), tally)
+        tally.read_bytes += sum(map(len, found.values()))
+        shards.update((holders.index(disk), shard) for disk, shard in found.items())
+    code = named_code(f"rs-{len(holders)}-{segment.shards_needed}")
+    data = code.decode(shards, want=range(code.k))
+    return b"".join(data[at].data for at in range(code.k))[: segment.contents_bytes]
+
+
+def read_rows(
+    reader: StripeReader, stripe: Stripe, segment: Segment, tally: Tally
+) -> Iterator[Row]:
+    """All of them, or as many as can be read and then UnavailableError."""
+    if segment.is_sealed:
+        try:
+            listed = read_contents_list(reader, stripe, segment, tally)
+            yield from read_row_list(listed, segment, stripe.format)
+            return
+        except (UnavailableError, CorruptError) as error:
+            if not segment.appended:
+                raise UnavailableError(str(error)) from None
+    end = 0
+    for row in scan_rows(reader, stripe, segment, 0, tally):
+        end = row.start + row.height
+        yield row
+    if end < segment.chunk_bytes:
+        raise UnavailableError(f"the rows of segment {segment.id:x} cannot be read past {end}")
+
+
+def scan_rows(
+    reader: StripeReader, stripe: Stripe, segment: Segment, start: int, tally: Tally
+) -> Iterator[Row]:
+    """The appended rows from `start` on, for as long as their heads and contents can be read."""
+    first_chunk = _ReadAhead(reader, stripe, segment, tally)
+    while start < segment.chunk_bytes:
+        try:
+            head = read_row_head(first_chunk.read(start, ROW_HEAD_BYTES), segment)
+            data_offset = ROW_HEAD_BYTES + head.contents_bytes
+            wants = wants_for(segment, start, head.height, ROW_HEAD_BYTES, head.contents_bytes)
+            if len(wants) == 1:
+                packed = first_chunk.read(wants[0].start, head.contents_bytes)
+            else:
+                packed = b"".join(reader.read(stripe, wants, tally)[0])
+        except (UnavailableError, CorruptError):
+            return
+        yield Row(head.id, start, head.height, data_offset, packed)
+        start += head.height
+
+
+class _ReadAhead:
+    """The first data chunk, where the heads are. A log has thousands, a page or two apart."""
+
+    def __init__(self, reader: StripeReader, stripe: Stripe, segment: Segment, tally: Tally):
+        self._reader = reader
+        self._stripe = stripe
+        self._segment = segment
+        self._tally = tally
+        self._start = 0
+        self._data = b""
+        self._may_read_ahead = True
+
+    def read(self, start: int, length: int) -> bytes:
+        if not self._start <= start <= self._start + len(self._data) - length:
+            self._start, self._data = start, self._fetch(start, length)
+        return self._data[start - self._start : start - self._start + length]
+
+    def _fetch(self, start: int, length: int) -> bytes:
+        if start + length > self._segment.chunk_bytes:
+            raise CorruptError("the segment ends here")
+        if self._may_read_ahead:
+            with suppress(UnavailableError):
+                end = min(start + max(length, _READ_AHEAD_BYTES), self._segment.chunk_bytes)
+                return self._read(start, end)
+        self._may_read_ahead = False
+        return self._read(start, start + length)
+
+    def _read(self, start: int, end: int) -> bytes:
+        want = Want(self._segment.data_disks[0], start, end)
+        return bytes(self._reader.read(self._stripe, [want], self._tally)[0][0])

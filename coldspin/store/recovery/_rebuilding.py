@@ -1,0 +1,222 @@
+"""Rebuilding the catalog from the disks alone, after the loss of the index.
+
+The newest ledger says which stripes count, and how far. Rows beyond that count if they can be
+decoded, and are then verified and completed.
+"""
+
+import logging
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from msgspec.structs import replace
+
+from coldspin.store._errors import CorruptError, UnavailableError
+from coldspin.store.catalog import (
+    NO_SEGMENT,
+    Catalog,
+    Database,
+    Usage,
+    key_hash,
+    list_chunks,
+    take_inventory,
+)
+from coldspin.store.format import Contents, Ledger, Part, Record, Row, Segment, Stripe, unpack
+from coldspin.store.members import Array
+from coldspin.store.reading import read_rows
+from coldspin.store.recovery._in_parallel import in_parallel
+from coldspin.store.recovery._survey import Growth, Survey
+
+log = logging.getLogger("coldspin")
+
+
+class Rebuilding:
+    """With `doubt`, why the disks cannot be trusted to tell everything, more is kept."""
+
+    def __init__(
+        self, array: Array, catalog: Catalog, ledger: Ledger | None, doubt: str | None
+    ) -> None:
+        self._array = array
+        self._catalog = catalog
+        self._ledger = ledger
+        self._doubt = doubt
+        self._lost: set[int] = set()
+        self._growths: list[Growth] = []
+        self._listings = list_chunks(array, dict.fromkeys(array.healthy()))
+        self._survey = Survey(array, catalog, self._listings)
+
+    def run(self, old_index: Database | None) -> str | None:
+        """Returns the doubt. The old index serves only to notice that something is lost."""
+        catalog, table, survey = self._catalog, self._catalog.stripes, self._survey
+        if not self._doubt and (doubt := survey.doubt()):
+            return doubt
+        for find in (self._unlisted_merges, self._listed_stripes, self._unlisted_stripes):
+            for stripe in find():
+                table.put(stripe)
+        for disk, stripe_ids in self._ledger.missing.items() if self._ledger else ():
+            for stripe_id in table.by_id.keys() & stripe_ids:
+                table.mark_missing(stripe_id, [disk])
+        take_inventory(catalog, self._listings)
+        self._add_segments()
+        lost_records = self._newer_records_in(old_index) if old_index else []
+        catalog.add_lost(lost_records)
+        catalog.add_lost(self._possibly_outdated())
+        if self._doubt:
+            catalog.add_lost(self._lost_deletions())
+        catalog.finish_rebuilding()
+        if not self._doubt and (self._lost or lost_records):
+            return "some stripes are damaged beyond what the code bears"
+        catalog.ids.stay_above(max(survey.holders, default=0), in_doubt=bool(self._doubt))
+        for growth in self._growths:
+            if self._doubt:
+                table.mark_missing(growth.stripe.id, growth.stripe.disks)
+            else:
+                survey.complete(growth)
+        return self._doubt
+
+    def _unlisted_merges(self) -> Iterator[Stripe]:
+        """With the ledger that listed them lost, they may be the only parity that is left."""
+        survey = self._survey
+        undecided = list(filter(self._is_undecided, survey.holders)) if self._doubt else []
+        described = in_parallel(self._array, survey.describe_sealed, undecided)
+
+        def rank(stripe: Stripe) -> tuple[int, int]:
+            return len(survey.holders[stripe.id]) - len(stripe.parity_disks), stripe.id
+
+        for stripe in sorted((s for s in described if s and s.merged), key=rank, reverse=True):
+            if not any(self._is_taken(each.id) for each in stripe.segments) and all(
+                survey.is_readable(stripe, segment) for segment in stripe.segments
+            ):
+                yield stripe
+
+    def _listed_stripes(self) -> Iterator[Stripe]:
+        if not (ledger := self._ledger):
+            return
+        unmerged = {each for each in ledger.segments if not self._is_taken(each)}
+        merges = [each for each, members in ledger.merges.items() if unmerged.issuperset(members)]
+        for stripe in filter(None, in_parallel(self._array, partial(self._merge, ledger), merges)):
+            unmerged.difference_update(segment.id for segment in stripe.segments)
+            yield stripe
+        ids = sorted(unmerged)
+        found = in_parallel(self._array, partial(self._listed, ledger), ids)
+        for segment_id, each in zip(ids, found, strict=True):
+            if each:
+                yield each
+            else:
+                self._lost.add(segment_id)
+
+    def _merge(self, ledger: Ledger, stripe_id: int) -> Stripe | None:
+        if stripe := self._survey.describe_sealed(stripe_id):
+            return stripe
+        # All its parity is gone, but the data chunks describe their own segments.
+        alone = list(filter(None, map(self._survey.describe_sealed, ledger.merges[stripe_id])))
+        if len(alone) < len(ledger.merges[stripe_id]):
+            return None
+        return replace(alone[0], id=stripe_id, segments=tuple(s.segments[0] for s in alone))
+
+    def _listed(self, ledger: Ledger, segment_id: int) -> Stripe | None:
+        survey = self._survey
+        if segment_id not in ledger.unsealed:
+            return survey.describe_sealed(segment_id)
+        if not (empty := survey.describe_empty(segment_id)):
+            return None
+        stripe = empty.changed(chunk_bytes=min(ledger.unsealed[segment_id], 1 << 30))
+        if segment_id not in ledger.open:
+            return stripe
+        return self._grown(survey.follow(stripe, keeps_broken=self._keeps_broken(stripe))) or stripe
+
+    def _unlisted_stripes(self) -> Iterator[Stripe]:
+        ids = [i for i in sorted(self._survey.holders) if self._is_undecided(i)]
+        untaken = [i for i in ids if not self._is_taken(i) and i not in self._catalog.stripes.by_id]
+        return filter(None, in_parallel(self._array, self._unlisted, untaken))
+
+    def _unlisted(self, stripe_id: int) -> Stripe | None:
+        survey = self._survey
+        if sealed := survey.describe_sealed(stripe_id):
+            # A merge counts once a ledger lists it; until then the stripes it was made from do.
+            if sealed.merged:
+                return None
+            # Only a stripe that a ledger has listed is ever sealed after its rows were written.
+            keeps_broken = self._keeps_broken(sealed) or sealed.segments[0].appended
+            return self._grown(survey.whole(sealed, keeps_broken=keeps_broken))
+        if empty := survey.describe_empty(stripe_id):
+            return self._grown(survey.follow(empty, keeps_broken=self._keeps_broken(empty)))
+        return None
+
+    def _grown(self, growth: Growth | None) -> Stripe | None:
+        if growth is None or growth.stripe.length == growth.start:
+            return None
+        self._growths.append(Growth(growth.stripe, growth.start, []))
+        return growth.stripe
+
+    def _keeps_broken(self, stripe: Stripe) -> bool:
+        """In doubt a client's row may be unreadable for lack of disks, and still be the newest."""
+        return bool(self._doubt) and not stripe.segments[0].moved
+
+    def _is_undecided(self, stripe_id: int) -> bool:
+        return self._ledger is None or self._ledger.undecided(stripe_id)
+
+    def _is_taken(self, segment_id: int) -> bool:
+        return segment_id in self._catalog.stripes.by_segment
+
+    def _add_segments(self) -> None:
+        """Copies come after what they were copied from, so that the index points to them."""
+        catalog, table = self._catalog, self._catalog.stripes
+        segments = [(stripe, each) for stripe in table.by_id.values() for each in stripe.segments]
+        segments.sort(key=lambda pair: (pair[1].moved, not pair[0].landing, pair[1].id))
+        found = in_parallel(self._array, lambda pair: self._rows_of(*pair), segments)
+        for (stripe, segment), rows in zip(segments, found, strict=True):
+            catalog.usage[segment.id], payload_bytes = Usage(), 0
+            for row, contents in rows:
+                catalog.add_recovered(segment.id, row, contents)
+                payload_bytes += sum(extent.length for extent in contents.extents)
+            if not segment.is_sealed:
+                most = stripe.length * len(segment.data_disks)
+                table.put(stripe.changed(payload_bytes=min(payload_bytes, most)))
+        for segment_id in table.landed_at:
+            catalog.find_overwrites(segment_id)
+
+    def _rows_of(self, stripe: Stripe, segment: Segment) -> list[tuple[Row, Contents]]:
+        rows = []
+        try:
+            for row in read_rows(self._survey.reader, stripe, segment, self._survey.tally):
+                rows.append((row, unpack(row.packed_contents, Contents)))
+        except (UnavailableError, CorruptError) as error:
+            log.error("segment %x is lost, whole or in part: %s", segment.id, error)
+            self._lost.add(segment.id)
+        return rows
+
+    def _newer_records_in(self, old_index: Database) -> list[Record]:
+        open_ids = self._ledger.open if self._ledger else ()
+        records = old_index.witnessed(
+            lambda each: each in self._lost or each in open_ids or self._is_undecided(each)
+        )
+        with self._catalog.index() as index:
+            found = [index.latest(record.namespace, record.key) for record in records]
+        return [
+            record
+            for record, latest in zip(records, found, strict=True)
+            if not latest or latest[0].sequence < record.sequence
+        ]
+
+    def _lost_deletions(self) -> list[Record]:
+        """A block whose part a later one took over was deleted then, so it must not come back."""
+        with self._catalog.index() as index:
+            return [
+                replace(record, sequence=record.sequence + 1, parts=(), metadata={})
+                for record in index.superseded()
+            ]
+
+    def _possibly_outdated(self) -> Sequence[Record]:
+        """Unreadable stand-ins for the blocks that a lost segment overwrote or deleted."""
+        overwrites = self._ledger.overwrites if self._ledger else {}
+        changed_at = dict(sorted(pair for each in self._lost for pair in overwrites.get(each, ())))
+        if not changed_at:
+            return []
+        with self._catalog.index() as index:
+            lost = {(r.namespace, r.key) for r in index.records_in(NO_SEGMENT)}
+            return [
+                replace(record, sequence=sequence, parts=(Part(0, max(1, record.size), b""),))
+                for record in index.blocks()
+                if record.sequence < (sequence := changed_at.get(key_hash(record), 0))
+                and (record.namespace, record.key) not in lost
+            ]

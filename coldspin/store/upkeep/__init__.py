@@ -1,0 +1,18 @@
+"""Background work: repair, sealing, settling and scrubs, and when each is due."""
+
+from coldspin.store.upkeep._maintenance import Maintenance, Work
+from coldspin.store.upkeep._mending import mend
+from coldspin.store.upkeep._parts import Parts
+from coldspin.store.upkeep._schedule import Backlog, settle_reason, wake_pays_from_bytes
+from coldspin.store.upkeep._setbacks import Setbacks
+
+__all__ = [
+    "Backlog",
+    "Maintenance",
+    "Parts",
+    "Setbacks",
+    "Work",
+    "mend",
+    "settle_reason",
+    "wake_pays_from_bytes",
+]

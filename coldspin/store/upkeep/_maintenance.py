@@ -1,0 +1,261 @@
+"""Background work, a short step at a time: repair first, then settling or a scrub when due."""
+
+import logging
+import math
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import Literal
+
+from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
+from coldspin.store.format import Record
+from coldspin.store.reading import Tally
+from coldspin.store.upkeep._parts import Parts
+from coldspin.store.upkeep._repairer import Repairer
+from coldspin.store.upkeep._schedule import (
+    Backlog,
+    scrub_reason,
+    settle_reason,
+    wake_pays_from_bytes,
+)
+from coldspin.store.upkeep._scrubber import Scrubber
+from coldspin.store.upkeep._sealer import Sealer
+from coldspin.store.upkeep._setbacks import Setbacks
+from coldspin.store.upkeep._settler import Settler
+from coldspin.store.upkeep._victims import ROUTINE_WASTE, THOROUGH_WASTE
+
+log = logging.getLogger("coldspin")
+
+# Settling that the disks or their fill have stopped would wake them for nothing if tried sooner.
+_SETTLE_RETRY_SECONDS = 600
+# After so long with no write the index is saved, so that a start has nothing to catch up on.
+_SAVE_AFTER_SECONDS = 1
+
+Work = Literal["client", "settle", "repair", "scrub"]
+Steps = Generator[None, None, None]
+
+
+class Maintenance:
+    def __init__(self, parts: Parts, tallies: dict[Work, Tally], setbacks: Setbacks) -> None:
+        self.sealer = Sealer(parts, tallies["settle"])
+        self.settler = Settler(parts, self.sealer, tallies["settle"])
+        self.repairer = Repairer(parts, tallies["repair"])
+        self.scrubber = Scrubber(parts, tallies["scrub"])
+        self.settling: Steps | None = None
+        # Why a scrub is wanted. It stays set through errors, until the scrub has ended.
+        self.scrub_reason: str | None = None
+        self.is_stopping = False
+        self._array = parts.array
+        self._catalog = parts.catalog
+        self._writer = parts.writer
+        self._bookkeeper = parts.bookkeeper
+        self._setbacks = setbacks
+        self._lock = parts.array.threads.lock()
+        self._waiting: set[object] = set()
+        self._scrubbing: Steps | None = None
+        self._left_to_scrub: list[int] = []
+        self._settled_state: object = None
+        self._room_made_state: object = None
+        self._settled_at = -math.inf
+        self._settling_stopped: tuple[float, frozenset[int], str] | None = None
+
+    def step(self) -> bool:
+        """Do a little of whatever is due. False if nothing is. No job's error stops another."""
+        if self._waiting or self.is_stopping:
+            return False
+        attempt = self._setbacks.attempt
+        with self._lock:
+            if self.is_stopping:
+                return False
+            attempt("tidying", self._tidy)
+            if attempt("repair", self._repair_step):
+                return True
+            attempt("writing the ledger", self._ledger_step)
+            return (
+                attempt("sealing", self.sealer.step)
+                or attempt("settling", self._settle_step)
+                or attempt("the scrub", self._scrub_step)
+            )
+
+    def warnings(self) -> list[str]:
+        stopped = self._settling_stopped
+        return [f"settling stopped, and will be tried again: {stopped[2]}"] if stopped else []
+
+    def flush(self) -> None:
+        self._settle_now("a flush was requested")
+
+    def with_room(self, write: Callable[[], None]) -> None:
+        """Settle, then make a last-resort write, waking the disks that it asks for."""
+        with self.exclusive():
+            if self._room_made_state != self._state():
+                try:
+                    self._settle_now("a write needs room")
+                except (ArrayFullError, UnavailableError) as error:
+                    log.warning("cannot make room: %s", error)
+                self._room_made_state = self._state()
+        with ExitStack() as holds:
+            while True:
+                try:
+                    return write()
+                except NoRoomYetError as need:
+                    holds.enter_context(self._array.awake(need.disks, "a write needs room"))
+
+    def start_scrub(self, reason: str) -> None:
+        self.scrub_reason = self.scrub_reason or reason
+
+    def check(self) -> list[Record]:
+        """Scrub to the end, and name what is lost."""
+        with closing(self.scrubber.run("a check was requested", [])) as steps:
+            for _ in steps:
+                self._check_running()
+        with self.exclusive():
+            return list(filter(None, self.scrubber.lost_blocks()))
+
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        """Background steps give way to whoever waits here."""
+        me = object()
+        self._waiting.add(me)
+        with self._lock:
+            self._waiting.discard(me)
+            yield
+
+    def stop(self) -> None:
+        self.is_stopping = True
+        with self.exclusive():
+            for steps in filter(None, (self.settling, self._scrubbing)):
+                steps.close()
+            self.repairer.stop()
+
+    def _backlog(self, sleepers: int) -> Backlog:
+        catalog, table, now = self._catalog, self._catalog.stripes, self._array.clock.now()
+        with catalog.lock:
+            disk_bytes = catalog.placement.disk_bytes
+            return Backlog(
+                landed_bytes=table.landed_payload_bytes,
+                landing_stripes=len(table.landed_at),
+                oldest_landed_seconds=now - next(iter(table.landed_at.values()), now),
+                quiet_seconds=now - self._writer.written_at,
+                landed_share=max(table.landed) / disk_bytes,
+                used_share=max(table.used) / disk_bytes,
+                landed_overwrites=sum(map(len, catalog.overwrites.values())),
+                garbage_bytes=catalog.totals.weight - catalog.totals.live,
+                live_bytes=catalog.totals.live,
+                width_outdated=self.settler.wanted_width() != table.width,
+                settled_seconds_ago=now - self._settled_at,
+                has_old_format=table.format_1_bytes > 0,
+                wake_pays_from_bytes=wake_pays_from_bytes(
+                    self._array.options.drive, catalog.placement, sleepers
+                ),
+            )
+
+    def _state(self) -> object:
+        """Work that found nothing more to do is repeated only once this has changed."""
+        return self._catalog.version, self._array.writable()
+
+    def _tidy(self) -> None:
+        self._catalog.collect()
+        self._bookkeeper.remove_dead_files()
+        if self._bookkeeper.is_started:
+            self._array.mend_labels()
+        if self._array.clock.now() - self._writer.written_at >= _SAVE_AFTER_SECONDS:
+            self._catalog.save()
+        self._catalog.sync(only_if_due=True)
+
+    def _repair_step(self) -> bool:
+        if self.repairer.step():
+            return True
+        if chunks := self.repairer.done.total():
+            self._array.power.note("repair", f"rebuilt or verified {chunks} chunks")
+            self.repairer.done.clear()
+            self._bookkeeper.record()
+        return False
+
+    def _ledger_step(self) -> None:
+        if self._bookkeeper.is_due():
+            self._bookkeeper.checkpoint()
+
+    def _settle_step(self) -> bool:
+        if not self.settling and (reason := self._settle_reason()):
+            self.settling = self._settle(reason, ROUTINE_WASTE)
+        if not self.settling:
+            return False
+        try:
+            self._advance_settling()
+        except (ArrayFullError, UnavailableError) as error:
+            log.warning("settling stopped: %s", error)
+            self._array.power.note("stopped", f"settling stopped: {error}")
+            retry_at = self._array.clock.now() + _SETTLE_RETRY_SECONDS
+            self._settling_stopped = retry_at, self._array.writable(), str(error)
+        return True
+
+    def _settle_reason(self) -> str | None:
+        array, power = self._array, self._array.power
+        if stopped := self._settling_stopped:
+            if array.clock.now() < stopped[0] and array.writable() == stopped[1]:
+                return None
+            self._settling_stopped = None
+        if self._settled_state == self._state():
+            return None
+        needed = self.settler.disks_needed()
+        sleepers = needed - power.spinning()
+        return settle_reason(
+            self._backlog(len(sleepers)),
+            self._catalog.placement,
+            all_spinning=not sleepers,
+            can_afford_wake=power.can_afford_wake(needed),
+        )
+
+    def _advance_settling(self) -> None:
+        is_over = True
+        try:
+            is_over = self.settling is None or next(self.settling, True) is True
+        finally:
+            if is_over:
+                self.settling = None
+
+    def _settle_now(self, reason: str) -> None:
+        with self.exclusive():
+            self._check_running()
+            if self.settling:
+                self.settling.close()
+            self.settling = self._settle(reason, THOROUGH_WASTE)
+            while self.settling:
+                self._check_running()
+                self._setbacks.attempt("repair", self._repair_step)
+                self._catalog.sync(only_if_due=True)
+                self._advance_settling()
+
+    def _settle(self, reason: str, least_waste: float) -> Steps:
+        before = self._writer.client_writes, self._array.writable()
+        yield from self.settler.run(reason, least_waste)
+        self._settled_at, self._settling_stopped = self._array.clock.now(), None
+        if before == (self._writer.client_writes, self._array.writable()):
+            self._settled_state = self._state()
+
+    def _scrub_step(self) -> bool:
+        array, power = self._array, self._array.power
+        if reason := scrub_reason(
+            array.clock.now() - self._bookkeeper.scrubbed_at,
+            array.options.scrub_interval_seconds,
+            all_spinning=self._catalog.stripes.home_disks - power.failed() <= power.spinning(),
+        ):
+            self.start_scrub(reason)
+        if not self.scrub_reason:
+            return False
+        steps, self._scrubbing = self._scrubbing or self._scrub(self.scrub_reason), None
+        if next(steps, True) is not True:
+            self._scrubbing = steps
+        return True
+
+    def _scrub(self, reason: str) -> Steps:
+        yield from self.scrubber.run(reason, self._left_to_scrub)
+        # Only for the checksums of the index, which it reads from end to end.
+        for _ in self.scrubber.lost_blocks():
+            yield
+        self._bookkeeper.scrubbed_at = self._array.clock.now()
+        self._bookkeeper.record()
+        self.scrub_reason = None
+
+    def _check_running(self) -> None:
+        if self.is_stopping:
+            raise UnavailableError("the store is stopping")

@@ -1,0 +1,17 @@
+from dataclasses import dataclass
+
+from coldspin.store.catalog import Bookkeeper, Catalog
+from coldspin.store.members import Array
+from coldspin.store.reading import StripeReader
+from coldspin.store.writing import RowWriter
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What every kind of background work is done with."""
+
+    array: Array
+    catalog: Catalog
+    bookkeeper: Bookkeeper
+    reader: StripeReader
+    writer: RowWriter

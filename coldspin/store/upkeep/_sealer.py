@@ -1,0 +1,80 @@
+"""Ending a home stripe with its contents list, so that its rows need never be searched for.
+
+A stripe is just as safe unsealed, so this waits until all its disks are whole and spin anyway.
+"""
+
+from coldspin.disk_sim._disk import Files, UnreadableFileError
+from coldspin.store._errors import UnavailableError
+from coldspin.store.format import Chunk, Stripe, write_row_list
+from coldspin.store.members import raise_shortage
+from coldspin.store.reading import Tally, read_rows
+from coldspin.store.upkeep._parts import Parts
+from coldspin.store.writing import sealed, tails
+
+
+class Sealer:
+    def __init__(self, parts: Parts, tally: Tally) -> None:
+        self._parts = parts
+        self._tally = tally
+        # Tried in vain, and left until the disks or the catalog have changed.
+        self._refused: dict[int, object] = {}
+
+    def step(self) -> bool:
+        """Seal one stripe. False if none can be now."""
+        array, catalog = self._parts.array, self._parts.catalog
+        table, known_rows = catalog.stripes, self._parts.writer.open_stripes.rows
+        with catalog.lock:
+            closed = table.unsealed.difference(table.open, table.landed_at)
+            for stripe_id in known_rows.keys() - table.unsealed:
+                del known_rows[stripe_id]
+            if not closed:
+                self._refused.clear()
+                return False
+            stripes = [table.by_id[each] for each in sorted(closed)]
+            whole = [stripe for stripe in stripes if not table.missing_from(stripe)]
+            writable = array.writable()
+            state = catalog.version, writable
+        for stripe in whole:
+            is_due = writable.issuperset(stripe.disks) and self._refused.get(stripe.id) != state
+            if is_due and (hold := array.power.hold_spinning(stripe.disks)):
+                with hold:
+                    if not self._seal(stripe):
+                        self._refused[stripe.id] = state
+                return True
+        return False
+
+    def _seal(self, stripe: Stripe) -> bool:
+        parts = self._parts
+        array, catalog, latest = parts.array, parts.catalog, parts.bookkeeper.latest
+        # With its length in a ledger, no later start can give the stripe another tail.
+        if not latest or stripe.id not in latest.unsealed or stripe.id in latest.open:
+            parts.bookkeeper.checkpoint()
+        try:
+            rows = parts.writer.open_stripes.rows.get(stripe.id) or list(
+                read_rows(parts.reader, stripe, stripe.segments[0], self._tally)
+            )
+        except UnavailableError:
+            return False
+        contents_list = write_row_list(rows)
+        new = sealed(stripe, len(contents_list), array.distance)
+        chunks = {disk: Chunk.of(array.id, new, disk) for disk in new.disks}
+        ends = tails(chunks, {new.id: contents_list})
+        if any(catalog.stripes.used[d] + len(ends[d]) > catalog.placement.disk_bytes for d in ends):
+            return False
+
+        def write(files: Files) -> None:
+            chunk = chunks[files.number]
+            files.append(chunk.path, chunk.offset_of(chunk.length), [ends[files.number]])
+
+        inventories = list(catalog.stripes.inventories)
+        errors = array.change_each(chunks, write)
+        for disk, error in errors.items():
+            if isinstance(error, UnreadableFileError):
+                catalog.report_damage(stripe, disk)
+        raise_shortage(errors)
+        with catalog.index():
+            if errors or inventories != catalog.stripes.inventories:
+                return False
+            catalog.stripes.put(new)
+            catalog.stripes.note_written(new.id, new.disks)
+        return True

@@ -1,0 +1,67 @@
+"""Background work that went wrong: it is logged, shown in the status, and tried again."""
+
+import logging
+from collections.abc import Callable
+
+from coldspin import ColdspinError
+from coldspin.disk_sim._backoff import Backoff
+from coldspin.store.members import Array
+
+log = logging.getLogger("coldspin")
+
+_FIRST_RETRY_SECONDS = 1.0
+_LONGEST_RETRY_SECONDS = 600.0
+# A bug stays in the status for this long, even if the work succeeds the next time.
+_SHOWN_SECONDS = 24 * 3600
+
+
+class Setbacks:
+    def __init__(self, array: Array) -> None:
+        self.count = 0
+        self._array = array
+        self._retries: dict[str, Backoff] = {}
+        self._stopped: dict[str, str] = {}
+        # When each kind of work last met an unexpected error, and which.
+        self.bugs: dict[str, tuple[float, str]] = {}
+
+    def attempt(self, work: str, step: Callable[[], bool | None]) -> bool:
+        """Take a step, unless the work is pausing after a setback. Returns what the step does."""
+        retry = self._retries.get(work)
+        if retry and not retry.is_due(self._array.clock.now()):
+            return False
+        try:
+            is_busy = step()
+        except Exception as error:
+            self.note(work, error)
+            if isinstance(error, ColdspinError | OSError):
+                self._stopped[work] = _stopped(work, error)
+            retry = retry or Backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
+            retry.set_back(self._array.clock.now())
+            self._retries[work] = retry
+            return False
+        self._stopped.pop(work, None)
+        return bool(is_busy)
+
+    def note(self, work: str, error: Exception) -> None:
+        self.count += 1
+        if isinstance(error, ColdspinError | OSError):
+            text = _stopped(work, error)
+            log.warning("%s", text)
+        else:
+            text = f"{work} hit an unexpected error, and goes on; see the log: {error!r}"
+            log.error("%s hit an unexpected error", work, exc_info=error)
+            self.bugs[work] = self._array.threads.now(), text
+        self._array.power.note("stopped", text)
+
+    def retry_now(self) -> None:
+        for retry in list(self._retries.values()):
+            retry.reset()
+
+    def warnings(self) -> list[str]:
+        since = self._array.threads.now() - _SHOWN_SECONDS
+        recent = [text for when, text in list(self.bugs.values()) if when > since]
+        return [*list(self._stopped.values()), *recent]
+
+
+def _stopped(work: str, error: Exception) -> str:
+    return f"{work} stopped, and will be tried again: {error}"

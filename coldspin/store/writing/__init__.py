@@ -1,0 +1,23 @@
+"""Uploads, the group commit, and the rows and files that they become."""
+
+from coldspin.store.writing._committer import Change, Committer, Edit, Lookup
+from coldspin.store.writing._encoding import parity_of, sealed, tails
+from coldspin.store.writing._file_writer import FileWriter
+from coldspin.store.writing._request import Purpose
+from coldspin.store.writing._row_writer import RowWriter
+from coldspin.store.writing._upload import Upload, check_size
+
+__all__ = [
+    "Change",
+    "Committer",
+    "Edit",
+    "FileWriter",
+    "Lookup",
+    "Purpose",
+    "RowWriter",
+    "Upload",
+    "check_size",
+    "parity_of",
+    "sealed",
+    "tails",
+]

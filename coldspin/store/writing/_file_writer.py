@@ -1,0 +1,63 @@
+"""Writing whole chunk files a window at a time: the rebuilt chunks, and the parity of a merge."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+from coldspin.disk_sim._disk import Files
+from coldspin.disk_sim._lane import Job
+from coldspin.disk_sim._volume import Bytes
+from coldspin.store.format import Chunk, Stripe
+from coldspin.store.members import Array, errors_of
+from coldspin.store.writing._encoding import tails
+
+# Otherwise the last sync would have the whole file to write, and look like a hang.
+_WINDOWS_PER_SYNC = 32
+
+
+class FileWriter:
+    """The files get their names only when they are whole. The caller holds the disks."""
+
+    def __init__(self, array: Array, stripe: Stripe, disks: Iterable[int], temporary: str) -> None:
+        self.chunks = {disk: Chunk.of(array.id, stripe, disk) for disk in sorted(disks)}
+        # A disk that is named here is left out of the rest.
+        self.errors: dict[int, Exception] = {}
+        self._array = array
+        self._temporary = temporary
+        self._jobs: dict[int, Job[None]] = {}
+        self._windows = 0
+
+    def add(self, start: int, data: Mapping[int, Bytes]) -> None:
+        """It is written while the caller gets the next window."""
+        self._windows += 1
+        sync = self._windows % _WINDOWS_PER_SYNC == 0
+
+        def write(piece: Bytes, files: Files) -> None:
+            chunk = self.chunks[files.number]
+            pages = chunk.pages(start, piece)
+            if start:
+                files.append(self._temporary, chunk.offset_of(start), [pages], sync=sync)
+            else:
+                files.begin_temporary(self._temporary, [chunk.head(), pages])
+
+        self._wait()
+        self._jobs = {
+            disk: self._array.disks[disk].change(partial(write, piece), urgent=False)
+            for disk, piece in data.items()
+            if disk not in self.errors
+        }
+
+    def finish(self, lists: Mapping[int, bytes]) -> None:
+        """Given the contents list of each segment that the files describe."""
+        ends = tails(self.chunks, lists)
+
+        def end(files: Files) -> None:
+            chunk = self.chunks[files.number]
+            files.append(self._temporary, chunk.offset_of(chunk.length), [ends[files.number]])
+            files.rename(self._temporary, chunk.path)
+
+        self._wait()
+        self.errors |= self._array.change_each(self.chunks.keys() - self.errors.keys(), end)
+
+    def _wait(self) -> None:
+        jobs, self._jobs = self._jobs, {}
+        self.errors |= errors_of(jobs)

@@ -1,0 +1,315 @@
+"""Making one row durable: place it, write it, and try elsewhere if a disk lets it down.
+
+A row is never extended or written again. If one fails, its stripe ends with the row before it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from coldspin import ColdspinError
+from coldspin.disk_sim._disk import DiskFullError, Files, FileTakenError, UnreadableFileError
+from coldspin.disk_sim._volume import Bytes
+from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
+from coldspin.store._placement import Geometry
+from coldspin.store.catalog import Bookkeeper, Catalog
+from coldspin.store.format import (
+    FORMAT_VERSION,
+    ROW_HEAD_BYTES,
+    Chunk,
+    Contents,
+    Row,
+    Segment,
+    Stripe,
+    paged_bytes,
+    write_row_head,
+    write_row_list,
+)
+from coldspin.store.members import Array, errors_of
+from coldspin.store.writing._encoding import cut, parity_of, shards_needed, tails
+from coldspin.store.writing._open_stripes import OpenStripes, Slot, geometry_of
+from coldspin.store.writing._request import Purpose, Request
+
+_ENDLESS_ROOM = 1 << 62
+
+
+@dataclass(slots=True)
+class _Begun:
+    """A row that has its place, and its stripe as it will be with it."""
+
+    stripe: Stripe
+    row: Row
+    reserved_bytes: int
+    contents_list: bytes = b""
+
+
+class RowWriter:
+    def __init__(self, array: Array, catalog: Catalog, bookkeeper: Bookkeeper) -> None:
+        self.open_stripes = OpenStripes(array, catalog)
+        self.written_at = array.clock.now()
+        self.client_writes = 0
+        self.rows_in_hand = 0
+        self._array = array
+        self._catalog = catalog
+        self._bookkeeper = bookkeeper
+        self._turn = len(catalog.stripes.by_id) + catalog.ids.epoch
+        self._coming_bytes = 0
+
+    def check_capacity(self, size: int) -> None:
+        catalog = self._catalog
+        capacity = catalog.placement.capacity_bytes()
+        if catalog.totals.live + size > capacity:
+            free = max(0, capacity - catalog.totals.live)
+            raise ArrayFullError(
+                f"the array is full: {size} bytes do not fit in the {free} left of {capacity}"
+            )
+
+    def next_moved_bytes(self) -> int:
+        """The data that would fill the next row that settling writes."""
+        placement, table = self._catalog.placement, self._catalog.stripes
+        with self._catalog.lock:
+            room = [_ENDLESS_ROOM - used for used in table.used]
+            geometry = self._place(Request([], Contents([], []), Purpose.COMPACT, False), room)
+        return placement.row_bytes_on(len(geometry.data_disks) if geometry else 1)
+
+    def write(
+        self,
+        payload: Sequence[Bytes],
+        contents: Contents,
+        purpose: Purpose,
+        *,
+        is_last_resort: bool = False,
+    ) -> None:
+        """If this raises, the row has no effect once any later change is acknowledged.
+
+        A client's write never waits for room here: it raises NoRoomYetError, and its caller may
+        settle and come again as a last resort.
+        """
+        request = Request(payload, contents, purpose, is_last_resort)
+        try:
+            while not self._try(request):
+                pass
+        except Exception:
+            if request.left_files and purpose is not Purpose.ACCEPT_LOSS:
+                # The row may survive on some disks; the ledger keeps it from ever counting.
+                self._bookkeeper.record()
+            raise
+
+    def _try(self, request: Request) -> bool:
+        """False if it is worth another try."""
+        catalog, purpose = self._catalog, request.purpose
+        ballast = self._array.environment.ballast
+        if purpose is not Purpose.ACCEPT_LOSS:
+            self._bookkeeper.make_ready()
+        if purpose is Purpose.PUT and not ballast.leaves_room_for(2 * request.size):
+            raise self._refusal(request)
+        with catalog.index():
+            slot = self.open_stripes.slot_for(self._find_place(request), purpose.is_move)
+        with slot.lock:
+            with catalog.index():
+                begun = self._begin(request, slot)
+            if begun is None:
+                return False
+            request.left_files = True
+            errors = self._write(request, slot, begun)
+        for error in errors.values():
+            if isinstance(error, OSError | FileTakenError):
+                raise UnavailableError(f"cannot write: {error}")
+        full = {disk for disk, error in errors.items() if isinstance(error, DiskFullError)}
+        if full and not ballast.drop():
+            request.full_disks |= full
+        return not errors
+
+    def _find_place(self, request: Request) -> Geometry:
+        catalog = self._catalog
+        if request.purpose is Purpose.PUT:
+            self.check_capacity(request.size + self._coming_bytes)
+        geometry = self._place(request, request.room(catalog.placement, catalog.stripes.used))
+        if geometry is None:
+            raise self._refusal(request)
+        may_wait = not request.is_last_resort or request.purpose is Purpose.ACCEPT_LOSS
+        if not (may_wait or self._array.power.spinning().issuperset(geometry.disks)):
+            raise NoRoomYetError(geometry.disks)
+        return geometry
+
+    def _place(self, request: Request, room: Sequence[int], width: int = 0) -> Geometry | None:
+        catalog, is_move = self._catalog, request.purpose.is_move
+        placement, table = catalog.placement, catalog.stripes
+        healthy = self._array.writable() - request.full_disks
+        filling = self.open_stripes.with_room(
+            self.open_stripes.home_slot(is_move), placement.full_chunk_bytes
+        )
+        current = geometry_of(filling) if filling else None
+        width = width or table.width
+        if is_move:
+            return placement.home(
+                request.size,
+                head_bytes=request.head_bytes,
+                width=width,
+                healthy=healthy,
+                room=room,
+                turn=self._turn,
+                landed=table.landed,
+                current=current,
+            )
+        for spinning in (self._array.power.spinning() & healthy, healthy):
+            geometry = placement.place(
+                request.size,
+                head_bytes=request.head_bytes,
+                width=width,
+                healthy=healthy,
+                spinning=spinning,
+                room=room,
+                turn=self._turn,
+                live_bytes=catalog.totals.live,
+                current=current,
+            )
+            if geometry or not request.is_last_resort:
+                break
+        return geometry
+
+    def _refusal(self, request: Request) -> ColdspinError:
+        code = self._array.code
+        request.full_disks.clear()
+        with self._catalog.lock:
+            is_possible = self._place(request, [_ENDLESS_ROOM] * code.n, code.k)
+        if not is_possible:
+            return UnavailableError(
+                f"only {len(self._array.writable())} disks work, too few to store a block so that "
+                f"it survives {self._array.distance - 1} more failures"
+            )
+        if request.purpose.is_move or request.is_last_resort:
+            return ArrayFullError("the array is full: its disks have no room for this write")
+        return NoRoomYetError()
+
+    def _begin(self, request: Request, slot: Slot) -> _Begun | None:
+        """Under the catalog's lock. None if things have changed while the slot was waited for."""
+        catalog, geometry = self._catalog, self._find_place(request)
+        if self.open_stripes.slot_for(geometry, request.purpose.is_move) is not slot:
+            return None
+        height = geometry.chunk_bytes
+        stripe = self.open_stripes.with_room(slot, height)
+        if stripe and set(stripe.disks) == set(geometry.disks) and _has_same_data(stripe, geometry):
+            data_offset = ROW_HEAD_BYTES + len(request.packed)
+            row = Row(catalog.ids.next(), stripe.length, height, data_offset, request.packed)
+            payload_bytes = stripe.segments[0].payload_bytes + request.size
+            longer = stripe.changed(chunk_bytes=stripe.length + height, payload_bytes=payload_bytes)
+            begun = _Begun(longer, row, paged_bytes(height))
+        elif request.purpose is Purpose.ACCEPT_LOSS or self._bookkeeper.stripes_left() > 0:
+            self.open_stripes.empty(slot)
+            begun = self._begin_stripe(request, geometry)
+        else:
+            return None
+        catalog.stripes.reserve(geometry.disks, begun.reserved_bytes)
+        self._coming_bytes += 0 if request.purpose.is_move else request.size
+        self.rows_in_hand += 1
+        return begun
+
+    def _begin_stripe(self, request: Request, geometry: Geometry) -> _Begun:
+        array, catalog, height = self._array, self._catalog, geometry.chunk_bytes
+        appended = geometry.landing or catalog.placement.appends_at_home
+        row = Row(catalog.ids.next(), 0, height, appended * request.head_bytes, request.packed)
+        contents_list = b"" if appended else write_row_list([row])
+        segment = Segment(
+            catalog.ids.take_stripe(),
+            geometry.data_disks,
+            height,
+            request.size,
+            len(contents_list),
+            shards_needed(len(geometry.disks), len(contents_list), array.distance),
+            request.purpose.is_move,
+            appended,
+        )
+        code = 0 if geometry.landing else array.code_id
+        stripe = Stripe(
+            segment.id, geometry.landing, geometry.parity_disks, (segment,), FORMAT_VERSION, code
+        )
+        self._turn += not geometry.landing
+        catalog.stripes.writing[stripe.id] = stripe
+        file_bytes = Chunk.of(array.id, stripe, geometry.disks[0]).file_bytes
+        return _Begun(stripe, row, file_bytes, contents_list)
+
+    def _write(self, request: Request, slot: Slot, begun: _Begun) -> dict[int, Exception]:
+        """Write the row, then publish or abandon it. Returns errors by disk."""
+        catalog, stripe = self._catalog, begun.stripe
+        errors: dict[int, Exception] = {}
+        is_published = False
+        try:
+            # The disks stay held until the policy has been told of the stripe.
+            with self._array.awake(stripe.disks, "a write needs it"):
+                errors = self._send(request, begun)
+                if not errors:
+                    self._publish(request, slot, begun)
+                    is_published = True
+            return errors
+        finally:
+            try:
+                if not is_published:
+                    self._abandon(request, slot, begun, errors)
+            finally:
+                with catalog.lock:
+                    self.rows_in_hand -= 1
+
+    def _send(self, request: Request, begun: _Begun) -> dict[int, Exception]:
+        array, stripe, row = self._array, begun.stripe, begun.row
+        head = [write_row_head(row)] if row.data_offset else []
+        data = cut([*head, *request.payload], stripe.segments[0].data_disks, row.height)
+        data |= parity_of(array.shape_of(stripe), stripe.parity_disks, data)
+        chunks = {disk: Chunk.of(array.id, stripe, disk) for disk in stripe.disks}
+        ends = tails(chunks, {stripe.id: begun.contents_list})
+
+        def write(piece: Bytes, files: Files) -> None:
+            chunk = chunks[files.number]
+            pages = chunk.pages(row.start, piece)
+            if row.start:
+                files.append(chunk.path, chunk.offset_of(row.start), [pages])
+            else:
+                files.create(chunk.path, [chunk.head(), pages, ends[files.number]])
+
+        urgent = not request.purpose.is_move
+        return errors_of(
+            {d: array.disks[d].change(partial(write, data.pop(d)), urgent=urgent) for d in chunks}
+        )
+
+    def _publish(self, request: Request, slot: Slot, begun: _Begun) -> None:
+        catalog, stripe, contents = self._catalog, begun.stripe, request.contents
+        with catalog.index():
+            self._release(request, begun)
+            catalog.stripes.note_written(stripe.id, stripe.disks)
+            if not stripe.is_sealed:
+                entries = len(contents.records) + len(contents.extents)
+                self.open_stripes.add_row(slot, stripe, begun.row, entries)
+            self._bookkeeper.count(len(contents.records), request.size)
+            if not request.purpose.is_move:
+                catalog.add_written(stripe, begun.row, contents)
+                self.client_writes += 1
+                self.written_at = self._array.clock.now()
+                return
+            catalog.add_moved(stripe, begun.row, contents)
+        catalog.point_to(stripe.id, begun.row, contents)
+
+    def _abandon(
+        self, request: Request, slot: Slot, begun: _Begun, errors: dict[int, Exception]
+    ) -> None:
+        catalog, stripe = self._catalog, begun.stripe
+        with catalog.lock:
+            self._release(request, begun)
+            self.open_stripes.empty(slot)
+            if stripe.id in catalog.stripes.writing:
+                taken = [disk for disk, e in errors.items() if isinstance(e, FileTakenError)]
+                catalog.stripes.abandon(stripe, taken)
+        for disk, error in errors.items():
+            if isinstance(error, UnreadableFileError):
+                catalog.report_damage(stripe, disk)
+        self._bookkeeper.remove_dead_files()
+
+    def _release(self, request: Request, begun: _Begun) -> None:
+        if begun.reserved_bytes:
+            self._catalog.stripes.reserve(begun.stripe.disks, -begun.reserved_bytes)
+            self._coming_bytes -= 0 if request.purpose.is_move else request.size
+            begun.reserved_bytes = 0
+
+
+def _has_same_data(stripe: Stripe, geometry: Geometry) -> bool:
+    """A log's disks may have changed their order of preference, which does not matter."""
+    return stripe.landing or stripe.segments[0].data_disks == geometry.data_disks
