@@ -33,7 +33,7 @@ class Bay:
     @property
     def is_stuck(self) -> bool:
         """Whether a call that was given up has still not returned."""
-        return any(lane.called_at is not None for lane in self._given_up)
+        return any(lane.is_calling for lane in self._given_up)
 
     @property
     def may_still_change(self) -> bool:
@@ -59,7 +59,7 @@ class Bay:
             old = [self._reads, self._changes]
             for lane in old:
                 lane.give_up(reason)
-            self._given_up = [lane for lane in self._given_up if lane.called_at is not None] + old
+            self._given_up = [lane for lane in self._given_up if lane.is_calling] + old
             self._reads, self._changes = self._new_lane(), self._new_lane()
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """A file-backed disk: each access is counted, charged, and refused unless the disk spins."""
 
 import errno
+import logging
 import posixpath
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,6 +14,8 @@ from coldspin.disk_sim._lane import Job
 from coldspin.disk_sim._power import DiskUnavailableError
 from coldspin.disk_sim._threads import Threads
 from coldspin.disk_sim._volume import NO_RESOURCES, Bytes, Span, Volume
+
+log = logging.getLogger("coldspin")
 
 T = TypeVar("T")
 
@@ -72,6 +75,8 @@ class Disk:
         # Whether it is out for a reason that may pass, so that it is worth trying again.
         self.may_return = False
         self.retry = Backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
+        # Why its file system takes no more, until a chunk is written there again.
+        self.full_because: str | None = None
         self._threads = threads
 
     def read(self, action: Callable[["Files"], T], *, urgent: bool = True) -> Job[T]:
@@ -96,13 +101,20 @@ class Disk:
 
     def bypass(self, reason: str) -> None:
         """Fail it until it answers again."""
-        self.may_return = self.fault is None
         self.retry.set_back(self._threads.now())
         self._take_out(reason)
+        self.may_return = self.fault is None
 
     def stop_writing(self, reason: str) -> None:
         self.retry.set_back(self._threads.now())
         self.power.set_unwritable(self.number, reason)
+
+    def note_full(self, reason: str | None) -> None:
+        if reason and not self.full_because:
+            log.warning("disk %d has no room: %s", self.number, reason)
+        elif self.full_because and not reason:
+            log.info("disk %d has room again", self.number)
+        self.full_because = reason
 
     def count_read(self, nbytes: int, baseline: bool, seeks: bool = True) -> None:
         self.power.record(self.number, nbytes, write=False, baseline=baseline, seeks=seeks)
@@ -148,6 +160,7 @@ class Files:
         with self._changing(sum(map(len, parts))):
             self._write(path, parts)
             self._sync(posixpath.dirname(path))
+        self._disk.note_full(None)
 
     def append(self, path: str, offset: int, parts: Sequence[Bytes], *, sync: bool = True) -> None:
         """That the file is there shows that the disk is, so this costs no other access."""
@@ -175,6 +188,7 @@ class Files:
         with self._changing(0):
             self._volume.rename(path, target)
             self._sync(posixpath.dirname(target))
+        self._disk.note_full(None)
 
     def replace(self, path: str, parts: Sequence[Bytes], *, through: str) -> None:
         """Going `through` a temporary file keeps an old version whole on a crash."""
@@ -244,7 +258,8 @@ class Files:
             if error.errno in NO_RESOURCES:
                 raise
             if error.errno in _NO_SPACE:
-                raise DiskFullError(f"{self._volume.name}: {error.strerror}") from error
+                disk.note_full(f"{self._volume.name}: {error.strerror}")
+                raise DiskFullError(disk.full_because) from error
             self.check_present()
             # After a failed sync the kernel may have dropped the pages: this file is never used.
             reason = f"a write to {self._volume.name} failed: {error.strerror}"

@@ -7,7 +7,7 @@ callers go on at once, and its worker, should it ever wake, makes no further cal
 import errno
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Generic, TypeVar, cast
 
 from coldspin import ColdspinError
@@ -17,7 +17,7 @@ from coldspin.disk_sim._volume import Bytes, Span, Volume
 
 T = TypeVar("T")
 
-_SLICES = 10
+_SLICES = 20
 
 
 def without_frames(error: Exception) -> Exception:
@@ -38,9 +38,15 @@ class Job(Generic[T]):
         self.value: T | None = None
         self.error: Exception | None = None
 
-    def wait(self) -> Exception | None:
-        """Until it is done or its disk is given up. Returns its error, if it has one."""
-        self.lane.wait_for(self)
+    def wait(self, others: Iterable["Job[Any]"] = ()) -> Exception | None:
+        """Until it is done or its disk is given up. Returns its error, if it has one.
+
+        The disks of `others` are watched too, so that those which hang together go together.
+        """
+        while not self.is_done:
+            if not self.bell.wait(self.lane.slice_seconds):
+                for job in (self, *others):
+                    job.lane.watch()
         return self.error
 
     def result(self) -> T:
@@ -55,13 +61,14 @@ class Job(Generic[T]):
 
 
 class Lane:
-    """`on_hang` is called, by whoever waits, once a single call has taken `limit_seconds`."""
+    """`on_hang` is called, by whoever waits, once a job has taken `limit_seconds`."""
 
     def __init__(
         self, volume: Volume, threads: Threads, limit_seconds: float, on_hang: Callable[[], None]
     ) -> None:
-        # When the call that the worker is in began, and whether that call changes a file.
-        self.called_at: float | None = None
+        self.slice_seconds = limit_seconds / _SLICES
+        # Whether the worker is in a call, and whether that call changes a file.
+        self.is_calling = False
         self.is_changing = False
         self._volume = _WatchedVolume(volume, self)
         self._threads = threads
@@ -73,6 +80,8 @@ class Lane:
         self._patient: deque[Job[Any]] = deque()
         self._current: Job[Any] | None = None
         self._has_worker = False
+        self._progress_at = self._watched_at = threads.now()
+        self._suspect: Job[Any] | None = None
         self._given_up_because: str | None = None
 
     @property
@@ -97,21 +106,20 @@ class Lane:
         self._bell.ring()
         return job
 
-    def wait_for(self, job: Job[Any]) -> None:
-        # Waiting in slices tells a disk that hangs from a process that was itself paused.
-        slices, watched = 0, None
-        while not job.is_done:
-            if job.bell.wait(self._limit_seconds / _SLICES):
-                continue
-            called_at = self.called_at
-            slices = slices + 1 if called_at is not None and called_at == watched else 0
-            watched = called_at
-            if slices and self.is_overdue():
+    def watch(self) -> None:
+        """Call it now and then while a job is waited for."""
+        now, job = self._threads.now(), self._current
+        # Time in which nobody looked does not count: the process itself may have been paused.
+        unwatched, self._watched_at = now - self._watched_at, now
+        if job is None or unwatched > 2 * self.slice_seconds:
+            self._suspect = None
+        elif now - self._progress_at >= self._limit_seconds - self.slice_seconds:
+            if self._suspect is job and now - self._progress_at >= self._limit_seconds:
                 self._on_hang()
+            self._suspect = job
 
-    def is_overdue(self) -> bool:
-        called_at = self.called_at
-        return called_at is not None and self._threads.now() - called_at >= self._limit_seconds
+    def note_progress(self) -> None:
+        self._progress_at = self._threads.now()
 
     def give_up(self, reason: str) -> None:
         with self._lock:
@@ -127,7 +135,7 @@ class Lane:
         with self._lock:
             if self._given_up_because:
                 raise DiskUnavailableError(self._given_up_because)
-            self.called_at, self.is_changing = self._threads.now(), is_changing
+            self.is_calling, self.is_changing = True, is_changing
         try:
             return function(*arguments)
         except OSError:
@@ -136,15 +144,15 @@ class Lane:
                 raise DiskUnavailableError(self._given_up_because) from None
             raise
         finally:
-            self.called_at, self.is_changing = None, False
+            self.is_calling = self.is_changing = False
 
     def close_handle(self, close: Callable[[int], None], handle: int) -> None:
         """Also after the lane is given up, or the handle would leak."""
-        self.called_at = self._threads.now()
+        self.is_calling = True
         try:
             close(handle)
         finally:
-            self.called_at = None
+            self.is_calling = False
 
     def _work(self) -> None:
         while self._bell.wait() and self._do_next():
@@ -154,6 +162,7 @@ class Lane:
         with self._lock:
             if self._given_up_because:
                 return False
+            self.note_progress()
             job = self._current = (self._urgent or self._patient).popleft()
             action = job.action
         value = error = None
@@ -162,7 +171,7 @@ class Lane:
         except Exception as raised:
             error = without_frames(raised)
         with self._lock:
-            self._current = None
+            self._current = self._suspect = None
             _finish(job, value, error)
         return True
 
@@ -179,6 +188,7 @@ class _WatchedVolume:
     def __init__(self, volume: Volume, lane: Lane) -> None:
         self._volume = volume
         self._call = lane.call
+        self._note_progress = lane.note_progress
         self._close_handle = lane.close_handle
 
     @property
@@ -211,6 +221,8 @@ class _WatchedVolume:
 
     def unlink(self, path: str) -> None:
         self._call(True, self._volume.unlink, path)
+        # One job may remove a whole disk's files.
+        self._note_progress()
 
     def make_folder(self, path: str) -> None:
         self._call(True, self._volume.make_folder, path)
@@ -223,6 +235,7 @@ class _WatchedVolume:
         entries, listed = self._call(False, self._volume.sizes, path, names), []
         while entry := self._call(False, next, entries, None):
             listed.append(entry)
+            self._note_progress()
         return listed
 
 

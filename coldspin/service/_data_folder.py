@@ -2,8 +2,10 @@
 
 import fcntl
 import os
+import threading
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,10 +26,10 @@ def open_store(settings: Settings, *, read_only: bool = False) -> Iterator[Store
             if not read_only and not data.exists():
                 creation_code(options)  # so that a bad setting leaves no folder behind
                 _make_durable_folder(data)
-            for folder in [data, *filter(Path.is_dir, settings.disk_folders)]:
-                stack.enter_context(_locked(folder))
+            stack.enter_context(_locked(data))
         except OSError as error:
             raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
+        _lock_disks(settings.disk_folders, settings.disk_timeout, stack)
         shares_a_file_system = not (settings.disk_folders or read_only)
         environment = Environment(
             volumes=lambda count: _volumes(settings, count, read_only),
@@ -48,8 +50,34 @@ def _volumes(settings: Settings, count: int, read_only: bool) -> list[Volume]:
     if count and not read_only:
         _make_durable_folder(root)
     places = [root / f"{disk:02}" for disk in range(count)]
-    others = sorted(set(filter(Path.is_dir, root.glob("*"))) - set(places))
+    found: set[Path] = set()
+    # The listing tells folders from files by itself; asking each would wait for a dead mount.
+    with suppress(FileNotFoundError), os.scandir(root) as entries:
+        found = {Path(e.path) for e in entries if e.is_symlink() or e.is_dir(follow_symlinks=False)}
+    others = sorted(found - set(places))
     return [FolderVolume(folder) for folder in places + others]
+
+
+def _lock_disks(folders: Sequence[Path], limit_seconds: float, stack: ExitStack) -> None:
+    """A folder that gives an error or no answer is left for the store to report."""
+    refusals: list[OpenError] = []
+
+    def lock(folder: Path) -> None:
+        try:
+            stack.enter_context(_locked(folder))
+        except OpenError as refusal:
+            refusals.append(refusal)
+        except OSError:
+            return
+
+    threads = [threading.Thread(target=lock, args=[folder], daemon=True) for folder in folders]
+    deadline = time.monotonic() + limit_seconds
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join(max(0.0, deadline - time.monotonic()))
+    if refusals:
+        raise refusals[0]
 
 
 def _driver(settings: Settings, volumes: Sequence[Volume]) -> PowerDriver | None:

@@ -35,6 +35,7 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
             for disk in array.healthy()
         )
         is_rebuilding = bool(engine.maintenance.repairer.waiting())
+    full = {d.number: d.full_because for d in array.disks if d.full_because}
     survived = max(-1, margins.failures_survived - stuck_disks)
     findings: list[tuple[object, Health, list[str]]] = [
         (engine.doubt, "salvage", [f"read-only salvage mode: {engine.doubt}"]),
@@ -49,6 +50,7 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
             ],
         ),
         (unwritable, "degraded", _by_cause(dict(unwritable), "read-only ")),
+        (full, "degraded", _by_cause(full, "full ")),
         (engine.bookkeeper.setback, "degraded", [f"writes wait: {engine.bookkeeper.setback}"]),
         (catalog.closed_because, "rebuilding", [str(catalog.closed_because)]),
         (is_rebuilding, "rebuilding", ["chunks are being rebuilt"]),

@@ -5,6 +5,7 @@ leaves it failed, never counted as whole.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from typing import TypeVar
 
 from coldspin.disk_sim._disk import Files
@@ -14,7 +15,7 @@ from coldspin.disk_sim._volume import NO_RESOURCES, Volume
 from coldspin.store._engine import Engine
 from coldspin.store._errors import DiskConflictError
 from coldspin.store.catalog import list_chunks, take_inventory
-from coldspin.store.format import Stripe, files_of
+from coldspin.store.format import FOLDER, Stripe, files_of
 from coldspin.store.members import (
     LABEL,
     Array,
@@ -22,12 +23,14 @@ from coldspin.store.members import (
     durable_chunks,
     examine,
     make_blank,
+    raise_shortage,
     stored_chunks,
 )
 
 T = TypeVar("T")
 
 _POLL_SECONDS = 0.05
+_MAX_PROBE_BYTES = 1 << 20
 
 
 class Membership:
@@ -41,14 +44,15 @@ class Membership:
         if disk in self._array.healthy() or self._array.disks[disk].may_return:
             self._array.disks[disk].fail("failed by the operator")
 
-    def restore(self, disk: int, reason: str = "restored by the operator") -> None:
-        if disk in self._array.power.unwritable():
-            with self._array.awake([disk], "it is tried for writing"):
+    def restore(self, disk: int) -> None:
+        array = self._array
+        if disk not in array.healthy():
+            self._bring_in(disk, "restore", "restored by the operator")
+        elif self._takes_no_writes(disk):
+            with array.awake([disk], "it is tried for writing"):
                 if not self._try_writing(disk):
-                    problem = self._array.power.unwritable().get(disk, "it has failed")
+                    problem = array.power.unwritable().get(disk, array.disks[disk].full_because)
                     raise DiskConflictError(f"disk {disk} still cannot be written: {problem}")
-        elif disk not in self._array.healthy():
-            self._bring_in(disk, "restore", reason)
 
     def replace(self, disk: int, *, force: bool) -> None:
         array = self._array
@@ -72,10 +76,14 @@ class Membership:
     def patients(self) -> Iterator[int]:
         """The disks that were out for a reason that may have passed, and are due for a try."""
         array, now = self._array, self._array.threads.now()
-        unwritable = () if self._engine.doubt else array.power.unwritable()
         for disk in array.disks:
-            is_out = disk.may_return and not disk.bay.is_stuck
-            if (is_out or disk.number in unwritable) and disk.retry.is_due(now):
+            if not disk.retry.is_due(now):
+                continue
+            # One that sleeps is not woken for this.
+            may_write = self._takes_no_writes(disk.number) and array.power.is_spinning(disk.number)
+            if (disk.may_return and not disk.bay.is_stuck) or (
+                may_write and not self._engine.doubt
+            ):
                 yield disk.number
 
     def try_again(self, disk: int) -> None:
@@ -83,24 +91,35 @@ class Membership:
         if disk not in self.patients():
             return
         array.disks[disk].retry.set_back(array.threads.now())
-        if disk in array.power.unwritable():
-            if hold := array.power.hold_spinning([disk]):
-                with hold:
-                    self._try_writing(disk)
-            return
-        try:
-            self._bring_in(disk, "restore", "it answers again")
-        except DiskConflictError:
-            return
+        if disk not in array.healthy():
+            with suppress(DiskConflictError):
+                self._bring_in(disk, "restore", "it answers again")
+        elif hold := array.power.hold_spinning([disk]):
+            with hold:
+                self._try_writing(disk)
+
+    def _takes_no_writes(self, disk: int) -> bool:
+        return disk in self._array.power.unwritable() or bool(self._array.disks[disk].full_because)
 
     def _try_writing(self, disk: int) -> bool:
-        array = self._array
+        array, probe = self._array, f"{FOLDER}/probe.new"
+        size = min(self._engine.catalog.placement.full_chunk_bytes, _MAX_PROBE_BYTES)
 
-        def write_label(files: Files) -> None:
+        def write(files: Files) -> None:
+            files.make_folder(FOLDER)
             files.replace(LABEL, [array.labels[disk]], through=f"{LABEL}.new")
+            files.begin_temporary(probe, [])
+            try:
+                files.append(probe, 0, [bytes(size)])
+            finally:
+                files.remove([probe])
 
-        if array.change_each([disk], write_label) or array.make_chunk_folders([disk]):
+        if errors := array.change_each([disk], write):
+            raise_shortage(errors)
             return False
+        array.disks[disk].note_full(None)
+        if disk not in array.power.unwritable():
+            return True
         self._engine.writer.open_stripes.close_on(disk)
         take_inventory(self._engine.catalog, list_chunks(array, {disk: None}))
         array.power.set_unwritable(disk, None)
@@ -177,7 +196,7 @@ class Membership:
         take_inventory(catalog, {number: listing})
         with catalog.lock:
             array.note_finding(number, finding)
-            disk.fault, disk.may_return = None, False
+            disk.fault, disk.may_return, disk.full_because = None, False, None
             array.power.restore(number, kind, reason)
         if not self.needs_reload:
             self._engine.record()

@@ -27,7 +27,7 @@ _FILES_PER_DISK = 64
 # On a smaller disk, first pages and padding would waste too much: each row is a stripe.
 _MIN_APPENDING_DISK_BYTES = 64 << 20
 _MIN_LOG_BYTES = 4 * RUN_BYTES
-_CHUNK_ALIGNMENT = 64
+_CHUNK_ALIGNMENT = 4
 # For the head and the one extent of a full row, which would otherwise take a page on each disk.
 _HEAD_ROOM_BYTES = 96
 

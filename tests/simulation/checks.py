@@ -128,7 +128,7 @@ def _wait_for_retries(world):
 
 def _bring_all_back(world):
     store, gone = world.store, []
-    for disk in sorted(set(range(world.code.n)) - store.array.writable()):
+    for disk in range(world.code.n):
         try:
             store.restore(disk)
         except DiskConflictError:

@@ -49,6 +49,9 @@ class Dictionary:
         self._possibilities = {(state, frozenset()) for state, _ in orders}
         self._running = []
 
+    def allow(self, states):
+        self._possibilities |= {(frozenset(state.items()), frozenset()) for state in states}
+
     def _entangled_with(self, call):
         """Calls on other keys can as well take effect later."""
         calls, keys = [call], set(call.keys)

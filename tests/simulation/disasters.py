@@ -97,6 +97,9 @@ def _accept_any_loss(world, blank=()):
             return
         world.seen["salvage"] += 1
         # Until most disks can be written, nothing can be made final.
+        for disk in sorted(store.power.failed()):
+            with suppress(DiskConflictError):
+                store.restore(disk)
         for disk in blank or sorted(store.power.failed()):
             with suppress(DiskConflictError):
                 store.replace(disk)

@@ -123,7 +123,9 @@ class MemoryVolume:
         return iter([(p.rpartition("/")[2], n) for p, n in entries if folder_of(p) == path])
 
     def chunks(self):
-        return {path: file.data for path, file in self.files.items() if "/" in path}
+        return {
+            path: file.data for path, file in self.files.items() if "/" in path and "." not in path
+        }
 
     def cut_power(self):
         random = self._machine.random

@@ -91,20 +91,19 @@ class World:
                     raise
                 self.seen["start refused"] += 1
         machine.fuse = machine.glitch = None
+        self._states_at_start = self.dictionary.states()
 
     def stop(self):
         self.let_go()
         self.machine.scheduler.together([self.store.close])
-        self.store = None
-        self.dictionary.interrupt()
+        self._forget_the_process()
 
     def crash(self):
         self.machine.scheduler.end()
         if self.store:
             self.catalog.close("crashed")
-        self.store = None
         self.readers, self.uploads = [], []
-        self.dictionary.interrupt()
+        self._forget_the_process()
         if self.random.random() < 0.75:
             self.machine.cut_power()
             if self.random.random() < 0.3:
@@ -162,6 +161,13 @@ class World:
             if not (is_troubled or engine.doubt or self._explains(what, error)):
                 raise BrokenPromiseError(f"a {what} is refused for no reason: {error}") from error
             on_refusal()
+
+    def _forget_the_process(self):
+        self.dictionary.interrupt()
+        # A run that could write no ledger has not settled the fate of an interrupted change.
+        if self.store and not (self.store.engine.bookkeeper.is_started or self.store.engine.doubt):
+            self.dictionary.allow(self._states_at_start)
+        self.store = None
 
     def _explains(self, what, error):
         code, out = self.code, self.harmed | self.absent

@@ -3,7 +3,8 @@ import zlib
 import pytest
 
 from coldspin.store._errors import CorruptError
-from coldspin.store.format import MAX_UNPACKED_BYTES, Contents, unpack
+from coldspin.store.format import Contents, unpack
+from coldspin.store.format._packing import MAX_UNPACKED_BYTES
 from tests.store.fuzz import fuzz_parsers, fuzz_start
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from coldspin.codecs import get_code
 from coldspin.store._errors import DiskConflictError, OpenError
-from coldspin.store.format import seal, unseal
+from coldspin.store.format._packing import seal, unseal
 from tests.files import contents_of, flip
 from tests.store import blocks
 
@@ -133,7 +133,7 @@ def test_a_corrupt_label_is_repaired(filled, names, caplog):
     "harm",
     [
         lambda index: flip(index / "index.sqlite", -50),
-        lambda index: flip(index / "summary", -5),
+        lambda index: flip(index / "digest", -5),
         lambda index: (index / "index.sqlite").write_bytes(b"not a database" * 1000),
         lambda index: (index / "index.sqlite").write_bytes(b""),
         shutil.rmtree,
@@ -161,7 +161,7 @@ def test_an_old_copy_of_the_index_is_not_trusted(filled):
 def test_an_index_that_fails_while_running_is_rebuilt(filled):
     store = filled.open()
     with store.engine.catalog.index() as index:
-        index._db.execute("DROP TABLE extents")
+        index.database.connection.execute("DROP TABLE extents")
     with pytest.raises(Exception, match="the index failed"):
         blocks.put(store, "landed", b"refused")
     store.maintain()
@@ -214,9 +214,9 @@ def test_the_disk_size_is_remembered_and_can_change_but_not_below_the_data(shelf
 
 def test_a_newer_format_is_refused(filled):
     path = filled.folder(0) / "label"
-    label = json.loads(unseal(path.read_bytes())) | {"format": 2}
+    label = json.loads(unseal(path.read_bytes())) | {"format": 3}
     path.write_bytes(seal(json.dumps(label).encode()))
-    with pytest.raises(OpenError, match="format 2"):
+    with pytest.raises(OpenError, match="format 3"):
         filled.open()
 
 

@@ -22,7 +22,7 @@ NO_SEGMENT = 0
 # Work on many entries takes the lock for this many at a time.
 ENTRIES_PER_TURN = 128
 
-# After the process is killed, what the database lacks is read again. These bound that work.
+# Moved rows that the database lacks are read again after a crash. These bound that work.
 _MAX_UNSAVED_ENTRIES = 256
 _MAX_UNSAVED_BYTES = 64 << 20
 _MAX_UNSYNCED_ENTRIES = 4096
@@ -163,6 +163,8 @@ class Catalog:
             self._add_row(stripe, contents)
             if stripe.landing and (hiding := [record for record, old in changes if old]):
                 self.overwrites.setdefault(stripe.id, []).extend(map(_overwrite, hiding))
+        # At once: should every disk of this row be lost, the index alone can tell of it.
+        self.save()
 
     def find_overwrites(self, segment_id: int) -> None:
         with self.index() as index:

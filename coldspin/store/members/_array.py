@@ -41,7 +41,7 @@ _MAX_BACKLOG_SECONDS = 30.0
 
 def errors_of(jobs: Mapping[int, Job[T]]) -> dict[int, Exception]:
     """Wait for a job on each disk. Returns the errors that a disk or a shortage explains."""
-    errors = {disk: error for disk, job in jobs.items() if (error := job.wait())}
+    errors = {disk: error for disk, job in jobs.items() if (error := job.wait(jobs.values()))}
     for error in errors.values():
         if not isinstance(error, ColdspinError | OSError):
             raise error

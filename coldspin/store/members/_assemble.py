@@ -56,7 +56,7 @@ def _on_each(
     outcomes: dict[str, T | DiskUnavailableError] = {}
     try:
         jobs = {bay.name: bay.change(action) for bay, (_, action) in zip(bays, work, strict=True)}
-        errors = {name: job.wait() for name, job in jobs.items()}
+        errors = {name: job.wait(jobs.values()) for name, job in jobs.items()}
         for name, error in errors.items():
             is_silent = isinstance(error, DiskUnavailableError)
             outcomes[name] = DiskUnavailableError(error) if is_silent else jobs[name].result()

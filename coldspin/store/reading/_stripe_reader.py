@@ -277,6 +277,8 @@ class _Gathering(Generic[T]):
 
     def take(self, disks: Iterable[int]) -> dict[int, T]:
         jobs = {disk: self._jobs.pop(disk) for disk in disks}
+        for job in jobs.values() if self._jobs else ():
+            job.wait([*jobs.values(), *self._jobs.values()])
         errors = errors_of(jobs)
         for disk, error in errors.items():
             if isinstance(error, CorruptError | UnreadableFileError) and disk in self._expected:

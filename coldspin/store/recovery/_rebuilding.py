@@ -145,7 +145,7 @@ class Rebuilding:
     def _grown(self, growth: Growth | None) -> Stripe | None:
         if growth is None or growth.stripe.length == growth.start:
             return None
-        self._growths.append(Growth(growth.stripe, growth.start, []))
+        self._growths.append(Growth(growth.stripe, growth.start, [], growth.is_broken))
         return growth.stripe
 
     def _keeps_broken(self, stripe: Stripe) -> bool:
@@ -162,7 +162,9 @@ class Rebuilding:
         """Copies come after what they were copied from, so that the index points to them."""
         catalog, table = self._catalog, self._catalog.stripes
         segments = [(stripe, each) for stripe in table.by_id.values() for each in stripe.segments]
-        segments.sort(key=lambda pair: (pair[1].moved, not pair[0].landing, pair[1].id))
+        # What is left of a stripe that was being removed must not hide a whole copy.
+        broken = {growth.stripe.id for growth in self._growths if growth.is_broken}
+        segments.sort(key=lambda pair: (pair[1].id not in broken, pair[1].moved, pair[1].id))
         found = in_parallel(self._array, lambda pair: self._rows_of(*pair), segments)
         for (stripe, segment), rows in zip(segments, found, strict=True):
             catalog.usage[segment.id], payload_bytes = Usage(), 0

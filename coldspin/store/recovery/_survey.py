@@ -47,6 +47,8 @@ class Growth:
     stripe: Stripe
     start: int
     rows: list[Row]
+    # Its last row cannot be decoded, and was kept all the same.
+    is_broken: bool = False
 
 
 class Survey:
@@ -95,22 +97,24 @@ class Survey:
         widest = known.changed(chunk_bytes=max(start, self.longest(known)))
         rows = list(scan_rows(self.reader, widest, widest.segments[0], start, self.tally))
         end = rows[-1].start + rows[-1].height if rows else start
-        if rows and not keeps_broken:
-            last = rows[-1].start
-            if not self._is_decodable(widest, widest.segments[0], last, end):
-                log.info("a row of stripe %x was cut short before it was acknowledged", known.id)
-                rows, end = rows[:-1], last
-        return Growth(known.changed(chunk_bytes=end), start, rows)
+        last = rows[-1].start if rows else end
+        if last == end or self._is_decodable(widest, widest.segments[0], last, end):
+            return Growth(known.changed(chunk_bytes=end), start, rows)
+        if keeps_broken:
+            return Growth(known.changed(chunk_bytes=end), start, rows, is_broken=True)
+        log.info("a row of stripe %x was cut short before it was acknowledged", known.id)
+        return Growth(known.changed(chunk_bytes=last), start, rows[:-1])
 
     def whole(self, sealed: Stripe, *, keeps_broken: bool = False) -> Growth | None:
         """A stripe that no ledger knows, and that has its tail."""
-        if not (keeps_broken or self.is_readable(sealed, sealed.segments[0])):
+        is_broken = not self.is_readable(sealed, sealed.segments[0])
+        if is_broken and not keeps_broken:
             log.info("stripe %x was cut short before it was acknowledged", sealed.id)
             return None
         rows: list[Row] = []
         with suppress(UnavailableError):
             rows += read_rows(self.reader, sealed, sealed.segments[0], self.tally)
-        return Growth(sealed, 0, rows)
+        return Growth(sealed, 0, rows, is_broken)
 
     def is_readable(self, stripe: Stripe, segment: Segment) -> bool:
         try:

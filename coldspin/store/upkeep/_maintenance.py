@@ -27,8 +27,7 @@ log = logging.getLogger("coldspin")
 
 # Settling that the disks or their fill have stopped would wake them for nothing if tried sooner.
 _SETTLE_RETRY_SECONDS = 600
-# After so long with no write the index is saved, so that a start has nothing to catch up on.
-_SAVE_AFTER_SECONDS = 1
+_SETTLE_ROUNDS = 3
 
 Work = Literal["client", "settle", "repair", "scrub"]
 Steps = Generator[None, None, None]
@@ -85,19 +84,14 @@ class Maintenance:
 
     def with_room(self, write: Callable[[], None]) -> None:
         """Settle, then make a last-resort write, waking the disks that it asks for."""
-        with self.exclusive():
-            if self._room_made_state != self._state():
-                try:
-                    self._settle_now("a write needs room")
-                except (ArrayFullError, UnavailableError) as error:
-                    log.warning("cannot make room: %s", error)
-                self._room_made_state = self._state()
-        with ExitStack() as holds:
-            while True:
-                try:
-                    return write()
-                except NoRoomYetError as need:
-                    holds.enter_context(self._array.awake(need.disks, "a write needs room"))
+        for rounds_left in reversed(range(_SETTLE_ROUNDS)):
+            is_changed = self._make_room()
+            try:
+                self._write_awake(write)
+                return
+            except ArrayFullError:
+                if not (rounds_left and is_changed):
+                    raise
 
     def start_scrub(self, reason: str) -> None:
         self.scrub_reason = self.scrub_reason or reason
@@ -148,6 +142,28 @@ class Maintenance:
                 ),
             )
 
+    def _make_room(self) -> bool:
+        """False if there was nothing new to try."""
+        with self.exclusive():
+            if self._room_made_state == self._state():
+                return False
+            state = self._state()
+            try:
+                self._settle_now("a write needs room")
+            except (ArrayFullError, UnavailableError) as error:
+                log.warning("cannot make room: %s", error)
+                state = self._state()
+            self._room_made_state = state
+            return True
+
+    def _write_awake(self, write: Callable[[], None]) -> None:
+        with ExitStack() as holds:
+            while True:
+                try:
+                    return write()
+                except NoRoomYetError as need:
+                    holds.enter_context(self._array.awake(need.disks, "a write needs room"))
+
     def _state(self) -> object:
         """Work that found nothing more to do is repeated only once this has changed."""
         return self._catalog.version, self._array.writable()
@@ -157,8 +173,7 @@ class Maintenance:
         self._bookkeeper.remove_dead_files()
         if self._bookkeeper.is_started:
             self._array.mend_labels()
-        if self._array.clock.now() - self._writer.written_at >= _SAVE_AFTER_SECONDS:
-            self._catalog.save()
+        self._catalog.save()
         self._catalog.sync(only_if_due=True)
 
     def _repair_step(self) -> bool:
@@ -214,16 +229,27 @@ class Maintenance:
                 self.settling = None
 
     def _settle_now(self, reason: str) -> None:
+        """What is deleted during one round is room that only the next can find."""
         with self.exclusive():
+            for rounds_left in reversed(range(_SETTLE_ROUNDS)):
+                version = self._catalog.version
+                try:
+                    self._settle_to_end(reason)
+                    return
+                except ArrayFullError:
+                    if not rounds_left or version == self._catalog.version:
+                        raise
+
+    def _settle_to_end(self, reason: str) -> None:
+        self._check_running()
+        if self.settling:
+            self.settling.close()
+        self.settling = self._settle(reason, THOROUGH_WASTE)
+        while self.settling:
             self._check_running()
-            if self.settling:
-                self.settling.close()
-            self.settling = self._settle(reason, THOROUGH_WASTE)
-            while self.settling:
-                self._check_running()
-                self._setbacks.attempt("repair", self._repair_step)
-                self._catalog.sync(only_if_due=True)
-                self._advance_settling()
+            self._setbacks.attempt("repair", self._repair_step)
+            self._catalog.sync(only_if_due=True)
+            self._advance_settling()
 
     def _settle(self, reason: str, least_waste: float) -> Steps:
         before = self._writer.client_writes, self._array.writable()

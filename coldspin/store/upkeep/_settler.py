@@ -9,12 +9,12 @@ from contextlib import suppress
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog import ENTRIES_PER_TURN, Location, record_weight
-from coldspin.store.format import Contents, Extent, Record
+from coldspin.store.format import Contents, Extent, Record, Stripe
 from coldspin.store.reading import Tally, wants_for
 from coldspin.store.upkeep._parity import ParityWriter
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._sealer import Sealer
-from coldspin.store.upkeep._victims import choose_victims, records_limit
+from coldspin.store.upkeep._victims import Victims, choose_victims, records_limit
 from coldspin.store.writing import Purpose
 
 # Live extents this close in a row are read in one access.
@@ -86,14 +86,15 @@ class Settler:
         catalog, power = self._catalog, self._array.power
         catalog.collect()
         width = self.wanted_width()
-        victims = choose_victims(catalog, width, least_waste, self._array.writable())
-        if not (victims or width != catalog.stripes.width or any(self._parity.mergeable())):
+        victims = choose_victims(catalog, width, least_waste, self._with_room())
+        count = len(victims.ids())
+        if not (count or width != catalog.stripes.width or any(self._parity.mergeable())):
             if any(catalog.stripes.retired):
                 self._bookkeeper.checkpoint()
             return
         self._batch, self._copied, self._problem = _Batch(), [], None
-        self.done, self.total = 0, len(victims)
-        power.note("settle", f"settling {len(victims)} segments: {reason}")
+        self.done, self.total = 0, count
+        power.note("settle", f"settling {count} segments: {reason}")
         with self._array.awake(self.disks_needed(), f"settling: {reason}"):
             try:
                 self._set_width(width)
@@ -107,16 +108,19 @@ class Settler:
         if self._problem:
             raise UnavailableError(self._problem)
 
-    def _move(self, victims: Sequence[int]) -> Iterator[None]:
+    def _with_room(self) -> frozenset[int]:
+        return frozenset(d for d in self._array.writable() if not self._array.disks[d].full_because)
+
+    def _move(self, victims: Victims) -> Iterator[None]:
         catalog = self._catalog
-        self._writer.open_stripes.close(victims)
+        self._writer.open_stripes.close(victims.ids())
         # Empty ones first: that costs nothing, and deletions that they make needless never move.
-        self._copied = list(victims)
+        self._copied = victims.ids()
         yield from self._retire_emptied()
         self._copied = []
-        for segment_id in victims:
+        for segment_id in victims.in_order(catalog):
             if stripe := catalog.stripes.by_segment.get(segment_id):
-                yield from self._copy(segment_id, stripe.landing)
+                yield from self._copy(segment_id, self._may_grow(stripe, segment_id))
                 self._copied.append(segment_id)
             self.done += 1
             yield
@@ -126,7 +130,13 @@ class Settler:
         yield from self._retire_emptied()
         yield from self._merge()
 
-    def _copy(self, segment_id: int, is_landed: bool) -> Iterator[None]:
+    def _may_grow(self, stripe: Stripe, segment_id: int) -> bool:
+        """Whether the copy may take more of some disk than it frees there."""
+        is_outside = max(stripe.segment(segment_id).data_disks) >= self._catalog.stripes.width
+        is_narrowed = is_outside and self._array.layout == "packed"
+        return stripe.landing or is_narrowed or len(self._with_room()) < self._array.code.n
+
+    def _copy(self, segment_id: int, may_grow: bool) -> Iterator[None]:
         catalog, last_extent, last_record = self._catalog, None, None
         while True:
             with catalog.index() as index:
@@ -135,7 +145,7 @@ class Settler:
                 break
             for group in _neighbours(extents):
                 for extent, data in self._read(group, follows=last_extent is not None):
-                    yield from self._append(extent, data, is_landed)
+                    yield from self._append(extent, data, may_grow)
                 last_extent = group[-1]
             yield
         while True:
@@ -150,12 +160,12 @@ class Settler:
                 self._batch.add_record(record)
             last_record = records[-1]
 
-    def _append(self, extent: Location, data: memoryview, is_landed: bool) -> Iterator[None]:
+    def _append(self, extent: Location, data: memoryview, may_grow: bool) -> Iterator[None]:
         start = extent.start
         while data:
             room = self._room()
             if room > 0 and len(self._batch.contents.extents) < _MAX_EXTENTS_PER_ROW:
-                if is_landed:
+                if may_grow:
                     self._batch.purpose = Purpose.SETTLE
                 self._batch.add_bytes(extent.blob, start, data[:room])
                 start, data = start + room, data[room:]

@@ -1,6 +1,9 @@
 """Which segments settling should empty, and in what order."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 
 from coldspin.store._placement import CAPACITY_SHARE, Placement
 from coldspin.store.catalog import Catalog
@@ -14,11 +17,28 @@ _MAX_RECORDS_WEIGHT = 3 << 20
 ROUTINE_WASTE = 0.25
 THOROUGH_WASTE = 0.10
 _CROWDED_WASTE = 0.01
+_LOGS_WEIGHED = 256
 
 
-def choose_victims(
-    catalog: Catalog, width: int, least_waste: float, writable: Set[int]
-) -> list[int]:
+@dataclass(frozen=True)
+class Victims:
+    """Segment ids, in three groups that are emptied one after another."""
+
+    home: list[int]
+    landed: list[Stripe]
+    small: list[int]
+
+    def ids(self) -> list[int]:
+        return [*self.home, *(stripe.id for stripe in self.landed), *self.small]
+
+    def in_order(self, catalog: Catalog) -> Iterator[int]:
+        """Each is chosen when the one before it has been copied."""
+        yield from self.home
+        yield from _relieving_order(self.landed, catalog)
+        yield from self.small
+
+
+def choose_victims(catalog: Catalog, width: int, least_waste: float, writable: Set[int]) -> Victims:
     """The most wasteful come first, since emptying them makes room for the others.
 
     Only settling drops a segment, so the stripes can be gone through without the lock.
@@ -52,8 +72,8 @@ def choose_victims(
     wasteful.sort(reverse=True)
     # Past the threshold, go on for as long as the array would still be crowded.
     excess = catalog.totals.weight - placement.capacity_bytes(width)
-    if max(used) > placement.disk_bytes * CAPACITY_SHARE:
-        excess = max(excess, 4 * placement.row_bytes)
+    if (over := max(used) - int(placement.disk_bytes * CAPACITY_SHARE)) > 0:
+        excess = max(excess, 4 * placement.row_bytes, over * width)
     chosen = []
     for waste, dead_bytes, ids in wasteful:
         if waste < least_waste and excess <= 0:
@@ -62,31 +82,34 @@ def choose_victims(
         excess -= dead_bytes
     # A damaged stripe of format 1 is repaired by moving it.
     outdated.sort(key=lambda stripe: (stripe.id not in damaged, stripe.segments[0].id))
-    chosen += misplaced + _relieving_order(landed, used, placement, width)
-    chosen += [segment.id for stripe in outdated for segment in stripe.segments]
-    return chosen + small if chosen else []
+    chosen += misplaced + [segment.id for stripe in outdated for segment in stripe.segments]
+    return Victims(chosen, landed, small if chosen or landed else [])
 
 
-def _relieving_order(
-    landed: list[Stripe], used: Sequence[int], placement: Placement, width: int
-) -> list[int]:
+def _relieving_order(landed: list[Stripe], catalog: Catalog) -> Iterator[int]:
     """Oldest first, but the fullest disks before all: each new home row needs room on them."""
-    on_disk: list[list[Stripe]] = [[] for _ in used]
-    for stripe in reversed(landed):
-        for disk in stripe.disks:
-            on_disk[disk].append(stripe)
-    left, order = list(used), dict[int, None]()
-    while crowded := [
-        d for d, stripes in enumerate(on_disk) if stripes and left[d] > placement.disk_bytes / 2
-    ]:
-        stripe = on_disk[max(crowded, key=left.__getitem__)].pop()
-        if stripe.id not in order:
-            order[stripe.id] = None
+    table, left = catalog.stripes, {stripe.id: stripe for stripe in landed}
+    copied: list[Stripe] = []
+    while left:
+        with catalog.lock:
+            staying = [
+                used - sum(table.retired[disk].values()) - sum(table.dead[disk].values())
+                for disk, used in enumerate(table.used)
+            ]
+        # The last ones that were copied may still wait for their row to fill.
+        copied = [stripe for stripe in copied if stripe.id in table.by_id]
+        for stripe in copied:
             for disk in stripe.disks:
-                left[disk] -= stripe.length
-            for disk in placement.home_disks(width):
-                left[disk] += stripe.segments[0].payload_bytes // width
-    return [*order, *(stripe.id for stripe in landed if stripe.id not in order)]
+                staying[disk] -= stripe.length
+        oldest = list(islice(left.values(), _LOGS_WEIGHED))
+        if max(staying) > catalog.placement.disk_bytes / 2:
+            oldest.sort(key=partial(_relief, staying), reverse=True)
+        copied.append(left.pop(oldest[0].id))
+        yield oldest[0].id
+
+
+def _relief(used: list[int], stripe: Stripe) -> list[int]:
+    return sorted((used[disk] for disk in stripe.disks), reverse=True)[:3]
 
 
 def _is_misplaced(

@@ -36,6 +36,7 @@ class Request:
         self.purpose = purpose
         self.is_last_resort = is_last_resort
         self.full_disks: set[int] = set()
+        self.has_dropped_ballast = False
         self.left_files = False
 
     def room(self, placement: Placement, used: Sequence[int]) -> list[int]:
@@ -48,7 +49,7 @@ class Request:
         # A merge needs room for a parity chunk that describes a segment of each group.
         merges = len(placement.widths) > 1
         for_compaction = limit - merges * (stripe_bytes + len(placement.widths) * tail_bytes)
-        # Settling adds to the home stripes, so it must leave compaction room to begin.
+        # A move that adds to the home stripes must leave compaction room to begin.
         for_settling = for_compaction - stripe_bytes
         if purpose is Purpose.PUT:
             limit = min(int(limit * WRITE_SHARE), for_settling - stripe_bytes)

@@ -116,8 +116,10 @@ class RowWriter:
             if isinstance(error, OSError | FileTakenError):
                 raise UnavailableError(f"cannot write: {error}")
         full = {disk for disk, error in errors.items() if isinstance(error, DiskFullError)}
-        if full and not ballast.drop():
+        # The ballast is worth one more try: it may not even lie on the file system that is full.
+        if full and (request.has_dropped_ballast or not ballast.drop()):
             request.full_disks |= full
+        request.has_dropped_ballast |= bool(full)
         return not errors
 
     def _find_place(self, request: Request) -> Geometry:
@@ -175,8 +177,8 @@ class RowWriter:
             is_possible = self._place(request, [_ENDLESS_ROOM] * code.n, code.k)
         if not is_possible:
             return UnavailableError(
-                f"only {len(self._array.writable())} disks work, too few to store a block so that "
-                f"it survives {self._array.distance - 1} more failures"
+                f"only {len(self._array.writable())} disks can be written, too few to store a "
+                f"block so that it survives {self._array.distance - 1} more failures"
             )
         if request.purpose.is_move or request.is_last_resort:
             return ArrayFullError("the array is full: its disks have no room for this write")
