@@ -85,6 +85,10 @@ class Placement:
         if rows_per_stripe or disk_bytes < _MIN_APPENDING_DISK_BYTES:
             self.stripe_chunk_bytes = (rows_per_stripe or 1) * self.full_chunk_bytes
         self.appends_at_home = self.stripe_chunk_bytes > self.full_chunk_bytes
+        self._capacity_share = CAPACITY_SHARE
+        if rows_per_stripe and self.appends_at_home:
+            # Stripes this short lose much to their first page and their last.
+            self._capacity_share /= 1 + 2 * PAGE_BYTES / self.stripe_chunk_bytes
         step = code.k if layout == "spread" else code.n - code.k
         self._groups = [range(first, min(first + step, code.k)) for first in range(0, code.k, step)]
         self.widths = tuple(group.stop for group in self._groups)
@@ -109,7 +113,7 @@ class Placement:
 
     def capacity_bytes(self, width: int | None = None) -> int:
         """What users may store on `width` data disks, or on the whole array."""
-        return int((width or self.code.k) * self.disk_bytes * CAPACITY_SHARE)
+        return int((width or self.code.k) * self.disk_bytes * self._capacity_share)
 
     def width_for(self, live_bytes: int, current: int) -> int:
         """How many data disks should hold `live_bytes`, given the width now."""
@@ -177,8 +181,7 @@ class Placement:
         `landed` bytes will leave their disks, so they do not count in keeping the groups level.
         `current` is the stripe that is being filled: it is kept while its disks still serve.
         """
-        order = [disk for disk in self._parity_order(turn) if disk in healthy]
-        parity = _independent(self.code, tuple(order))
+        parity = self.parity_among(healthy, turn)
         if len(parity) < self.code.n - self.code.k:
             return None
         lasting_room = [sum(pair) for pair in zip_longest(room, landed, fillvalue=0)]
@@ -198,14 +201,15 @@ class Placement:
                 return geometry
         return None
 
+    def parity_among(self, healthy: Set[int], turn: int) -> tuple[int, ...]:
+        n, k = self.code.n, self.code.k
+        shift = turn * (n - k) if self.layout == "spread" else 0
+        order = ((disk - shift) % n for disk in reversed(range(n)))
+        return _independent(self.code, tuple(disk for disk in order if disk in healthy))
+
     def _direct_bytes(self) -> int:
         # Packed stripes merge without waste only when their chunks are equally long.
         return self.row_bytes if self.layout == "packed" else self.row_bytes // 8
-
-    def _parity_order(self, turn: int) -> list[int]:
-        n, k = self.code.n, self.code.k
-        shift = turn * (n - k) if self.layout == "spread" else 0
-        return [(disk - shift) % n for disk in reversed(range(n))]
 
     def _data_candidates(
         self, width: int, usable: Set[int], room: Sequence[int], turn: int

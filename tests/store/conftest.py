@@ -39,6 +39,11 @@ class Shelf:
             self.store.close()
         self.store = None
 
+    def seal(self):
+        """A stop ends the open stripes, after which their files do not change."""
+        self.close()
+        return self.open()
+
     def crash(self):
         self.store.engine.catalog.close("crashed")
         self.store.array.close()

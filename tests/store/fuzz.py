@@ -13,9 +13,20 @@ import msgspec
 from xxhash import xxh3_64_digest
 
 from coldspin import ColdspinError
-from coldspin.store import Store
-from coldspin.store._options import Options
-from coldspin.store.format import Contents, Ledger, read_label, read_trailer, seal, unpack, unseal
+from coldspin.store import Options, Store
+from coldspin.store.format import (
+    PAGE_BYTES,
+    Contents,
+    read_label,
+    read_ledger,
+    read_row_head,
+    read_row_list,
+    read_trailer,
+    unpack,
+    write_row_head,
+)
+from coldspin.store.format._packing import seal, unseal
+from coldspin.store.reading import read_contents_list
 from tests.simulation.machine import Machine
 from tests.store import blocks
 
@@ -55,7 +66,18 @@ def mutate_file(random, path, data):
     if path == "label":
         return seal(mutate(random, unseal(data), msgspec.json))
     if path == "ledger":
-        return seal(mutate_packed(random, unseal(data)))
+        mark, copy = unseal(data)[:2], msgspec.msgpack.decode(unseal(data)[2:])
+        if random.random() < 0.8:
+            copy[-1] = mutate_packed(random, copy[-1])
+        else:
+            copy = mutate_value(random, copy)
+        return seal(mark + msgspec.msgpack.encode(copy))
+    if data[-12:-8] != b"CSPN":
+        return mutate_trailer(random, data[:PAGE_BYTES])[-PAGE_BYTES:] + data[PAGE_BYTES:]
+    return mutate_trailer(random, data)
+
+
+def mutate_trailer(random, data):
     footer = data[-FOOTER_BYTES - 8 : -8]
     start = len(data) - 8 - FOOTER_BYTES - int.from_bytes(footer[18:22], "little")
     description = mutate(random, data[start : -FOOTER_BYTES - 8], msgspec.msgpack)
@@ -70,28 +92,36 @@ def sample_array():
         store.flush()
         blocks.put(store, "landed", expected["landed"])
         stripe = next(iter(store.engine.catalog.stripes.by_id.values()))
-        contents = store.engine.reads.stripes.read_contents(
-            stripe, stripe.segments[0], store.tallies["scrub"]
-        )
+        segment, reader = stripe.segments[0], store.engine.reads.stripes
+        contents = segment, read_contents_list(reader, stripe, segment, store.tallies["scrub"])
     return machine, expected, contents
 
 
 def fuzz_parsers(rounds):
     """Each parser returns, or raises one of our errors. Returns how often each happened."""
     random, outcomes = Random(1), Counter()
-    machine, _, contents = sample_array()
+    machine, _, (segment, row_list) = sample_array()
     files = machine.volumes[0].snapshot()[1]
+    (row,) = read_row_list(row_list, segment, 2)
     parsers = {
         "label": read_label,
-        "ledger": lambda data: unpack(unseal(data), Ledger),
+        "ledger": lambda data: read_ledger(data).ledger(),
         "contents": lambda data: unpack(data, Contents),
+        "rows": lambda data: read_row_list(data, segment, 2),
+        "head": lambda data: read_row_head(data.ljust(100), segment),
+    }
+    mutants = {
+        "contents": lambda: random.choice([mutate_packed, mutate_bytes])(
+            random, row.packed_contents
+        ),
+        "rows": lambda: mutate(random, row_list, msgspec.msgpack),
+        "head": lambda: mutate_bytes(random, write_row_head(row)),
     }
     for _ in range(rounds):
-        path = random.choice([*files, "contents"])
-        if path == "contents":
-            mutant = random.choice([mutate_packed, mutate_bytes])(random, contents)
-        else:
-            mutant = mutate_file(random, path, files[path])
+        path = random.choice([*files, *mutants])
+        mutant = mutants[path]() if path in mutants else mutate_file(random, path, files[path])
+        if path not in parsers and files[path][-12:-8] != b"CSPN":
+            mutant = mutant[:PAGE_BYTES]
         try:
             parsers.get(path, read_trailer)(mutant)
             outcomes["accepted"] += 1

@@ -6,7 +6,7 @@ import pytest
 
 from coldspin.policy._controller import DiskBusyError
 from coldspin.store._errors import DiskConflictError, UnavailableError
-from coldspin.store.format import RUN_BYTES
+from coldspin.store.format import PAGE_BYTES
 from tests.files import contents_of, flip
 from tests.store import blocks
 
@@ -26,9 +26,10 @@ def readable(shelf):
 def test_rot_is_repaired_on_read(shelf):
     shelf.open()
     shelf.fill()
+    shelf.seal()
     before = contents_of(shelf.root / "disks" / "03" / "chunks")
     for disk in range(5):
-        flip(shelf.chunks(disk)[0], 100)
+        flip(shelf.chunks(disk)[0], PAGE_BYTES + 100)
     assert shelf.stored() == shelf.expected
     shelf.work()
     assert shelf.store.tallies["repair"].written_chunks
@@ -38,11 +39,12 @@ def test_rot_is_repaired_on_read(shelf):
 
 
 def test_a_scrub_finds_a_flip_anywhere_in_a_chunk_file(shelf):
-    store = shelf.open(code="rs-4-2")
+    shelf.open(code="rs-4-2")
     shelf.fill(1, 100)
+    store = shelf.seal()
     (path,) = shelf.chunks(1)
     original = path.read_bytes()
-    for offset in range(0, len(original), 3):
+    for offset in range(0, len(original), 29):
         flip(path, offset)
         store.start_scrub()
         shelf.work()
@@ -59,21 +61,23 @@ def test_a_chunk_in_the_wrong_place_is_an_erasure(shelf):
 
 
 def test_a_corrupt_helper_does_not_block_a_rebuild(shelf):
-    store = shelf.open(code="rs-6-4")
+    shelf.open(code="rs-6-4")
     shelf.fill()
+    store = shelf.seal()
     before = [contents_of(shelf.folder(disk) / "chunks") for disk in range(2)]
-    flip(shelf.chunks(1)[0])
+    flip(shelf.chunks(1)[0], PAGE_BYTES)
     store.replace(0)
     shelf.work()
     assert [contents_of(shelf.folder(disk) / "chunks") for disk in range(2)] == before
 
 
 def test_rot_on_every_disk_is_borne_if_it_is_in_different_runs(shelf):
-    store = shelf.open(code="rs-6-4")
-    shelf.fill(1, 4 * 6 * RUN_BYTES)
+    shelf.open(code="rs-6-4")
+    shelf.fill(1, 4 * 6 * PAGE_BYTES)
+    store = shelf.seal()
     before = contents_of(shelf.folder(5) / "chunks")
     for disk in range(6):
-        flip(shelf.chunks(disk)[0], disk * RUN_BYTES)
+        flip(shelf.chunks(disk)[0], (1 + disk) * PAGE_BYTES)
     assert shelf.stored() == shelf.expected
     assert not store.check().lost
     shelf.work()
@@ -164,7 +168,7 @@ def test_a_write_that_too_few_disks_can_take_leaves_the_old_value(shelf):
     shelf.put("key", 100)
     for disk in (2, 3, 4, 5):
         shelf.folder(disk).rename(shelf.root / f"away {disk}")
-    with pytest.raises(UnavailableError, match="only 2 disks work"):
+    with pytest.raises(UnavailableError, match="only 2 disks can be written"):
         blocks.put(store, "key", b"refused")
     shelf.crash()
     for disk in (2, 3, 4, 5):

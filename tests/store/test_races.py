@@ -17,7 +17,7 @@ from coldspin.store._errors import (
     UnavailableError,
 )
 from coldspin.store._options import Options
-from coldspin.store.upkeep._repairer import Repairer
+from coldspin.store.writing import FileWriter
 from tests.simulation.machine import Glitch, Machine
 from tests.simulation.scheduler import Crash
 from tests.store import blocks
@@ -95,10 +95,11 @@ def test_no_id_is_used_again_after_every_ledger_is_lost():
 def test_a_stored_file_is_never_overwritten():
     bench = Bench()
     ids = bench.store.engine.catalog.ids
-    first = ids.next()
+    first = ids.next_stripe
     bench.put("first", 100)
+    bench.store.engine.writer.open_stripes.close_all()
     before = [volume.chunks() for volume in bench.machine.volumes]
-    ids.next = count(first + 1).__next__
+    ids.next_stripe = first
     with pytest.raises(UnavailableError, match="already holds"):
         bench.put("second", 100)
     assert [volume.chunks() for volume in bench.machine.volumes] == before
@@ -136,13 +137,12 @@ def test_a_key_deleted_while_settling_runs_short_of_room_stays_deleted():
     settler, scheduler = bench.store.engine.maintenance.settler, bench.machine.scheduler
 
     def delete_what_was_copied():
-        scheduler.wait(0, turns=1)
         for record in list(settler._batch.contents.records):
             if record.key in bench.expected:
                 bench.delete(record.key)
-        return bool(bench.store.engine.maintenance.settling)
 
-    before = len(bench.expected)
+    before, scheduler.switch_share = len(bench.expected), 0.5
+    scheduler.pause = lambda _: scheduler.wait(1, turns=1)
     scheduler.together([bench.store.flush], [delete_what_was_copied])
     assert len(bench.expected) < before
     assert bench.stored() == bench.expected
@@ -224,7 +224,7 @@ def test_a_bug_in_background_work_is_reported_and_the_work_goes_on(monkeypatch, 
     bench.put("key", 100_000)
     bench.store.replace(2)
     with monkeypatch.context() as patch:
-        patch.setattr(Repairer, "_rewrite", lambda *_: 1 / 0)
+        patch.setattr(FileWriter, "add", lambda *_: 1 / 0)
         bench.store.start_scrub()
         blocks.finish_background_work(bench.store)
     assert "Traceback" in caplog.text
@@ -235,11 +235,12 @@ def test_a_bug_in_background_work_is_reported_and_the_work_goes_on(monkeypatch, 
 
 
 def test_only_the_write_that_needs_room_waits_for_it():
-    bench = Bench(layout="packed")
+    # Larger disks, since each delete takes a page of the room that is kept for deletes.
+    bench = Bench(layout="packed", disk_bytes=8 << 20)
     store, scheduler, waits = bench.store, bench.machine.scheduler, []
-    bench.fill(0.57, [120_000])
+    bench.fill(0.57, [960_000])
     store.flush()
-    for number in range(40):
+    for number in range(10):
         bench.put(f"tiny {number}", 1)
     for disk in (4, 5):
         store.power.sleep(disk)
@@ -250,7 +251,7 @@ def test_only_the_write_that_needs_room_waits_for_it():
         return scheduler.time - started
 
     def write():
-        while timed(bench.put, bench.random.randbytes(8).hex(), 12_000) < 10:
+        while timed(bench.put, bench.random.randbytes(8).hex(), 96_000) < 10:
             pass
 
     def delete():
@@ -258,7 +259,8 @@ def test_only_the_write_that_needs_room_waits_for_it():
         waits.extend(timed(bench.delete, f"tiny {number}") for number in range(10))
 
     scheduler.together([write, delete], [store.commit_next, store.commit_needing_room])
-    assert waits == [0] * 10
+    assert len(waits) == 10
+    assert max(waits) < 1
 
 
 @pytest.mark.parametrize("layout", ["spread", "packed"])

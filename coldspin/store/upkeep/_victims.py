@@ -47,7 +47,6 @@ def choose_victims(catalog: Catalog, width: int, least_waste: float, writable: S
     with catalog.lock:
         stripes, used, growing = list(table.by_id.values()), list(table.used), table.open.copy()
         damaged = set[int]().union(*table.missing) if table.format_1_bytes else set()
-    degraded = len(writable) < placement.code.n
     wasteful: list[tuple[float, int, list[int]]] = []
     landed = [stripe for stripe in stripes if stripe.landing]
     outdated = [s for s in stripes if not s.landing and s.format < FORMAT_VERSION]
@@ -63,7 +62,7 @@ def choose_victims(catalog: Catalog, width: int, least_waste: float, writable: S
             weight = sum([catalog.usage[each].weight for each in ids])
             waste = 1 - live / weight if live else 1.0
             may_be_small = waste < least_waste and not is_whole and stripe.id not in growing
-            if _is_misplaced(placement, stripe, unit[0], width, degraded):
+            if _is_misplaced(placement, stripe, unit[0], width, writable):
                 misplaced += ids
             elif may_be_small and _is_small(placement, unit[0], weight):
                 small += ids
@@ -113,11 +112,13 @@ def _relief(used: list[int], stripe: Stripe) -> list[int]:
 
 
 def _is_misplaced(
-    placement: Placement, stripe: Stripe, segment: Segment, width: int, degraded: bool
+    placement: Placement, stripe: Stripe, segment: Segment, width: int, writable: Set[int]
 ) -> bool:
     """Outside the width, or written round a failed disk that has since come back."""
-    if degraded:
-        return False
+    if len(writable) < placement.code.n:
+        # Parity that lies on data disks cannot merge with the rest, and would fill them.
+        is_astray = placement.layout == "packed" and writable >= set(stripe.parity_disks)
+        return is_astray and stripe.parity_disks != placement.parity_among(writable, 0)
     if placement.layout == "spread":
         return len(stripe.disks) < placement.code.n
     return not placement.is_packed_group(segment.data_disks, stripe.parity_disks, width)
