@@ -14,7 +14,7 @@ class Ballast:
 
     def __init__(self, path: Path | None) -> None:
         self._path = path
-        self._size = 0
+        self._size = self._wanted = 0
         self._dropped = False
         self._lock = threading.Lock()
 
@@ -23,6 +23,14 @@ class Ballast:
             self._size = min(size, shutil.disk_usage(self._path.parent).total // 8)
             self._dropped = not self._path.is_file() or self._path.stat().st_size != self._size
             self._refill()
+
+    def share_bytes(self, disks: int) -> int | None:
+        """The most that each disk could hold, if they share a file system."""
+        return shutil.disk_usage(self._path.parent).total // disks if self._path else None
+
+    def plan_for(self, size: int) -> None:
+        """Compacting a long stripe takes more room, which is set aside once space gets short."""
+        self._wanted = size
 
     def drop(self) -> bool:
         """True if that freed space."""
@@ -38,6 +46,8 @@ class Ballast:
         if self._path is None:
             return True
         free = shutil.disk_usage(self._path.parent).free
+        if self._size < self._wanted and 2 * self._wanted < free < 4 * self._wanted:
+            self._size, self._dropped = self._wanted, True
         return self._refill() and free >= size + _INDEX_ROOM_BYTES
 
     def _refill(self) -> bool:

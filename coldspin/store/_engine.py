@@ -10,7 +10,7 @@ from coldspin.disk_sim._volume import Bytes
 from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
 from coldspin.store._placement import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
-from coldspin.store.format import Contents, LedgerCopy
+from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
 from coldspin.store.members import Array
 from coldspin.store.reading import Reads, StripeReader, Tally
 from coldspin.store.recovery import load_catalog
@@ -49,6 +49,7 @@ class Engine:
             log.error("salvage mode, read-only: %s", self.doubt)
         elif not array.options.read_only:
             self._start()
+            self._complete_format_1(ledger)
 
     def require_certain(self) -> None:
         if self.doubt:
@@ -127,6 +128,19 @@ class Engine:
             log.warning("disk %d is stale or damaged: %d chunks will be rebuilt", disk, count)
         if not self.bookkeeper.is_started:
             self.bookkeeper.record()
+
+    def _complete_format_1(self, ledger: Ledger | None) -> None:
+        """A write that a crash cut short is served from now on, so it needs its full protection."""
+        table = self.catalog.stripes
+        damaged = set[int]().union(*table.missing) if table.format_1_bytes else set()
+        torn = [
+            each
+            for each in sorted(damaged)
+            if ledger and ledger.undecided(each) and table.by_id[each].format < FORMAT_VERSION
+        ]
+        if torn and self.bookkeeper.is_started:
+            with suppress(ColdspinError, OSError):
+                self.maintenance.move_now(torn, "a crash left them incomplete")
 
     def _check_fits(self) -> None:
         used = max(self.catalog.stripes.used)

@@ -72,17 +72,21 @@ class Placement:
         layout: Layout,
         disk_bytes: int,
         rows_per_stripe: int | None = None,
+        actual_bytes: int | None = None,
     ) -> None:
+        """`actual_bytes` is what a disk could really take, where that may be less than its size."""
         self.code = code
         self.distance = distance
         self.layout = layout
         self.disk_bytes = disk_bytes
         # The data that one disk takes for a full row, and for a full home stripe.
         self.full_chunk_bytes = min(_MAX_ROW_PAGES, disk_bytes // 128 // PAGE_BYTES) * RUN_BYTES
-        file_bytes = min(_MAX_FILE_BYTES, disk_bytes // _FILES_PER_DISK)
+        usable_bytes = min(disk_bytes, actual_bytes or disk_bytes)
+        file_bytes = min(_MAX_FILE_BYTES, usable_bytes // _FILES_PER_DISK)
         # A 32nd is left for the first page and the tail.
         self.stripe_chunk_bytes = file_bytes * 31 // 32 // PAGE_BYTES * RUN_BYTES
-        if rows_per_stripe or disk_bytes < _MIN_APPENDING_DISK_BYTES:
+        is_short = self.stripe_chunk_bytes <= self.full_chunk_bytes
+        if rows_per_stripe or is_short or disk_bytes < _MIN_APPENDING_DISK_BYTES:
             self.stripe_chunk_bytes = (rows_per_stripe or 1) * self.full_chunk_bytes
         self.appends_at_home = self.stripe_chunk_bytes > self.full_chunk_bytes
         self._capacity_share = CAPACITY_SHARE

@@ -4,7 +4,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from tests.simulation import checks, clients, disasters, faults, operations
+from tests.simulation import checks, clients, disasters, faults, old_arrays, operations
 from tests.simulation.scheduler import Crash, require
 from tests.simulation.world import World, pick
 
@@ -18,9 +18,12 @@ def simulate(seed):
     with tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None) as scratch:
         world = World(seed, Path(scratch), *_shape_for(story, seed))
         try:
-            world.start()
-            # An array with no ledger yet would be made anew, and the copies be of another.
-            checks.come_to_rest(world)
+            if story is upgrade:
+                old_arrays.start_on(world, old_arrays.old_array(seed // len(STORIES)))
+            else:
+                world.start()
+                # An array with no ledger yet would be made anew, and the copies be of another.
+                checks.come_to_rest(world)
             faults.remember_disks(world)
             story(world)
             finale(world)
@@ -59,12 +62,19 @@ def crowded(world):
         clients.put(world, keys[-1], random.randbytes(random.randint(12_000, 45_000)))
 
     def change_some():
-        for key in random.sample(keys, 25):
+        for key in random.sample(keys, 20):
             world.machine.scheduler.pause(1)
             clients.delete(world, key) if random.random() < 0.8 else clients.put(world, key)
 
+    def delete_the_oldest():
+        """Settling takes them in the same order."""
+        for key in keys[random.randrange(len(keys) // 2) :]:
+            if world.store.engine.maintenance.settling and random.random() < 0.7:
+                clients.delete(world, key)
+            world.machine.scheduler.pause(0.1)
+
     for _ in range(2):
-        actors = [partial(operations.flush, world), change_some, change_some]
+        actors = [partial(operations.flush, world), change_some, delete_the_oldest]
         if random.random() < 0.3:
             actors.append(actor(world, operations.WEIGHTS, 3))
         play(world, partial(world.together, actors))
@@ -89,7 +99,17 @@ def lost_disks(world):
     _with_disaster(world, disasters.take_disks_away)
 
 
-STORIES = [*[everyday] * 8, *[bulk, crowded, reckless, lost_ledgers] * 2, *[lost_disks] * 2]
+def upgrade(world):
+    """An array of format 1 is moved to format 2, while everything else goes on."""
+    everyday(world, 3)
+    checks.come_to_rest(world)
+    require(not world.store.overview().reshape.running, "the upgrade ends")
+
+
+STORIES = [
+    *[everyday] * 8,
+    *[bulk, crowded, reckless, lost_ledgers, lost_disks, upgrade] * 2,
+]
 
 
 def actor(world, weights, most_steps):
@@ -160,6 +180,11 @@ def _with_disaster(world, disaster):
 def _shape_for(story, seed):
     """Filling a wide array takes long, so few seeds do."""
     turn = seed // len(STORIES)
+    if story is upgrade:
+        array = old_arrays.old_array(turn)
+        # Short stripes of several rows hold less, so the fuller arrays keep to one row.
+        is_full = sum(map(len, array["states"][0].values())) > 1 << 20
+        return array["code"], array["layout"], 1 if is_full else None
     if story is crowded:
         return "rs-6-4", "packed" if turn % 4 else "spread"
     if story is not everyday and turn % 20:

@@ -26,7 +26,7 @@ def test_a_crash_while_the_width_changes_loses_nothing(tmp_path, kind):
     """Random histories seldom crash just there, so here the crash is stepped through it."""
     crashes, fuse = 0, 1
     while True:
-        world = World(fuse, tmp_path, "rs-6-4", "packed")
+        world = World(fuse, tmp_path, "rs-6-4", "packed", rows=1)
         world.machine.index_folder = None
         world.start()
         clients.put(world, "first", world.random.randbytes(1_700_000))

@@ -27,14 +27,14 @@ def pick(random, weights):
 
 
 class World:
-    def __init__(self, seed, scratch, code=None, layout=None):
+    def __init__(self, seed, scratch, code=None, layout=None, rows=None):
         random = self.random = Random(seed)
         self.code = get_code(code or pick(random, CODES))
         self.options = Options(
             code=self.code.name,
             layout=layout or random.choice(["spread", "packed"]),
             disk_bytes=DISK_BYTES,
-            rows_per_stripe=random.choice([1, 2, 4]),
+            rows_per_stripe=rows or random.choice([1, 2, 4]),
             policy=PolicySettings(pick(random, POLICIES), reserve=int(random.random() < 0.1)),
         )
         self.machine = Machine(random, scratch / "index" if random.random() < 0.8 else None)
@@ -91,6 +91,9 @@ class World:
                     raise
                 self.seen["start refused"] += 1
         machine.fuse = machine.glitch = None
+        self.note_start()
+
+    def note_start(self):
         self._states_at_start = self.dictionary.states()
 
     def stop(self):

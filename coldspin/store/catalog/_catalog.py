@@ -43,9 +43,16 @@ class Catalog:
     def __init__(self, array: Array, database: Database, ledger: Ledger | None) -> None:
         options = array.options
         disk_bytes = options.disk_bytes or (ledger.disk_bytes if ledger else DEFAULT_DISK_BYTES)
+        code, ballast = array.code, array.environment.ballast
         self.placement = Placement(
-            array.code, array.distance, array.layout, disk_bytes, options.rows_per_stripe
+            code,
+            array.distance,
+            array.layout,
+            disk_bytes,
+            options.rows_per_stripe,
+            ballast.share_bytes(code.n),
         )
+        ballast.plan_for(code.n * self.placement.stripe_chunk_bytes)
         widths = self.placement.widths
         width = ledger.width if ledger and ledger.width in widths else widths[0]
         self.stripes = StripeTable(array, self.placement, width)

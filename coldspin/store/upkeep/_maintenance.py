@@ -21,7 +21,7 @@ from coldspin.store.upkeep._scrubber import Scrubber
 from coldspin.store.upkeep._sealer import Sealer
 from coldspin.store.upkeep._setbacks import Setbacks
 from coldspin.store.upkeep._settler import Settler
-from coldspin.store.upkeep._victims import ROUTINE_WASTE, THOROUGH_WASTE
+from coldspin.store.upkeep._victims import ROUTINE_WASTE, THOROUGH_WASTE, Victims
 
 log = logging.getLogger("coldspin")
 
@@ -81,6 +81,11 @@ class Maintenance:
 
     def flush(self) -> None:
         self._settle_now("a flush was requested")
+
+    def move_now(self, segment_ids: list[int], reason: str) -> None:
+        with self.exclusive():
+            for _ in self.settler.run(reason, THOROUGH_WASTE, Victims(segment_ids, [], [])):
+                pass
 
     def with_room(self, write: Callable[[], None]) -> None:
         """Settle, then make a last-resort write, waking the disks that it asks for."""

@@ -81,12 +81,12 @@ class Settler:
         home = table.home_disks | self._catalog.placement.home_disks(self.wanted_width())
         return (home | landing) - self._array.power.failed()
 
-    def run(self, reason: str, least_waste: float) -> Iterator[None]:
+    def run(self, reason: str, least_waste: float, only: Victims | None = None) -> Iterator[None]:
         """Each step is short. What cannot be read stays, and is reported at the end."""
         catalog, power = self._catalog, self._array.power
         catalog.collect()
         width = self.wanted_width()
-        victims = choose_victims(catalog, width, least_waste, self._with_room())
+        victims = only or choose_victims(catalog, width, least_waste, self._with_room())
         count = len(victims.ids())
         if not (count or width != catalog.stripes.width or any(self._parity.mergeable())):
             if any(catalog.stripes.retired):
