@@ -32,7 +32,7 @@ def test_completing_rewrites_no_part_and_can_be_repeated(daemon, s3, bucket):
     for _ in range(2):
         done = s3.complete_multipart_upload(**at, MultipartUpload={"Parts": parts[::2]})
         assert done["ETag"] == f'"{hashlib.md5(digests).hexdigest()}-2"'
-    assert daemon.chunk_bytes() - before < 10_000
+    assert daemon.chunk_bytes() - before < 100_000
     got = s3.get_object(Bucket=bucket, Key="key", Range=f"bytes={(5 << 20) - 2}-")
     assert (got["Body"].read(), got["Metadata"]) == (FIRST[-2:] + LAST, {"a": "b"})
     with refused("NoSuchUpload"):

@@ -140,4 +140,5 @@ def test_a_scrub_repairs_rot_and_shows_in_the_status(start_daemon):
     assert daemon.http.post("/v1/scrub").status_code == 202
     wait_until(lambda: daemon.status()["rebuild"]["rebuilt_chunks"], "the repair")
     assert daemon.status()["scrub"]["damaged_chunks"] == 1
-    assert contents_of(chunks) == before
+    # The repair ends the stripe, which may by now have been sealed.
+    assert all(contents_of(chunks)[name].startswith(data) for name, data in before.items())
