@@ -48,7 +48,8 @@ def wait_until(condition, what, timeout=PATIENCE_SECONDS):
 class Daemon:
     """Listens on free ports, unless the flags name some. `--s3-port 0` sets `s3_url`."""
 
-    def __init__(self, data, flags=(), env=None):
+    def __init__(self, data, flags=(), env=None, command=COMMAND):
+        self.command = command
         self.data = Path(data)
         self.flags = list(map(str, flags))
         self.env = clean_environment(env)
@@ -56,7 +57,7 @@ class Daemon:
 
     def start(self):
         self._log = tempfile.NamedTemporaryFile(suffix=".log")  # noqa: SIM115
-        command = [*COMMAND, "serve", "--data", str(self.data), "--port", "0", *self.flags]
+        command = [*self.command, "serve", "--data", str(self.data), "--port", "0", *self.flags]
         self.process = subprocess.Popen(command, stdout=self._log, stderr=self._log, env=self.env)
         self.url = self._wait_for_url("dashboard")
         self.s3_url = self._wait_for_url("S3") if "--s3-port" in self.flags else None

@@ -189,10 +189,10 @@ class Catalog:
         return current
 
     def add_moved(self, stripe: Stripe, row: Row, contents: Contents) -> None:
+        """The caller goes on with `point_to`, once it has let go of the lock."""
         with self._changing(0):
             self._add_row(stripe, contents)
             self._half_moved = stripe.id, row.start
-        self.point_to(stripe.id, row, contents)
 
     def point_to(self, segment_id: int, row: Row, contents: Contents) -> None:
         """Use the copies in a moved row. Clients get a turn in between; any copy will do."""
