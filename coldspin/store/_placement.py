@@ -182,7 +182,7 @@ class Placement:
     ) -> Geometry | None:
         """Place a home row; `turn` counts the stripes. A failed disk becomes an absent position.
 
-        `landed` bytes will leave their disks, so they do not count in keeping the groups level.
+        `landed` bytes are to leave their disks, so they do not count in keeping the groups level.
         `current` is the stripe that is being filled: it is kept while its disks still serve.
         """
         parity = self.parity_among(healthy, turn)

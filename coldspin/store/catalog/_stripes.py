@@ -28,6 +28,8 @@ class StripeTable:
         self.width = width
         self.used = [0] * count
         self.landed = [0] * count
+        # What settling will take off each disk: landed bytes, and those of format 1.
+        self.leaving = [0] * count
         # Stripe ids, by disk.
         self.missing: list[set[int]] = [set() for _ in range(count)]
         # Why repair could not mend each of these stripes.
@@ -138,8 +140,9 @@ class StripeTable:
     def _count(self, stripe: Stripe, sign: int) -> None:
         for _, size, disks in files_of(stripe):
             self.reserve(disks, sign * size)
-            for disk in disks if stripe.landing else ():
-                self.landed[disk] += sign * size
+            for disk in disks if stripe.landing or stripe.format == 1 else ():
+                self.leaving[disk] += sign * size
+                self.landed[disk] += sign * size * stripe.landing
         if stripe.landing:
             self.landed_payload_bytes += sign * stripe.segments[0].payload_bytes
         if stripe.format == 1:

@@ -151,7 +151,7 @@ class RowWriter:
                 healthy=healthy,
                 room=room,
                 turn=self._turn,
-                landed=table.landed,
+                landed=table.leaving,
                 current=current,
             )
         for spinning in (self._array.power.spinning() & healthy, healthy):
