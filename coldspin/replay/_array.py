@@ -7,6 +7,7 @@ from coldspin.policy._controller import Hold, PowerController
 from coldspin.policy._shapes import Shape
 from coldspin.policy._tolerance import distance
 from coldspin.replay._extents import Extent, ExtentMap, Stripe
+from coldspin.replay._filling import Filling
 from coldspin.replay._results import Counts, Scenario
 from coldspin.replay._scheduler import Job, Scheduler
 from coldspin.store import WRITE_SHARE, Geometry, Placement, home_shape, landing_shape
@@ -38,7 +39,9 @@ class Array:
         self.home_disks = self.placement.home_disks(self.width)
         self.counts = Counts()
         self.landed = ExtentMap()
+        # The landed rows, and the number of logs that they lie in.
         self.stripes: list[Stripe] = []
+        self.logs = 0
         # The replay ends once no request is open and the last one's disks have finished.
         self.open_requests = 0
         self.done_at = self.written_at = 0.0
@@ -52,6 +55,7 @@ class Array:
         self._placed = ExtentMap()
         self._home_room = [1 << 62] * code.n
         self._turn = 0
+        self._filling = Filling(self.placement)
         self._settled_disks = self._settled_order()
         self._publish_shapes()
 
@@ -69,6 +73,9 @@ class Array:
                     at = (key >> 24) * _PAGE_BYTES + start
                     disks, chunk_bytes = self._settled_disks, self.placement.full_chunk_bytes
                     yield from _pieces(self._home, disks, chunk_bytes, at, end - start)
+
+    def is_home(self, shape: Shape) -> bool:
+        return shape is self._home
 
     def put(self, key: int, extent: Extent) -> None:
         """Note where a range now lies. With no stripe, it is deleted."""
@@ -88,17 +95,26 @@ class Array:
             room=[limit - used for used in self.used_on],
             turn=self._turn,
             live_bytes=self._live_bytes,
+            current=self._filling.current("written"),
         )
-        self._turn += geometry is not None and not geometry.landing
+        if geometry and geometry.landing:
+            self.logs += self._filling.add(len(geometry.data_disks), geometry)
+        elif geometry:
+            self._turn += self._filling.add("written", geometry)
         return geometry
 
-    def place_at_home(self, size: int) -> Geometry:
+    def place_at_home(self, size: int, kind: object = "moved") -> Geometry:
         geometry = self.placement.home(
-            size, width=self.width, healthy=self._healthy, room=self._home_room, turn=self._turn
+            size,
+            width=self.width,
+            healthy=self._healthy,
+            room=self._home_room,
+            turn=self._turn,
+            current=self._filling.current(kind),
         )
         if geometry is None:
             raise RuntimeError("a healthy array has no place for a home stripe")
-        self._turn += 1
+        self._turn += self._filling.add(kind, geometry)
         for disk in geometry.disks:
             self._home_room[disk] -= geometry.chunk_bytes
         return geometry
@@ -120,6 +136,10 @@ class Array:
             self._shapes.add(shape)
             self._publish_shapes()
         return stripe
+
+    def end_logs(self) -> None:
+        self.logs = 0
+        self._filling.end_logs()
 
     def settle_oldest(self, count: int, into: Sequence[Geometry]) -> None:
         """Pack what is live in the oldest landing stripes into home stripes, in turn."""
@@ -161,7 +181,7 @@ class Array:
         if self.scenario.layout == "packed":
             # Merged stripes span the whole width.
             return sorted(self.home_disks)[: self.width]
-        stripes = (self.place_at_home(self.placement.row_bytes) for _ in self._healthy)
+        stripes = (self.place_at_home(self.placement.row_bytes, (turn,)) for turn in self._healthy)
         return [disk for geometry in stripes for disk in geometry.data_disks]
 
 

@@ -68,33 +68,38 @@ class _Reader:
     def read(self, key: int, offset: int, size: int) -> Job:
         array = self._array
         arrived_at = finish = array.clock.now()
-        waiting: list[tuple[Route, int]] = []
+        waiting: list[tuple[Route, int, bool]] = []
         is_decoded = False
+        begun: set[int] = set()
         for shape, disk, nbytes in array.pieces(key, offset, size):
-            route = array.power.route_read(shape, disk, nbytes)
+            # The rows of a home stripe follow one another on each disk.
+            seeks = not (array.is_home(shape) and disk in begun)
+            begun.add(disk)
+            route = array.power.route_read(shape, disk, nbytes, seeks=seeks)
             if route is None:
                 raise RuntimeError("a read that may wake disks found no route")
             is_decoded |= route.plan is not None
             if route.way == "woke":
-                waiting.append((route, nbytes))
+                waiting.append((route, nbytes, seeks))
             else:
-                finish = max(finish, self._fetch(route, nbytes))
+                finish = max(finish, self._fetch(route, nbytes, seeks))
         array.counts.decoded_reads += is_decoded
         if waiting:
             array.counts.stalled_reads += 1
             self._timeline.stall(arrived_at)
             array.open_requests += 1
-            for route, nbytes in sorted(waiting, key=lambda each: each[0].hold.ready_at):
+            for route, nbytes, seeks in sorted(waiting, key=lambda each: each[0].hold.ready_at):
                 yield from array.until_ready(route.hold)
-                finish = max(finish, self._fetch(route, nbytes))
+                finish = max(finish, self._fetch(route, nbytes, seeks))
             array.open_requests -= 1
         self.latency.add(finish - arrived_at)
         array.done_at = max(array.done_at, finish)
 
-    def _fetch(self, route: Route, nbytes: int) -> float:
+    def _fetch(self, route: Route, nbytes: int, seeks: bool) -> float:
         record, counts = self._array.power.record, self._array.counts
         with route.hold:
-            finish = max((record(disk, nbytes, baseline=False) for disk in route.disks), default=0)
+            ends = (record(disk, nbytes, baseline=False, seeks=seeks) for disk in route.disks)
+            finish = max(ends, default=0)
         if route.plan is not None:
             operations = route.plan.operations
             counts.decoded_bytes += nbytes

@@ -5,7 +5,7 @@ import math
 from coldspin import ColdspinError
 from coldspin.replay._array import Array, stripe_pieces
 from coldspin.replay._scheduler import Job
-from coldspin.store import Backlog, settle_reason
+from coldspin.store import Backlog, settle_reason, wake_pays_from_bytes
 
 _POLL_SECONDS = 1.0
 
@@ -44,20 +44,24 @@ class Settler:
     def _reason(self) -> str | None:
         array = self._array
         now, disk_bytes = array.clock.now(), array.scenario.disk_bytes
+        sleepers = array.home_disks - array.power.spinning()
         backlog = Backlog(
             landed_bytes=array.landed.live_bytes,
-            landing_stripes=len(array.stripes),
+            landing_stripes=max(1, array.logs),
             oldest_landed_seconds=now - array.stripes[0].written_at,
             quiet_seconds=now - array.written_at,
             landed_share=max(array.landed_on) / disk_bytes,
             used_share=max(array.used_on) / disk_bytes,
             landed_overwrites=array.landed.overwrites,
             settled_seconds_ago=now - self._settled_at,
+            wake_pays_from_bytes=wake_pays_from_bytes(
+                array.scenario.drive, array.placement, len(sleepers)
+            ),
         )
         return settle_reason(
             backlog,
             array.placement,
-            all_spinning=array.home_disks <= array.power.spinning(),
+            all_spinning=not sleepers,
             can_afford_wake=array.power.can_afford_wake(array.home_disks),
         )
 
@@ -66,13 +70,18 @@ class Settler:
         array, row_bytes = self._array, self._array.placement.row_bytes
         self._is_settling = True
         stripes, homes, gathered = list(array.stripes), [], 0
+        array.end_logs()
+        read: set[object] = set()
         sources = {disk for stripe in stripes for disk in stripe.geometry.data_disks}
         with array.power.hold(array.home_disks | sources, f"settling: {reason}") as hold:
             yield from array.until_ready(hold)
             for stripe in stripes:
                 if live := stripe.live_bytes:
                     pieces = stripe_pieces(stripe, 0, live)
-                    yield max(array.power.record(disk, nbytes) for _, disk, nbytes in pieces)
+                    # A log is read from end to end, so only its first row is sought.
+                    seeks = stripe.shape not in read
+                    read.add(stripe.shape)
+                    yield max(array.power.record(d, nbytes, seeks=seeks) for _, d, nbytes in pieces)
                     gathered += live
                     array.counts.settled_bytes += live
                 while gathered > row_bytes:

@@ -45,6 +45,11 @@ class Geometry:
     def disks(self) -> tuple[int, ...]:
         return self.data_disks + self.parity_disks
 
+    def continues(self, other: "Geometry") -> bool:
+        """Whether it may lie in the same stripe. In a log the order of the disks is no matter."""
+        is_same = self.landing or self.data_disks == other.data_disks
+        return is_same and set(self.disks) == set(other.disks)
+
 
 @lru_cache(maxsize=4096)
 def landing_shape(data_disks: tuple[int, ...], parity_disks: tuple[int, ...]) -> Shape:

@@ -61,10 +61,23 @@ def test_a_write_lands_on_six_disks_and_settles_a_day_later():
     outcome = run(requests, scenario("coded"))
     assert (outcome.counts.settlings, outcome.counts.settled_bytes) == (1, 64_000)
     assert (outcome.counts.stalled_writes, sum(outcome.spin_ups_by_disk)) == (0, 9)
-    # Six copies, one read back, and 36 chunks of a 27th each, rounded up to 64 bytes.
-    busy_seconds = 43 * 0.008 + (7 * 64_000 + 36 * 2432) / 150e6
+    # Six copies, one read back, and 36 chunks of a 27th each; all writes are whole pages.
+    busy_seconds = 43 * 0.008 + (64_000 + (6 * 16 + 36) * 4092) / 150e6
     always_on = 36 * 7.4 * 2 * DAY + busy_seconds * 3.9
     assert outcome.baseline_joules == pytest.approx(always_on, abs=1e-4)
+
+
+def test_a_long_run_of_writes_wakes_the_sleepers_once_that_is_cheaper():
+    # For each 16 MiB: 25 accesses of a tenth of it, and 9 disks up for one of them and a 27th.
+    piece = 16 << 20
+    log, home = (0.008 + piece / disks / 150e6 for disks in (10, 27))
+    twice_joules = 25 * log * 3.9 + 9 * (log + home) * (7.4 - 1.37)
+    pieces = int(9 * 15 * (23.4 - 1.37) / twice_joules)
+    large = replace(scenario("coded"), disk_bytes=1 << 40)
+    for count, wakes in ((pieces - 20, 0), (pieces + 200, 9)):
+        writes = [(100 + at / 10, Op.WRITE, at * piece, piece) for at in range(count)]
+        outcome = run([(0, Op.LOOK, 0, 0), *writes, (1000, Op.LOOK, 0, 0)], large)
+        assert sum(outcome.spin_ups_by_disk) == wakes
 
 
 def test_writes_that_arrive_together_share_a_stripe():

@@ -191,7 +191,7 @@ class RowWriter:
             return None
         height = geometry.chunk_bytes
         stripe = self.open_stripes.with_room(slot, height)
-        if stripe and set(stripe.disks) == set(geometry.disks) and _has_same_data(stripe, geometry):
+        if stripe and geometry.continues(geometry_of(stripe)):
             data_offset = ROW_HEAD_BYTES + len(request.packed)
             row = Row(catalog.ids.next(), stripe.length, height, data_offset, request.packed)
             payload_bytes = stripe.segments[0].payload_bytes + request.size
@@ -310,8 +310,3 @@ class RowWriter:
             self._catalog.stripes.reserve(begun.stripe.disks, -begun.reserved_bytes)
             self._coming_bytes -= 0 if request.purpose.is_move else request.size
             begun.reserved_bytes = 0
-
-
-def _has_same_data(stripe: Stripe, geometry: Geometry) -> bool:
-    """A log's disks may have changed their order of preference, which does not matter."""
-    return stripe.landing or stripe.segments[0].data_disks == geometry.data_disks
