@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -55,9 +55,9 @@ main()"""
 
 
 @contextmanager
-def coldspin(*flags: object) -> Iterator[Daemon]:
+def coldspin(*flags: object, env: Mapping[str, object] | None = None) -> Iterator[Daemon]:
     with tempfile.TemporaryDirectory() as scratch:
-        daemon = Daemon(Path(scratch, "data"), flags)
+        daemon = Daemon(Path(scratch, "data"), flags, env)
         try:
             yield daemon.start()
         finally:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 _KNOBS = ("hangs", "is_read_only", "seek_us", "sync_us", "bytes_per_second")
-_COUNTERS = ("seeks", "syncs", "creations", "read_bytes", "written_bytes")
+COUNTERS = ("seeks", "syncs", "creations", "read_bytes", "written_bytes")
 
 
 class Drives:
@@ -17,7 +17,7 @@ class Drives:
         source = Path(__file__).with_name("model.c")
         command = ["cc", "-O2", "-shared", "-fPIC", "-pthread", source, "-o", library, "-ldl"]
         subprocess.run(command, check=True)
-        fields = [(name, np.int64) for name in _KNOBS + _COUNTERS]
+        fields = [(name, np.int64) for name in _KNOBS + COUNTERS]
         self._drives = np.memmap(shared, fields, "w+", shape=256)
         self.env = {"LD_PRELOAD": library, "DRIVE_MODEL": shared}
 
@@ -25,5 +25,5 @@ class Drives:
         return self._drives[name]
 
     def reset_counters(self):
-        for name in _COUNTERS:
+        for name in COUNTERS:
             self[name][:] = 0
