@@ -49,7 +49,7 @@ def rows(daemon: Daemon, mebibytes: int) -> Iterator[list[str]]:
     yield ["Memory at rest", f"{_peers.memory_mib(daemon):.0f} MiB", ""]
     daemon.wait_for_sleepers(9)
     way = round_trip(daemon, mebibytes)
-    title = f"Peak memory: {mebibytes} MiB landed, settled, and read ({way}) with 9 asleep"
+    title = f"Peak memory: {mebibytes} MiB written, flushed, and read ({way}) with 9 asleep"
     yield [title, f"{_peers.memory_mib(daemon, 'VmHWM'):.0f} MiB", "under 300 MiB"]
 
 

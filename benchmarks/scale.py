@@ -35,6 +35,11 @@ async def fill(url: str, numbers: Iterator[int]) -> None:
     await asyncio.gather(*(writer() for _ in range(WRITERS)))
 
 
+def percentiles(milliseconds: list[float]) -> str:
+    cuts = statistics.quantiles(milliseconds, n=100)
+    return f"{cuts[49]:.2f} / {cuts[98]:.2f} ms"
+
+
 async def latencies(url: str, count: int) -> list[str]:
     """The median and the 99th percentile of one client's requests."""
     connection, random, cells = await Connection.open(url, 1 << 16), Random(count), []
@@ -49,8 +54,7 @@ async def latencies(url: str, count: int) -> list[str]:
             else:
                 await connection.request("GET", f"/v1/blocks?after={name}&limit=100")
             milliseconds.append((time.perf_counter() - started) * 1000)
-        percentiles = statistics.quantiles(milliseconds, n=100)
-        cells.append(f"{percentiles[49]:.2f} / {percentiles[98]:.2f} ms")
+        cells.append(percentiles(milliseconds))
     connection.close()
     return cells
 
@@ -65,10 +69,12 @@ def rows(daemon: Daemon, counts: list[int]) -> Iterator[list[str]]:
         daemon.stop()
         start = _peers.timed_start(daemon)
         reads = max(disk["reads"] for disk in daemon.disks())
+        # A start after a crash looks only at what was written lately, so give it some.
+        uvloop.run(fill(daemon.url, iter(range(min(count, SAMPLES)))))
         daemon.kill()
         recovery = _peers.timed_start(daemon)
         if daemon.status()["blocks"] != count:
-            raise RuntimeError("the rebuilt index has another number of blocks")
+            raise RuntimeError("the crash changed the number of blocks")
         peak = max(peak, _peers.memory_mib(daemon, "VmHWM"))
         yield [
             f"{count:,}",
