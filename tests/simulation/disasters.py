@@ -97,7 +97,7 @@ def _accept_any_loss(world, blank=()):
             return
         world.seen["salvage"] += 1
         # Until most disks can be written, nothing can be made final.
-        for disk in sorted(store.power.failed()):
+        for disk in range(world.code.n):
             with suppress(DiskConflictError):
                 store.restore(disk)
         for disk in blank or sorted(store.power.failed()):
@@ -139,5 +139,6 @@ def _forget_lost_stripes(world):
         store.replace(disk, force=True)
     for record in store.check().lost:
         clients.delete(world, record.key)
+    checks.finish_background_work(world)
     store.flush()
     faults.remember_disks(world)

@@ -66,6 +66,7 @@ class Settler:
         self._parity = ParityWriter(parts, tally)
         self._batch = _Batch()
         self._copied: list[int] = []
+        self._ruined: set[int] = set()
         self._rows_since_ledger = 0
         self._problem: str | None = None
 
@@ -86,7 +87,10 @@ class Settler:
         catalog, power = self._catalog, self._array.power
         catalog.collect()
         width = self.wanted_width()
-        victims = only or choose_victims(catalog, width, least_waste, self._with_room())
+        self._ruined = self._beyond_repair()
+        victims = only or choose_victims(
+            catalog, width, least_waste, self._with_room(), self._ruined
+        )
         count = len(victims.ids())
         if not (count or width != catalog.stripes.width or any(self._parity.mergeable())):
             if any(catalog.stripes.retired):
@@ -107,6 +111,12 @@ class Settler:
             self._bookkeeper.checkpoint()
         if self._problem:
             raise UnavailableError(self._problem)
+
+    def _beyond_repair(self) -> set[int]:
+        table = self._catalog.stripes
+        with self._catalog.lock:
+            stuck = list(filter(None, map(table.by_id.get, table.stuck)))
+        return {s.id for s in stuck if not self._array.can_recover(s, table.missing_from(s))}
 
     def _with_room(self) -> frozenset[int]:
         return frozenset(d for d in self._array.writable() if not self._array.disks[d].full_because)
@@ -188,7 +198,9 @@ class Settler:
             pieces, _ = self._reader.read(stripe, wants, self._tally, follows=follows)
         except UnavailableError as error:
             if len(group) == 1:
-                self._problem = str(error)
+                # The health already tells of a home stripe that is beyond repair.
+                if stripe.landing or stripe.id not in self._ruined:
+                    self._problem = str(error)
                 return
             for extent in group:
                 yield from self._read([extent], follows=False)

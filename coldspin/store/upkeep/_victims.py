@@ -38,9 +38,12 @@ class Victims:
         yield from self.small
 
 
-def choose_victims(catalog: Catalog, width: int, least_waste: float, writable: Set[int]) -> Victims:
+def choose_victims(
+    catalog: Catalog, width: int, least_waste: float, writable: Set[int], ruined: Set[int]
+) -> Victims:
     """The most wasteful come first, since emptying them makes room for the others.
 
+    `ruined` stripes are beyond repair, and go once nothing unreadable in them is needed.
     Only settling drops a segment, so the stripes can be gone through without the lock.
     """
     placement, table = catalog.placement, catalog.stripes
@@ -62,7 +65,7 @@ def choose_victims(catalog: Catalog, width: int, least_waste: float, writable: S
             weight = sum([catalog.usage[each].weight for each in ids])
             waste = 1 - live / weight if live else 1.0
             may_be_small = waste < least_waste and not is_whole and stripe.id not in growing
-            if _is_misplaced(placement, stripe, unit[0], width, writable):
+            if stripe.id in ruined or _is_misplaced(placement, stripe, unit[0], width, writable):
                 misplaced += ids
             elif may_be_small and _is_small(placement, unit[0], weight):
                 small += ids
