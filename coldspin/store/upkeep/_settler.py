@@ -142,9 +142,13 @@ class Settler:
 
     def _may_grow(self, stripe: Stripe, segment_id: int) -> bool:
         """Whether the copy may take more of some disk than it frees there."""
-        is_outside = max(stripe.segment(segment_id).data_disks) >= self._catalog.stripes.width
-        is_narrowed = is_outside and self._array.layout == "packed"
-        return stripe.landing or is_narrowed or len(self._with_room()) < self._array.code.n
+        code, disks = self._array.code, stripe.segment(segment_id).data_disks
+        is_outside = self._array.layout == "packed" and max(disks) >= self._catalog.stripes.width
+        # One that was written round failed disks is narrower than its copy, and gives parity back.
+        is_narrowed = is_outside and self._catalog.placement.is_packed_group(
+            disks, stripe.parity_disks, code.k
+        )
+        return stripe.landing or is_narrowed or len(self._with_room()) < code.n
 
     def _copy(self, segment_id: int, may_grow: bool) -> Iterator[None]:
         catalog, last_extent, last_record = self._catalog, None, None
