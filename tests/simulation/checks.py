@@ -64,7 +64,7 @@ def finish_background_work(world, until=lambda: False):
 def come_to_rest(world):
     """The faults stop. After this the array must bear d - 1 further failures."""
     store, machine = world.store, world.machine
-    machine.glitch = None
+    machine.glitch, machine.squeeze = None, 0
     for volume in machine.volumes:
         volume.recover()
     _wait_for_retries(world)

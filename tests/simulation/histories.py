@@ -66,18 +66,29 @@ def crowded(world):
             world.machine.scheduler.pause(1)
             clients.delete(world, key) if random.random() < 0.8 else clients.put(world, key)
 
-    def delete_the_oldest():
-        """Settling takes them in the same order."""
-        for key in keys[random.randrange(len(keys) // 2) :]:
-            if world.store.engine.maintenance.settling and random.random() < 0.7:
-                clients.delete(world, key)
-            world.machine.scheduler.pause(0.1)
-
     for _ in range(2):
-        actors = [partial(operations.flush, world), change_some, delete_the_oldest]
+        actors = [partial(operations.flush, world), change_some, change_some]
         if random.random() < 0.3:
             actors.append(actor(world, operations.WEIGHTS, 3))
         play(world, partial(world.together, actors))
+
+
+def squeezed(world):
+    """Settling finds no space now and then, while clients delete what it has already read."""
+    random, machine, keys = world.random, world.machine, [f"block {n}" for n in range(30)]
+    for key in keys:
+        clients.put(world, key, random.randbytes(random.randint(1, 3000)))
+    world.sick.update(range(world.code.n))
+
+    def delete_and_squeeze():
+        machine.scheduler.pause(1)
+        for key in keys[: random.randint(5, 30)]:
+            clients.delete(world, key)
+        machine.squeeze = world.code.n
+
+    actors = [partial(operations.flush, world), delete_and_squeeze]
+    play(world, partial(world.together, actors))
+    checks.come_to_rest(world)
 
 
 def reckless(world):
@@ -107,7 +118,8 @@ def upgrade(world):
 
 
 STORIES = [
-    *[everyday] * 8,
+    *[everyday] * 7,
+    squeezed,
     *[bulk, crowded, reckless, lost_ledgers, lost_disks, upgrade] * 2,
 ]
 

@@ -45,6 +45,8 @@ class Machine:
         # The number of changes to files until the crash; None for no crash.
         self.fuse = None
         self.glitch = None
+        # The next so many writes of chunks find no space, as if others had taken it for a moment.
+        self.squeeze = 0
         self.on_access = lambda volume: None
         self.on_glitch = lambda volume, number: None
 
@@ -54,6 +56,7 @@ class Machine:
         self.scheduler = Scheduler(self.random, self.scheduler.time)
         self.clock = Clock(self.scheduler)
         self.fuse = self.glitch = None
+        self.squeeze = 0
         return Environment(
             volumes=self._volumes,
             clock=self.clock,

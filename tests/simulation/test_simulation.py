@@ -65,7 +65,7 @@ def test_one_seed_is_one_history(seed):
         ("folder-syncs", "everyday"),
         ("sleep-check", "everyday"),
         ("fresh-ids", "lost_ledgers"),
-        ("second-look", "crowded"),
+        ("second-look", "squeezed"),
         ("inventory-first", "reckless"),
         ("guard-without-label", "reckless"),
     ],

@@ -57,7 +57,7 @@ class MemoryVolume:
         if path in self.files:
             raise error(errno.EEXIST)
         data = b"".join(parts)
-        if self.is_full:
+        if self._has_no_space(path):
             self._set(path, File(data[: len(data) // 2]))
             raise error(errno.ENOSPC)
         self._set(path, File(data))
@@ -68,11 +68,12 @@ class MemoryVolume:
         file, data = self._file(path), b"".join(parts)
         if len(file.data) < offset:
             raise error(errno.ENODATA)
-        file.data = file.data[:offset] + (data[: len(data) // 2] if self.is_full else data)
+        is_full = self._has_no_space(path)
+        file.data = file.data[:offset] + (data[: len(data) // 2] if is_full else data)
         # The whole sector is written again, so what it held before is at risk too.
         sector = offset // _SECTOR_BYTES * _SECTOR_BYTES
         file.dirty_from = sector if file.dirty_from is None else min(sector, file.dirty_from)
-        if self.is_full:
+        if is_full:
             raise error(errno.ENOSPC)
         return self._handle(path)
 
@@ -176,6 +177,11 @@ class MemoryVolume:
             raise error(errno.ENOENT)
         if self.is_read_only:
             raise error(errno.EROFS)
+
+    def _has_no_space(self, path):
+        is_squeezed = self._machine.squeeze > 0 and "/" in path
+        self._machine.squeeze -= is_squeezed
+        return self.is_full or is_squeezed
 
     def _handle(self, path):
         handle = max(self._handles, default=0) + 1
