@@ -43,12 +43,16 @@ def commit(world, keys, decide, upload=None):
         values = tuple(map(state.get, keys))
         return decide(*values, new=tuple(part.digest for part in new_parts)), values
 
+    def obstacle():
+        return engine.catalog.closed_because or engine.bookkeeper.setback
+
     def refused():
-        # Only while no ledger could be written may it yet turn up, after a restart.
-        if not (engine.bookkeeper.setback or engine.catalog.closed_because):
+        # It may yet turn up after a restart only if no ledger could be written for it.
+        if obstacle() is None or obstacle() is obstacle_before:
             world.dictionary.refuse(call)
 
     new_parts, engine = (upload.part(),) if upload else (), world.store.engine
+    obstacle_before = obstacle()
     call, unsure = world.dictionary.begin(keys, effect), [(key, object()) for key in keys]
     world.unsure_keys.update(unsure)
     with world.excusing("put" if upload or len(keys) > 1 else "delete", refused):
