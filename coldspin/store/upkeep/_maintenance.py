@@ -240,7 +240,9 @@ class Maintenance:
                 version = self._catalog.version
                 try:
                     self._settle_to_end(reason)
-                    return
+                    # Short of room while narrowing, a round widens again.
+                    if self._catalog.stripes.width <= self.settler.wanted_width():
+                        return
                 except ArrayFullError:
                     if not rounds_left or version == self._catalog.version:
                         raise

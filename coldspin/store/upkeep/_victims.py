@@ -26,16 +26,16 @@ class Victims:
 
     home: list[int]
     landed: list[Stripe]
-    small: list[int]
+    last: list[int]
 
     def ids(self) -> list[int]:
-        return [*self.home, *(stripe.id for stripe in self.landed), *self.small]
+        return [*self.home, *(stripe.id for stripe in self.landed), *self.last]
 
     def in_order(self, catalog: Catalog) -> Iterator[int]:
         """Each is chosen when the one before it has been copied."""
         yield from self.home
         yield from _relieving_order(self.landed, catalog)
-        yield from self.small
+        yield from self.last
 
 
 def choose_victims(
@@ -53,7 +53,9 @@ def choose_victims(
     wasteful: list[tuple[float, int, list[int]]] = []
     landed = [stripe for stripe in stripes if stripe.landing]
     outdated = [s for s in stripes if not s.landing and s.format < FORMAT_VERSION]
-    misplaced, small = [], []
+    misplaced: list[int] = []
+    narrowed: list[int] = []
+    small: list[int] = []
     for stripe in stripes:
         if stripe.landing or stripe.format < FORMAT_VERSION:
             continue
@@ -66,7 +68,10 @@ def choose_victims(
             waste = 1 - live / weight if live else 1.0
             may_be_small = waste < least_waste and not is_whole and stripe.id not in growing
             if stripe.id in ruined or _is_misplaced(placement, stripe, unit[0], width, writable):
-                misplaced += ids
+                # Narrowing fills the disks that stay, so their logs should have left them first.
+                disks = unit[0].data_disks, stripe.parity_disks
+                is_regular = placement.is_packed_group(*disks, placement.code.k)
+                (narrowed if is_regular else misplaced).extend(ids)
             elif may_be_small and _is_small(placement, unit[0], weight):
                 small += ids
             elif waste >= _CROWDED_WASTE:
@@ -85,7 +90,7 @@ def choose_victims(
     # A damaged stripe of format 1 is repaired by moving it.
     outdated.sort(key=lambda stripe: (stripe.id not in damaged, stripe.segments[0].id))
     chosen += misplaced + [segment.id for stripe in outdated for segment in stripe.segments]
-    return Victims(chosen, landed, small if chosen or landed else [])
+    return Victims(chosen, landed, narrowed + small if chosen or landed or narrowed else [])
 
 
 def _relieving_order(landed: list[Stripe], catalog: Catalog) -> Iterator[int]:
