@@ -183,8 +183,8 @@ class Lock:
         self._waiters = []
 
     def acquire(self, blocking=True, timeout=-1):
-        scheduler, me = self._scheduler, getcurrent()
-        if self._owner is not me and not scheduler.is_over:
+        scheduler = self._scheduler
+        if not scheduler.is_over and self._owner is not (me := getcurrent()):
             scheduler.offer_turn()
             while self._owner is not None:
                 if not blocking or timeout >= 0:

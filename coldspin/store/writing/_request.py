@@ -9,6 +9,7 @@ from coldspin.store.format import PAGE_BYTES, ROW_HEAD_BYTES, RUN_BYTES, Content
 
 # More than a chunk file's description and footer take.
 _TAIL_BYTES = 256
+_DEGRADED_SHARE = 0.965
 
 
 class Purpose(Enum):
@@ -39,7 +40,7 @@ class Request:
         self.has_dropped_ballast = False
         self.left_files = False
 
-    def room(self, placement: Placement, used: Sequence[int]) -> list[int]:
+    def room(self, placement: Placement, used: Sequence[int], *, is_degraded: bool) -> list[int]:
         """The data that each disk may still take for it."""
         purpose, limit = self.purpose, placement.disk_bytes
         tail_bytes = len(self.packed) + _TAIL_BYTES
@@ -55,6 +56,9 @@ class Request:
             limit = min(int(limit * WRITE_SHARE), for_settling - stripe_bytes)
         elif purpose is Purpose.DELETE and not self.is_last_resort:
             limit = min(int(limit * DELETE_SHARE), for_settling)
+        elif purpose.is_move and is_degraded:
+            # These narrow stripes will have to be rewritten, and that needs room to get going.
+            limit = min(int(limit * _DEGRADED_SHARE), for_settling)
         elif purpose.is_move:
             limit = for_settling if purpose is Purpose.SETTLE else for_compaction
         may_have_head = placement.appends_at_home or not purpose.is_move

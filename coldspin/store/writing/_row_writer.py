@@ -126,7 +126,9 @@ class RowWriter:
         catalog = self._catalog
         if request.purpose is Purpose.PUT:
             self.check_capacity(request.size + self._coming_bytes)
-        geometry = self._place(request, request.room(catalog.placement, catalog.stripes.used))
+        is_degraded = len(self._array.writable()) < self._array.code.n
+        room = request.room(catalog.placement, catalog.stripes.used, is_degraded=is_degraded)
+        geometry = self._place(request, room)
         if geometry is None:
             raise self._refusal(request)
         may_wait = not request.is_last_resort or request.purpose is Purpose.ACCEPT_LOSS
