@@ -22,7 +22,7 @@ class Bay:
         on_hang: Callable[[str], None] | None = None,
     ) -> None:
         self.name = volume.name
-        self._volume = volume
+        self.volume = volume
         self._threads = threads
         self._limit_seconds = limit_seconds
         self._on_hang = on_hang or self.give_up
@@ -46,13 +46,6 @@ class Bay:
     def change(self, action: Callable[[Volume], T], *, urgent: bool = True) -> Job[T]:
         return self._changes.submit(action, urgent=urgent)
 
-    def peek(self, action: Callable[[Volume], T], seconds: float) -> T | None:
-        """A read that is not worth more than a moment. None if it fails or takes longer."""
-        if not self._reads.is_idle:
-            return None
-        job = self._reads.submit(action)
-        return job.value if job.bell.wait(seconds) else None
-
     def give_up(self, reason: str) -> None:
         """Every job that has not ended fails now. Later ones get new workers."""
         with self._lock:
@@ -69,7 +62,7 @@ class Bay:
                 lane.give_up("the store is closed")
 
     def _new_lane(self) -> Lane:
-        return Lane(self._volume, self._threads, self._limit_seconds, self._hang)
+        return Lane(self.volume, self._threads, self._limit_seconds, self._hang)
 
     def _hang(self) -> None:
         self._on_hang(f"{self.name} has not answered for {self._limit_seconds:g} s")

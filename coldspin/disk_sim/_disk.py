@@ -20,7 +20,6 @@ log = logging.getLogger("coldspin")
 T = TypeVar("T")
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
-_PEEK_SECONDS = 0.002
 # A disk that keeps falling ill is tried ever less often, since each time it holds up writes.
 _FIRST_RETRY_SECONDS = 1.0
 _LONGEST_RETRY_SECONDS = 600.0
@@ -84,13 +83,6 @@ class Disk:
 
     def change(self, action: Callable[["Files"], T], *, urgent: bool = True) -> Job[T]:
         return self.bay.change(lambda volume: action(Files(self, volume)), urgent=urgent)
-
-    def read_cached(self, path: str, spans: Sequence[Span]) -> list[memoryview] | None:
-        """A client's read that waits a moment at most. The caller holds the disk spinning."""
-        parts = self.bay.peek(lambda volume: volume.read_cached(path, spans), _PEEK_SECONDS)
-        if parts is not None:
-            self.count_read(sum(map(len, parts)), baseline=False)
-        return parts
 
     def fail(self, reason: str, *, lasting: bool = True) -> None:
         """Until the operator acts. A lasting fault is remembered across restarts."""

@@ -8,6 +8,7 @@ import errno
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
 from coldspin import ColdspinError
@@ -83,10 +84,6 @@ class Lane:
         self._progress_at = self._watched_at = threads.now()
         self._suspect: Job[Any] | None = None
         self._given_up_because: str | None = None
-
-    @property
-    def is_idle(self) -> bool:
-        return not (self._current or self._urgent or self._patient)
 
     def submit(self, action: Callable[[Volume], T], *, urgent: bool = True) -> Job[T]:
         """Never blocks. Urgent jobs go first."""
@@ -195,11 +192,8 @@ class _WatchedVolume:
     def name(self) -> str:
         return self._volume.name
 
-    def read(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
-        return _twice(self._call, False, self._volume.read, path, spans)
-
-    def read_cached(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
-        return self._call(False, self._volume.read_cached, path, spans)
+    def read(self, path: str, spans: Sequence[Span], *, cached: bool = False) -> list[memoryview]:
+        return _twice(self._call, False, partial(self._volume.read, cached=cached), path, spans)
 
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
         return self._call(True, self._volume.create, path, parts)

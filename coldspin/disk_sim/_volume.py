@@ -24,11 +24,11 @@ class Volume(Protocol):
     @property
     def name(self) -> str: ...
 
-    def read(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
-        """Into buffers of its own. A negative offset counts from the end; the end cuts short."""
+    def read(self, path: str, spans: Sequence[Span], *, cached: bool = False) -> list[memoryview]:
+        """Into buffers of its own. A negative offset counts from the end; the end cuts short.
 
-    def read_cached(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
-        """As `read`, from memory alone. What is not there is an error, or comes back short."""
+        If `cached`, what is not in memory is an error, or comes back short.
+        """
 
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
         """Write a whole file that is not there yet. The caller closes the handle."""
@@ -63,8 +63,8 @@ class FolderVolume:
     def name(self) -> str:
         return self._name
 
-    def read(self, path: str, spans: Sequence[Span], flags: int = 0) -> list[memoryview]:
-        handle = self.open(path)
+    def read(self, path: str, spans: Sequence[Span], *, cached: bool = False) -> list[memoryview]:
+        handle, flags = self.open(path), os.RWF_NOWAIT if cached else 0
         try:
             parts = []
             for offset, length in spans:
@@ -75,9 +75,6 @@ class FolderVolume:
             return parts
         finally:
             os.close(handle)
-
-    def read_cached(self, path: str, spans: Sequence[Span]) -> list[memoryview]:
-        return self.read(path, spans, os.RWF_NOWAIT)
 
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
         handle = os.open(self._prefix + path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)

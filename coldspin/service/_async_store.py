@@ -6,17 +6,29 @@ from collections import Counter
 from collections.abc import AsyncIterable, Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import ParamSpec, TypeVar
 
 from coldspin.disk_sim._volume import Bytes
 from coldspin.service._access_log import AccessLog, Operation
-from coldspin.store import BLOCKS, BlockReader, Change, Record, Store, Upload, Way
+from coldspin.store import (
+    BLOCKS,
+    BlockReader,
+    Change,
+    Name,
+    Record,
+    Store,
+    Upload,
+    Way,
+    read_at_once,
+)
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _MAX_TICK_SECONDS = 0.1
 _MIN_TICK_SECONDS = 0.01
+_MAX_BATCH = 32
 
 
 class Download:
@@ -24,18 +36,24 @@ class Download:
 
     def __init__(self, threads: ThreadPoolExecutor, reader: BlockReader, start: int, end: int):
         self.length = end - start
+        self._start = start
         self._threads = threads
         self._reader = reader
         self._windows = reader.windows(start, end)
         self._left = self.length
-        self._ahead: Future[list[Bytes]] = threads.submit(next, self._windows, [])
+        self._ahead: Future[list[Bytes]] = Future()
+        self._ahead.set_result([])
 
     @property
     def way(self) -> Way:
         return self._reader.way
 
     async def begin(self) -> None:
-        await asyncio.wrap_future(self._ahead)
+        if buffers := read_at_once(self._reader, self._start, self._start + self.length):
+            self._ahead.result().extend(buffers)
+        else:
+            self._ahead = self._threads.submit(next, self._windows, [])
+            await asyncio.wrap_future(self._ahead)
 
     async def read(self) -> list[Bytes]:
         """The next buffers, while those after them are fetched. Empty at the end."""
@@ -56,12 +74,19 @@ class Download:
         self._ahead.add_done_callback(let_go)
 
 
+@dataclass(slots=True)
+class _Batch:
+    names: list[Name] = field(default_factory=list)
+    found: dict[Name, tuple[Record, bytes]] | None = None
+
+
 class AsyncStore:
     def __init__(self, store: Store, max_requests: int, access_log: AccessLog | None) -> None:
         self.store = store
         self.reads: Counter[Way] = Counter()
         self._access_log = access_log
         self._threads = ThreadPoolExecutor(max_requests, "request")
+        self._batch = _Batch()
         self._submitted = threading.Event()
         self._needs_room = threading.Event()
         self._stopping = threading.Event()
@@ -100,6 +125,10 @@ class AsyncStore:
                 self._log("write", record, 0, upload.size)
         return records
 
+    async def open(self, key: str, namespace: str = BLOCKS) -> BlockReader | None:
+        store = self.store
+        return store.open_at_once(key, namespace) or await self.run(store.open, key, namespace)
+
     async def download(self, reader: BlockReader, start: int, end: int) -> Download:
         """Takes the reader over, even if it raises. The caller closes the download."""
         download = Download(self._threads, reader, start, end)
@@ -112,9 +141,17 @@ class AsyncStore:
         self._log("read", reader.record, start, end - start)
         return download
 
-    def read_cached(self, key: str, namespace: str = BLOCKS) -> tuple[Record, bytes] | None:
-        found = self.store.read_cached(key, namespace)
-        if found:
+    async def read_cached(self, key: str, namespace: str = BLOCKS) -> tuple[Record, bytes] | None:
+        """The requests that arrive in one turn of the loop share one hand-over to a worker."""
+        if len(self._batch.names) == _MAX_BATCH or self._batch.found is not None:
+            self._batch = _Batch()
+        batch = self._batch
+        batch.names.append((namespace, key))
+        await asyncio.sleep(0)
+        if batch.found is None:
+            batch.found = {}
+            batch.found = self.store.read_cached(batch.names)
+        if found := batch.found.get((namespace, key)):
             self.reads["direct"] += 1
             self._log("read", found[0], 0, len(found[1]))
         return found

@@ -133,7 +133,7 @@ async def put_block(request: Request) -> Response:
 async def get_block(request: Request) -> Response:
     """The block's bytes. `Coldspin-Read` says how: `direct`, `decoded` or `woke`."""
     context, key = context_of(request), key_of(request.scope)
-    reader = await context.blocks.run(context.store.open, key)
+    reader = await context.blocks.open(key)
     if reader is None:
         raise _not_found(key)
     record, headers = reader.record, block_headers(reader.record)

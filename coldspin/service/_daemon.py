@@ -17,7 +17,7 @@ from starlette.types import ASGIApp
 from coldspin import ColdspinError
 from coldspin.codecs import kernel_name
 from coldspin.service._access_log import AccessLog
-from coldspin.service._allocator import keep_trimming, share_heaps
+from coldspin.service._allocator import keep_trimming, use_one_heap
 from coldspin.service._app import make_app
 from coldspin.service._async_store import AsyncStore
 from coldspin.service._context import Context
@@ -43,7 +43,7 @@ def serve(settings: Settings) -> None:
     kernel = kernel_name()
     _check_tls(settings)
     _allow_many_files()
-    share_heaps()
+    use_one_heap()
     with ExitStack() as stack:
         # Whatever can be refused comes before the store, so that a bad setting changes nothing.
         rest = stack.enter_context(_bound(settings, settings.port))

@@ -39,7 +39,7 @@ class Front:
         """A small block in the page cache costs less to send than to hand to a thread."""
         started = time.perf_counter()
         try:
-            found = self._context.blocks.read_cached(key_of(scope))
+            found = await self._context.blocks.read_cached(key_of(scope))
         except ColdspinError:
             return False
         if found is None:

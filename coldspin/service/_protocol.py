@@ -1,9 +1,11 @@
 """uvicorn's HTTP protocol, with the checks of a request's head that it lacks."""
 
 import asyncio
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+from coldspin.service._transport import DirectTransport
 
 _MAX_HEAD_BYTES = 64 << 10
 
@@ -20,6 +22,8 @@ class _LimitedProtocol(HttpToolsProtocol):
     _watchdog: asyncio.TimerHandle
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        if not transport.get_extra_info("sslcontext"):
+            transport = cast(asyncio.Transport, DirectTransport(transport))
         super().connection_made(transport)
         self._watchdog = self.loop.call_later(self.timeout_seconds, self._close_if_idle)
 

@@ -15,7 +15,7 @@ from coldspin.store._placement import WRITE_SHARE, Geometry, Placement, home_sha
 from coldspin.store._store import BLOCKS, Store
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, MIN_DISK_BYTES, Layout, Part, Record
 from coldspin.store.members import creation_code
-from coldspin.store.reading import WAYS, BlockReader, Way
+from coldspin.store.reading import WAYS, BlockReader, Name, Way, read_at_once
 from coldspin.store.upkeep import Backlog, settle_reason, wake_pays_from_bytes
 from coldspin.store.writing import Change, Edit, Lookup, Upload
 
@@ -41,6 +41,7 @@ __all__ = [
     "InvalidRequestError",
     "Layout",
     "Lookup",
+    "Name",
     "OpenError",
     "Options",
     "Part",
@@ -54,6 +55,7 @@ __all__ = [
     "creation_code",
     "home_shape",
     "landing_shape",
+    "read_at_once",
     "settle_reason",
     "wake_pays_from_bytes",
 ]

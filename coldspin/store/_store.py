@@ -1,7 +1,7 @@
 """The store as its callers see it. Thread-safe; a method blocks unless it says otherwise."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,7 @@ from coldspin.store._overview import DiskFacts, Losses, Overview, disk_facts, lo
 from coldspin.store.catalog import IndexFolder
 from coldspin.store.format import Record
 from coldspin.store.members import assemble
-from coldspin.store.reading import BlockReader, Tally
+from coldspin.store.reading import BlockReader, Name, Tally, open_at_once, read_small_blocks
 from coldspin.store.upkeep import Setbacks, Work
 from coldspin.store.writing import Change, Upload, check_size
 
@@ -105,9 +105,14 @@ class Store:
             engine.require_certain()
         return reader
 
-    def read_cached(self, key: str, namespace: str = BLOCKS) -> tuple[Record, bytes] | None:
-        """Never waits for a disk. None means only that the caller must use `open`."""
-        return self.engine.reads.read_cached(namespace, key)
+    def open_at_once(self, key: str, namespace: str = BLOCKS) -> BlockReader | None:
+        """Never blocks. None means only that the caller must use `open`."""
+        check_key(key)
+        return open_at_once(self.engine.reads, (namespace, key))
+
+    def read_cached(self, names: Sequence[Name]) -> dict[Name, tuple[Record, bytes]]:
+        """Never waits for a disk. For a name that is left out, the caller must use `open`."""
+        return read_small_blocks(self.engine.reads, names)
 
     def upload(self, expected_bytes: int = 0) -> Upload:
         """Never blocks. Refuses at once a size that cannot fit. The caller closes the upload."""

@@ -1,9 +1,13 @@
+import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 from random import Random
 
 import pytest
 
 from coldspin.cli._client import block_path
+from tests.daemon import PATIENCE_SECONDS
 
 ODD_KEYS = ["a b", "a+b", "100%", "%2F", "..", "../x", "/lead", "a//b/", "ü/漢/🙂", "a\nb", "a\0b"]
 
@@ -144,3 +148,30 @@ def test_a_put_with_no_length_stores_an_empty_block(daemon):
     request = daemon.http.build_request("PUT", block_path("no length"))
     del request.headers["Content-Length"]
     assert daemon.http.send(request).json()["size"] == 0
+
+
+def test_requests_that_arrive_together_each_get_their_own_answer(daemon):
+    sizes = [0, 1, 4091, 4093, 9000, 65_536, 65_537, 300_000]
+    stored = {
+        f"together/{number}": Random(number).randbytes(sizes[number % len(sizes)])
+        for number in range(70)
+    }
+    for key, data in stored.items():
+        daemon.put(key, data)
+    daemon.flush()
+    keys = [*stored, "together/absent", *list(stored)[:9]]
+    address = daemon.http.base_url.host, daemon.http.base_url.port
+    connections = [HTTPConnection(*address, timeout=PATIENCE_SECONDS) for _ in keys]
+    for connection in connections:
+        connection.connect()
+    # While it is stopped the requests gather, so that its loop meets them all in one turn.
+    daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        for key, connection in zip(keys, connections, strict=True):
+            connection.request("GET", block_path(key))
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
+    for key, connection in zip(keys, connections, strict=True):
+        with closing(connection):
+            response = connection.getresponse()
+            assert (response.read() if response.status != 404 else None) == stored.get(key)

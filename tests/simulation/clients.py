@@ -142,7 +142,8 @@ def get(world, key=None):
     call = world.dictionary.begin([key], lambda state: ({}, state.get(key)))
     cached = None
     with world.excusing("read"):
-        cached = world.store.read_cached(key)
+        names = [(BLOCKS, some_key(world)), (BLOCKS, key)]
+        cached = world.store.read_cached(names).get(names[1])
     if cached:
         world.dictionary.end(call, value_of(cached[0]))
         require(cached[1] == bytes_of(world, cached[0]), "right bytes from the fast path")

@@ -7,6 +7,7 @@ from tests.simulation.scheduler import Crash
 
 BLANK = (set(), {})
 _SECTOR_BYTES = 4096
+_UNCACHED_SHARE = 0.3
 
 
 def error(number):
@@ -41,16 +42,16 @@ class MemoryVolume:
         self.is_full = self.is_read_only = self.fails_syncs = False
         self.hangs_until = 0.0
 
-    def read(self, path, spans):
+    def read(self, path, spans, *, cached=False):
         self._look()
+        if cached and self._machine.random.random() < _UNCACHED_SHARE:
+            raise error(errno.EAGAIN)
         data = self._file(path).data
         starts = [max(0, len(data) + offset) if offset < 0 else offset for offset, _ in spans]
         return [
             memoryview(bytearray(data[start : start + length]))
             for start, (_, length) in zip(starts, spans, strict=True)
         ]
-
-    read_cached = read
 
     def create(self, path, parts):
         self._change(folder_of(path))

@@ -27,7 +27,7 @@ OVERRIDES = tuple(f"response-{name}" for name in STORED_HEADERS)
 
 
 async def open_object(call: Call, bucket: str, key: str) -> BlockReader:
-    reader = await call.context.blocks.run(call.context.store.open, key, objects_of(bucket))
+    reader = await call.context.blocks.open(key, objects_of(bucket))
     if reader is None:
         await check_bucket(call.context, bucket)
         raise S3Error("NoSuchKey", f"there is no object {key!r}")

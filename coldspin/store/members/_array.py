@@ -13,6 +13,7 @@ from coldspin import ColdspinError
 from coldspin.codecs import Code
 from coldspin.disk_sim._disk import Disk, Files
 from coldspin.disk_sim._lane import Job
+from coldspin.disk_sim._peeker import Peeker
 from coldspin.disk_sim._volume import Volume
 from coldspin.policy._controller import PowerController
 from coldspin.policy._shapes import Shape
@@ -104,10 +105,12 @@ class Array:
             )
             for disk, volume in enumerate(volumes)
         ]
+        self.peeker = Peeker(threads)
         self.ledgers: list[LedgerCopy | None] = [None] * code.n
         self._take_stock([finding for _, finding in members])
 
     def close(self) -> None:
+        self.peeker.close()
         for disk in self.disks:
             disk.bay.close()
 

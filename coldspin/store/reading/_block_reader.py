@@ -4,21 +4,25 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from typing import NamedTuple, Self
 
-from xxhash import xxh3_128, xxh3_128_digest
+from xxhash import xxh3_128
 
 from coldspin.codecs import UnrecoverableError
 from coldspin.disk_sim._volume import Bytes
 from coldspin.store._budget import MemoryBudget
 from coldspin.store._errors import UnavailableError
+from coldspin.store.catalog import Index
 from coldspin.store.format import Part, Record, Stripe
-from coldspin.store.reading._stripe_reader import StripeReader, Want, Way, slowest, wants_for
+from coldspin.store.reading._peeking import WINDOW_BYTES
+from coldspin.store.reading._stripe_reader import (
+    StripeReader,
+    Want,
+    Way,
+    slowest,
+    wants_for,
+)
 from coldspin.store.reading._tally import Tally
 
-_WINDOW_BYTES = 2 << 20
 _MAX_ROW_BYTES = 32 << 20
-_MAX_CACHED_BYTES = 64 << 10
-# Giving up at once would send readers to threads, whose turns at the lock would send more.
-_MAX_LOCK_WAIT_SECONDS = 0.001
 
 
 class _Place(NamedTuple):
@@ -42,42 +46,21 @@ class Reads:
             record = index.get(namespace, key)
             return BlockReader(self, record) if record else None
 
-    def read_cached(self, namespace: str, key: str) -> tuple[Record, bytes] | None:
-        """A small block, if it can be had at once and directly. None says nothing of the key."""
-        catalog = self.catalog
-        if not catalog.lock.acquire(timeout=_MAX_LOCK_WAIT_SECONDS):
-            return None
-        try:
-            with catalog.index() as index:
-                record = index.get(namespace, key)
-            if not record or len(record.parts) != 1 or record.size > _MAX_CACHED_BYTES:
-                return None
-            (part,) = record.parts
-            places = self.locate(part, 0, part.size)
-        finally:
-            catalog.lock.release()
-        wants = [(place.stripe, want) for place in places for want in place.wants]
-        if len(wants) != 1:
-            return None
-        data = self.stripes.read_cached(*wants[0], self.tally)
-        if data is None or xxh3_128_digest(data) != part.digest:
-            return None
-        return record, bytes(data)
-
     def locate(self, part: Part, start: int, end: int) -> list[_Place]:
-        places = []
         with self.catalog.index() as index:
-            for extent in index.locate(part.blob, start, end):
-                if extent.start > start:
-                    break
-                skip = start - extent.start
-                length = min(extent.length - skip, end - start)
-                stripe = self.catalog.stripes.by_segment[extent.segment]
-                at = (extent.row, extent.height, extent.offset + skip, length)
-                places.append(
-                    _Place(stripe, wants_for(stripe.segment(extent.segment), *at), length)
-                )
-                start += length
+            return self.locate_in(index, part, start, end)
+
+    def locate_in(self, index: Index, part: Part, start: int, end: int) -> list[_Place]:
+        places = []
+        for extent in index.locate(part.blob, start, end):
+            if extent.start > start:
+                break
+            skip = start - extent.start
+            length = min(extent.length - skip, end - start)
+            stripe = self.catalog.stripes.by_segment[extent.segment]
+            at = (extent.row, extent.height, extent.offset + skip, length)
+            places.append(_Place(stripe, wants_for(stripe.segment(extent.segment), *at), length))
+            start += length
         if start < end:
             raise UnavailableError("part of this block was in a stripe that is lost")
         return places
@@ -89,7 +72,7 @@ class BlockReader:
     def __init__(self, reads: Reads, record: Record) -> None:
         self.record = record
         self.way: Way = "direct"
-        self._reads = reads
+        self.reads = reads
         self._blobs = [part.blob for part in record.parts]
         reads.catalog.pins.pin(self._blobs)
 
@@ -100,7 +83,7 @@ class BlockReader:
         is checked against its digest before its last bytes are given out.
         """
         ranges = list(self._ranges(start, self.record.size if end is None else end))
-        if len(ranges) > 1 or any(last - first > _WINDOW_BYTES for _, first, last in ranges):
+        if len(ranges) > 1 or any(last - first > WINDOW_BYTES for _, first, last in ranges):
             self._prepare(ranges)
         for part, first, last in ranges:
             digest = xxh3_128() if last - first == part.size else None
@@ -112,7 +95,7 @@ class BlockReader:
                     first, size = first + len(piece), size + len(piece)
                     if digest:
                         digest.update(piece)
-                    if first < last and size >= _WINDOW_BYTES:
+                    if first < last and size >= WINDOW_BYTES:
                         yield window
                         window, size = [], 0
             if digest and digest.digest() != part.digest:
@@ -121,7 +104,7 @@ class BlockReader:
 
     def close(self) -> None:
         blobs, self._blobs = self._blobs, []
-        self._reads.catalog.pins.release(blobs)
+        self.reads.catalog.pins.release(blobs)
 
     def __enter__(self) -> Self:
         return self
@@ -137,9 +120,9 @@ class BlockReader:
 
     def _prepare(self, ranges: list[tuple[Part, int, int]]) -> None:
         """Refuse before the first byte if some cannot be read, and wake disks all at once."""
-        array = self._reads.array
+        array = self.reads.array
         spinning = array.power.spinning()
-        places = (place for span in ranges for place in self._reads.locate(*span))
+        places = (place for span in ranges for place in self.reads.locate(*span))
         needs = {
             (array.shape_of(place.stripe), want.disk)
             for place in places
@@ -164,11 +147,11 @@ class BlockReader:
 
     def _pieces(self, part: Part, first: int, last: int) -> Generator[Bytes, None, None]:
         """All the disks of a row are read at once, unless other readers have taken the memory."""
-        reads = self._reads
+        reads = self.reads
         ends: dict[tuple[int, int], int] = {}
         while first < last:
             stripe, wants, length = reads.locate(part, first, min(last, first + _MAX_ROW_BYTES))[0]
-            if length > _WINDOW_BYTES and reads.budget.is_spent:
+            if length > WINDOW_BYTES and reads.budget.is_spent:
                 wants, length = _first_chunks(wants), 0
             follows = any(ends.get((stripe.id, want.disk)) == want.start for want in wants)
             ends = {(stripe.id, want.disk): want.end for want in wants}
@@ -191,7 +174,7 @@ class BlockReader:
 
 def _first_chunks(wants: list[Want]) -> list[Want]:
     window: list[Want] = []
-    room = _WINDOW_BYTES
+    room = WINDOW_BYTES
     for disk, start, end in wants:
         if window and end - start > room:
             break

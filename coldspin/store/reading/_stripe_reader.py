@@ -5,13 +5,12 @@ Whatever fails its checksum is one more erasure.
 
 import logging
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from coldspin.codecs import Plan, UnrecoverableError
 from coldspin.disk_sim._disk import Files, UnreadableFileError
-from coldspin.disk_sim._power import DiskUnavailableError
 from coldspin.disk_sim._volume import Bytes
 from coldspin.policy._controller import Route
 from coldspin.policy._shapes import Shape
@@ -19,6 +18,7 @@ from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.catalog import Catalog
 from coldspin.store.format import Chunk, Segment, Stripe, run_bytes, whole_runs
 from coldspin.store.members import Array, errors_of, raise_shortage
+from coldspin.store.reading._peeking import peek_windows
 from coldspin.store.reading._tally import Tally
 
 log = logging.getLogger("coldspin")
@@ -92,42 +92,31 @@ class StripeReader:
             while pieces:
                 yield pieces.pop(), way
             return
-        with hold:
-            spans = {disk: whole_runs(stripe, start, end) for disk, start, end in wants}
+        spans = {disk: whole_runs(stripe, start, end) for disk, start, end in wants}
+        with hold, closing(peek_windows(self.array, stripe, spans, follows)) as windows:
             for disk, start, end in wants:
                 power.demand(disk, end - start, seeks=not follows)
-            fetch = self._begin_fetch(stripe, spans, tally, follows)
-            for want in wants:
-                data, base = fetch.take([want.disk]).get(want.disk), spans[want.disk][0]
+            cached: dict[int, memoryview] = {}
+            fetch = None
+            for disk, start, end in wants:
+                if not (cached or fetch):
+                    cached = next(windows, {})
+                if not (disk in cached or fetch):
+                    lacking = {each: span for each, span in spans.items() if each not in cached}
+                    fetch = self._begin_fetch(stripe, lacking, tally, follows)
+                if fetch and disk not in cached:
+                    cached |= fetch.take([disk])
+                data = cached.pop(disk, None)
+                base, _ = spans.pop(disk)
                 # A slow client must not keep disks up that have done their part.
-                if fetch.is_done():
+                if fetch.is_done() if fetch else len(cached) == len(spans):
                     hold.release()
                 if data is None:
-                    (piece,), way = self.read(stripe, [want], tally)
+                    (piece,), way = self.read(stripe, [Want(disk, start, end)], tally)
                     yield piece, way
                 else:
                     tally.read_bytes += len(data)
-                    yield data[want.start - base : want.end - base], "direct"
-
-    def read_cached(self, stripe: Stripe, want: Want, tally: Tally) -> Bytes | None:
-        """A direct read that never waits; None if it would have to."""
-        power, chunk = self.array.power, Chunk.of(self.array.id, stripe, want.disk)
-        start, end = whole_runs(stripe, want.start, want.end)
-        hold = power.hold_spinning((want.disk,))
-        if hold is None:
-            return None
-        with hold:
-            try:
-                disk = self.array.disks[want.disk]
-                parts = disk.read_cached(chunk.path, chunk.run_spans(start, end))
-                if parts is None:
-                    return None
-                data = chunk.check_runs(start, end, parts)
-            except (CorruptError, DiskUnavailableError):
-                return None
-        power.demand(want.disk, want.end - want.start)
-        tally.read_bytes += len(data)
-        return data[want.start - start : want.end - start]
+                    yield data[start - base : end - base], "direct"
 
     def gather(
         self, stripe: Stripe, actions: Mapping[int, Callable[[Files], T]], tally: Tally
@@ -220,7 +209,11 @@ class StripeReader:
     def _fetch(
         self, stripe: Stripe, spans: Mapping[int, tuple[int, int]], tally: Tally, follows: bool
     ) -> dict[int, memoryview]:
-        found = self._begin_fetch(stripe, spans, tally, follows).take(spans)
+        found: dict[int, memoryview] = {}
+        for window in () if tally.background else peek_windows(self.array, stripe, spans, follows):
+            found |= window
+        rest = {disk: span for disk, span in spans.items() if disk not in found}
+        found |= self._begin_fetch(stripe, rest, tally, follows).take(rest)
         tally.read_bytes += sum(map(len, found.values()))
         if len(found) < len(spans):
             raise _ErasureError(spans.keys() - found.keys())
