@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 _INDEX_ROOM_BYTES = 8 << 20
+# More than the index's log grows to between two routine syncs.
+_SHORT_BYTES = 256 << 20
 
 
 class Ballast:
@@ -21,7 +23,8 @@ class Ballast:
     def load(self, size: int) -> None:
         if self._path is not None:
             self._size = min(size, shutil.disk_usage(self._path.parent).total // 8)
-            self._dropped = not self._path.is_file() or self._path.stat().st_size != self._size
+            found = self._path.stat().st_size if self._path.is_file() else -1
+            self._size, self._dropped = max(self._size, found), found < self._size
             self._refill()
 
     def share_bytes(self, disks: int) -> int | None:
@@ -30,25 +33,36 @@ class Ballast:
 
     def plan_for(self, size: int) -> None:
         """Compacting a long stripe takes more room, which is set aside once space gets short."""
-        self._wanted = size
+        self._wanted = size * 3 // 2
 
     def drop(self) -> bool:
         """True if that freed space."""
-        with self._lock:
-            if self._path is None or self._dropped:
-                return False
-            self._path.unlink(missing_ok=True)
-            self._dropped = True
-            return True
+        with self._lock, suppress(OSError):
+            if self._path is not None:
+                self._path.unlink()
+                self._dropped = True
+                return True
+        return False
+
+    def is_space_short(self) -> bool:
+        return self._path is not None and self._free() < _SHORT_BYTES
 
     def leaves_room_for(self, size: int) -> bool:
         """Refusing a write early keeps the index from being the one that runs out of space."""
         if self._path is None:
             return True
-        free = shutil.disk_usage(self._path.parent).free
-        if self._size < self._wanted and 2 * self._wanted < free < 4 * self._wanted:
-            self._size, self._dropped = self._wanted, True
-        return self._refill() and free >= size + _INDEX_ROOM_BYTES
+        free = self._free()
+        if free < 4 * self._wanted and (larger := min(self._wanted, free // 2)) > self._size:
+            self._size, self._dropped = larger, True
+        return self._refill() and self._free() >= size + _INDEX_ROOM_BYTES
+
+    def is_eaten_by(self, landed_bytes: int) -> bool:
+        """Whether logs have taken so much of it that soon nothing could be compacted."""
+        is_much = self._dropped and landed_bytes > self._size // 8
+        return is_much and self._free() < self._size * 3 // 4
+
+    def _free(self) -> int:
+        return shutil.disk_usage(self._path.parent).free if self._path else 0
 
     def _refill(self) -> bool:
         """True if the space is set aside."""
@@ -56,7 +70,7 @@ class Ballast:
             return True
         with self._lock, suppress(OSError):
             # With no slack, the next write would only make it drop again.
-            if shutil.disk_usage(self._path.parent).free >= self._size * 5 // 4:
+            if self._free() >= self._size * 5 // 4:
                 with self._path.open("wb") as file:
                     if hasattr(os, "posix_fallocate"):
                         os.posix_fallocate(file.fileno(), 0, self._size)

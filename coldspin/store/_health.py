@@ -11,6 +11,8 @@ log = logging.getLogger("coldspin")
 
 Health = Literal["ok", "degraded", "rebuilding", "damaged", "salvage"]
 
+_INDEX_IN_MEMORY = "the index cannot be written and is kept in memory; mend its folder and restart"
+
 
 @dataclass(frozen=True)
 class Diagnosis:
@@ -35,6 +37,8 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
             for disk in array.healthy()
         )
         is_rebuilding = bool(engine.maintenance.repairer.waiting())
+    is_index_in_memory = array.environment.index_folder and catalog.database.path is None
+    is_index_in_memory = is_index_in_memory and not array.options.read_only
     full = {d.number: d.full_because for d in array.disks if d.full_because}
     survived = max(-1, margins.failures_survived - stuck_disks)
     findings: list[tuple[object, Health, list[str]]] = [
@@ -54,6 +58,7 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
         (engine.bookkeeper.setback, "degraded", [f"writes wait: {engine.bookkeeper.setback}"]),
         (catalog.closed_because, "rebuilding", [str(catalog.closed_because)]),
         (is_rebuilding, "rebuilding", ["chunks are being rebuilt"]),
+        (is_index_in_memory, "ok", [_INDEX_IN_MEMORY]),
     ]
     found = [(health, warnings) for is_so, health, warnings in findings if is_so]
     return Diagnosis(

@@ -14,7 +14,7 @@ from coldspin.disk_sim._power import DiskUnavailableError
 from coldspin.disk_sim._volume import NO_RESOURCES, Volume
 from coldspin.store._engine import Engine
 from coldspin.store._errors import DiskConflictError
-from coldspin.store.catalog import list_chunks, take_inventory
+from coldspin.store.catalog import find_lost_chunks, list_chunks, take_inventory
 from coldspin.store.format import FOLDER, Stripe, files_of
 from coldspin.store.members import (
     LABEL,
@@ -132,10 +132,11 @@ class Membership:
         if not force:
             held = self._outcome(disk, "replaced", array.disks[disk].bay.read(stored_chunks))
         if held:
-            # The others must be there in fact, not just at the last look.
-            others = array.power.spinning() - {disk}
+            # The others and their chunks must be there in fact, not just at the last look.
+            others = array.healthy() - {disk}
             with array.awake(others, "a disk is to be replaced"):
                 array.check_present(others)
+                find_lost_chunks(array, catalog, others)
         # Most of the stripes are weighed without the lock, and under it only what has changed.
         with catalog.lock:
             stripes, state = list(catalog.stripes.by_id.values()), self._state()

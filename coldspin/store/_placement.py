@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from coldspin.codecs import Code, named_code
 from coldspin.policy._shapes import Shape
-from coldspin.store.format import PAGE_BYTES, RUN_BYTES, Layout
+from coldspin.store.format import MIN_DISK_BYTES, PAGE_BYTES, RUN_BYTES, Layout
 
 # Shares of a disk. The gaps between them are why a full array can still delete and compact.
 CAPACITY_SHARE = 0.90
@@ -84,14 +84,14 @@ class Placement:
         self.distance = distance
         self.layout = layout
         self.disk_bytes = disk_bytes
+        usable_bytes = max(MIN_DISK_BYTES, min(disk_bytes, actual_bytes or disk_bytes))
         # The data that one disk takes for a full row, and for a full home stripe.
-        self.full_chunk_bytes = min(_MAX_ROW_PAGES, disk_bytes // 128 // PAGE_BYTES) * RUN_BYTES
-        usable_bytes = min(disk_bytes, actual_bytes or disk_bytes)
+        self.full_chunk_bytes = min(_MAX_ROW_PAGES, usable_bytes // 128 // PAGE_BYTES) * RUN_BYTES
         file_bytes = min(_MAX_FILE_BYTES, usable_bytes // _FILES_PER_DISK)
         # A 32nd is left for the first page and the tail.
         self.stripe_chunk_bytes = file_bytes * 31 // 32 // PAGE_BYTES * RUN_BYTES
         is_short = self.stripe_chunk_bytes <= self.full_chunk_bytes
-        if rows_per_stripe or is_short or disk_bytes < _MIN_APPENDING_DISK_BYTES:
+        if rows_per_stripe or is_short or usable_bytes < _MIN_APPENDING_DISK_BYTES:
             self.stripe_chunk_bytes = (rows_per_stripe or 1) * self.full_chunk_bytes
         self.appends_at_home = self.stripe_chunk_bytes > self.full_chunk_bytes
         self._capacity_share = CAPACITY_SHARE

@@ -1,9 +1,7 @@
 """Limits refuse quickly, and clients that stall or vanish leave nothing behind."""
 
-import os
 import signal
 import socket
-import subprocess
 from contextlib import ExitStack, suppress
 from urllib.parse import urlsplit
 
@@ -126,42 +124,3 @@ def test_requests_over_the_limit_are_refused_and_sigterm_lets_the_others_finish(
     assert daemon.process.wait(PATIENCE_SECONDS) == 0
     assert daemon.start().get("b").content == b"data"
     assert "rebuilding" not in daemon.log()
-
-
-def fill_and_recover(daemon, when_full=lambda: None):
-    data, count = os.urandom(500_000), 0
-    while (response := daemon.http.put(f"/v1/blocks/{count}", content=data)).is_success:
-        count += 1
-    assert (response.status_code, "full" in response.json()["detail"]) == (507, True)
-    assert daemon.http.put("/v1/blocks/0", content=bytes(2 << 20)).status_code == 507
-    daemon.kill()
-    when_full()
-    daemon.start()
-    assert all(daemon.get(str(number)).content == data for number in range(count))
-    for number in range(0, count, 2):
-        daemon.delete(str(number))
-    daemon.flush()
-    daemon.put("more", data)
-    assert daemon.get("1").content == daemon.get("more").content == data
-
-
-def test_a_full_array_answers_507_and_recovers(start_daemon):
-    fill_and_recover(start_daemon("--code", "rs-6-4", "--disk-size", "4MiB"))
-
-
-def test_a_full_file_system_answers_507_and_recovers(start_daemon, tmp_path):
-    mount = tmp_path / "small"
-    mount.mkdir()
-
-    def take_the_rest():
-        with pytest.raises(OSError, match="No space"):
-            (mount / "someone else's").write_bytes(bytes(64 << 20))
-
-    if subprocess.run(
-        ["mount", "-t", "tmpfs", "-o", "size=64m", "none", mount], check=False
-    ).returncode:
-        pytest.skip("cannot mount a small file system")
-    try:
-        fill_and_recover(start_daemon("--code", "rs-6-4", data=mount / "data"), take_the_rest)
-    finally:
-        subprocess.run(["umount", "--lazy", mount], check=True)

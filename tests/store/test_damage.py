@@ -233,3 +233,15 @@ def test_accepting_the_loss_keeps_lost_blocks_as_errors_until_they_are_rewritten
         salvaging.put(key, 10)
     assert salvaging.stored() == salvaging.expected
     assert not store.check().lost
+
+
+def test_a_disk_is_not_erased_on_trust_in_chunks_that_have_gone_unnoticed(shelf):
+    store = shelf.open(code="rs-3-2")
+    shelf.fill()
+    shelf.chunks(0)[-1].unlink()
+    with pytest.raises(DiskConflictError, match="cannot rebuild"):
+        store.replace(1)
+    shelf.work()
+    store.replace(1)
+    shelf.work()
+    assert shelf.stored() == shelf.expected

@@ -323,3 +323,27 @@ def test_a_retried_write_frees_its_buffers_without_the_cycle_collector(shelf):
         gc.enable()
     assert shelf.store.power.failed() == {0}
     assert held < 1 << 20
+
+
+def test_disks_that_hang_together_are_given_up_together():
+    bench = Bench("ldpc-10-5")
+    bench.put("first", 100)
+    scheduler, limit = bench.machine.scheduler, bench.options.disk_timeout
+    holders = [volume for volume in bench.machine.volumes if volume.chunks()]
+    for volume in holders[:3]:
+        volume.hangs_until = scheduler.time + 100 * limit
+    started = scheduler.time
+    bench.put("second", 100)
+    assert len(bench.store.power.failed()) == 3
+    assert scheduler.time - started < 1.5 * limit
+
+
+def test_a_disk_whose_file_system_is_full_is_named_and_written_round():
+    bench = Bench()
+    bench.put("first", 100)
+    bench.machine.volumes[0].is_full = True
+    bench.put("second", 100)
+    diagnosis = bench.store.diagnose()
+    assert (diagnosis.health, "full disk 0" in diagnosis.warnings[0]) == ("degraded", True)
+    bench.machine.volumes[0].is_full = False
+    assert (bench.rest(), bench.stored()) == ("ok", bench.expected)

@@ -100,3 +100,13 @@ def test_a_full_array_still_reads_deletes_compacts_and_restarts(shelf, layout):
     store.flush()
     assert shelf.stored() == shelf.expected
     assert all(sum(p.stat().st_size for p in shelf.chunks(disk)) <= 2 << 20 for disk in range(6))
+
+
+def test_settling_copies_each_byte_once_where_rows_cut_through_extents(shelf):
+    store = shelf.open(code="rs-6-4", disk_bytes=256 << 20)
+    assert shelf.let_disks_sleep()
+    for number in range(12):
+        shelf.put(f"block {number}", 1_500_000)
+    store.flush()
+    assert shelf.chunk_bytes() < 1.02 * 12 * 1_500_000 * 6 / 4
+    assert shelf.stored() == shelf.expected

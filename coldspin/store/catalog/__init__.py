@@ -5,7 +5,7 @@ from coldspin.store.catalog._catalog import ENTRIES_PER_TURN, NO_SEGMENT, Catalo
 from coldspin.store.catalog._database import Database, Position, Usage
 from coldspin.store.catalog._index import Index, Location, record_weight
 from coldspin.store.catalog._index_folder import IndexFolder
-from coldspin.store.catalog._inventory import Listing, list_chunks, take_inventory
+from coldspin.store.catalog._inventory import Listing, find_lost_chunks, list_chunks, take_inventory
 
 __all__ = [
     "ENTRIES_PER_TURN",
@@ -19,6 +19,7 @@ __all__ = [
     "Location",
     "Position",
     "Usage",
+    "find_lost_chunks",
     "key_hash",
     "list_chunks",
     "record_weight",

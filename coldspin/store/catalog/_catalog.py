@@ -27,6 +27,7 @@ _MAX_UNSAVED_ENTRIES = 256
 _MAX_UNSAVED_BYTES = 64 << 20
 _MAX_UNSYNCED_ENTRIES = 4096
 _MAX_LOG_PAGES = 8192
+_MAX_ENTRIES_WHEN_SHORT = 32
 
 
 def key_hash(record: Record) -> int:
@@ -156,6 +157,13 @@ class Catalog:
         except sqlite3.Error as error:
             raise self._failed(error) from error
 
+    def keep_log_short(self) -> None:
+        """For a file system with little room, at the price of a sync under the lock."""
+        with self.index():
+            if self._unsynced_entries >= _MAX_ENTRIES_WHEN_SHORT:
+                self.save()
+                self.sync()
+
     def add_written(self, stripe: Stripe, row: Row, contents: Contents) -> None:
         """Make a durable row of client writes visible, all at once."""
         with self._changing(len(contents.records) + len(contents.extents)) as index:
@@ -166,7 +174,6 @@ class Catalog:
             self.pins.own(owned)
             self.pins.disown({p.blob for _, old in changes if old for p in old.parts} - owned)
             index.drop_needless_deletions(contents.records)
-            # Last, so that if the index fails the row is abandoned.
             self._add_row(stripe, contents)
             if stripe.landing and (hiding := [record for record, old in changes if old]):
                 self.overwrites.setdefault(stripe.id, []).extend(map(_overwrite, hiding))

@@ -60,6 +60,20 @@ def take_inventory(
         table.publish()
 
 
+def find_lost_chunks(array: Array, catalog: Catalog, disks: Iterable[int]) -> None:
+    """Report the chunks that working disks lack. Unlike an inventory, it lets writes go on."""
+    table = catalog.stripes
+    with catalog.lock:
+        # Before the listing: a file is at least as long as its stripe was then.
+        stripes, known = list(table.by_id.values()), [set(ids) for ids in table.missing]
+    listings = list_chunks(array, dict.fromkeys(disks))
+    for stripe in stripes:
+        for chunk_id, size, holders in files_of(stripe):
+            for disk in listings.keys() & holders:
+                if listings[disk].get(chunk_id, -1) < size and stripe.id not in known[disk]:
+                    catalog.report_damage(stripe, disk)
+
+
 def _lacking(
     stripe: Stripe,
     listings: Mapping[int, Listing],

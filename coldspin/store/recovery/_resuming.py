@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.catalog import Catalog, Database, Listing, Position, list_chunks, take_inventory
-from coldspin.store.format import MAX_UNLISTED_STRIPES, Contents, Ledger, Stripe, unpack
+from coldspin.store.format import MAX_UNLISTED_STRIPES, Contents, Ledger, Stripe, files_of, unpack
 from coldspin.store.members import Array
 from coldspin.store.reading import read_rows
 from coldspin.store.recovery._survey import Growth, Survey
@@ -47,7 +47,7 @@ class _Resumption:
         array, catalog, table = self._array, self._catalog, self._catalog.stripes
         changed, undecided = self._changed_since_ledger(), self._undecided()
         looked_for = self._files_to_look_for(changed | undecided)
-        failed, listings = array.power.failed(), list_chunks(array, looked_for)
+        failed, listings = array.power.failed(), self._list(looked_for)
         survey = Survey(array, catalog, listings)
         if not self._position.is_stopped and survey.doubt():
             raise UnusableIndexError("too many disks are out to tell what it lacks")
@@ -95,6 +95,22 @@ class _Resumption:
             else:
                 wanted[disk] = None
         return wanted
+
+    def _list(self, looked_for: dict[int, set[int] | None]) -> dict[int, Listing]:
+        """A disk that lacks an old chunk may have lost many, and is listed in full after all."""
+        samples = self._oldest_chunks()
+        found = list_chunks(self._array, {disk: [each] for disk, each in samples.items()})
+        looked_for.update((disk, None) for disk, listing in found.items() if not listing)
+        return list_chunks(self._array, looked_for)
+
+    def _oldest_chunks(self) -> dict[int, int]:
+        samples: dict[int, int] = {}
+        seen = set()
+        for stripe in self._catalog.stripes.by_id.values():
+            if stripe.disks not in seen:
+                seen.add(stripe.disks)
+                samples = {d: at for at, _, disks in files_of(stripe) for d in disks} | samples
+        return samples
 
     def _new_stripe(self, survey: Survey, stripe_id: int) -> Growth | None:
         if empty := survey.describe_empty(stripe_id):

@@ -160,7 +160,8 @@ class Settler:
             for group in _neighbours(extents):
                 for extent, data in self._read(group, follows=last_extent is not None):
                     yield from self._append(extent, data, may_grow)
-                last_extent = group[-1]
+                # Its end: a row written meanwhile has cut it, and the rest is in the batch already.
+                last_extent = group[-1]._replace(offset=group[-1].offset + group[-1].length - 1)
             yield
         while True:
             with catalog.index() as index:

@@ -31,6 +31,7 @@ from coldspin.store.writing._open_stripes import OpenStripes, Slot, geometry_of
 from coldspin.store.writing._request import Purpose, Request
 
 _ENDLESS_ROOM = 1 << 62
+_CLIENTS = (Purpose.PUT, Purpose.DELETE)
 
 
 @dataclass(slots=True)
@@ -103,6 +104,11 @@ class RowWriter:
             self._bookkeeper.make_ready()
         if purpose is Purpose.PUT and not ballast.leaves_room_for(2 * request.size):
             raise self._refusal(request)
+        may_wait = purpose is Purpose.DELETE and not request.is_last_resort
+        if may_wait and ballast.is_eaten_by(sum(catalog.stripes.landed)):
+            raise NoRoomYetError
+        if ballast.is_space_short():
+            catalog.keep_log_short()
         with catalog.index():
             slot = self.open_stripes.slot_for(self._find_place(request), purpose.is_move)
         with slot.lock:
@@ -243,7 +249,12 @@ class RowWriter:
             with self._array.awake(stripe.disks, "a write needs it"):
                 errors = self._send(request, begun)
                 if not errors:
-                    self._publish(request, slot, begun)
+                    try:
+                        self._publish(request, slot, begun)
+                    except ColdspinError:
+                        # The next catalog will find the row, so a refusal would not be true.
+                        if not catalog.closed_because or request.purpose not in _CLIENTS:
+                            raise
                     is_published = True
             return errors
         finally:
