@@ -20,6 +20,7 @@ from coldspin.service._data_folder import open_store
 from coldspin.service._settings import Settings
 from coldspin.store import BLOCKS, Placement, Store
 from coldspin.store.catalog import Usage, record_weight
+from coldspin.store.catalog._index import row_checksum
 from coldspin.store.format import (
     FORMAT_VERSION,
     RUN_BYTES,
@@ -141,7 +142,8 @@ def _records(synthetic: Synthetic) -> Iterator[tuple[object, ...]]:
     for number in range(synthetic.blocks):
         body = encode(record := synthetic.record(number))
         segment = synthetic.first_id + number % synthetic.stripes
-        yield BLOCKS, _CURRENT_STATE, record.key.encode(), segment, body, xxh32_intdigest(body)
+        row = BLOCKS, _CURRENT_STATE, record.key.encode(), segment, body
+        yield *row, row_checksum(*row)
 
 
 def _extents(synthetic: Synthetic) -> Iterator[tuple[int, ...]]:

@@ -22,7 +22,7 @@ def placement_for(scenario: Scenario) -> Placement:
 
 
 def width_at(placement: Placement, fill: float) -> int:
-    return placement.width_for(int(fill * placement.capacity_bytes()), placement.widths[0])
+    return placement.width_for(int(fill * placement.capacity_bytes()))
 
 
 class Array:
@@ -59,6 +59,10 @@ class Array:
         self._settled_disks = self._settled_order()
         self._publish_shapes()
 
+    @property
+    def row_bytes(self) -> int:
+        return self.placement.row_bytes_on(self.width)
+
     def pieces(self, key: int, offset: int, size: int) -> Iterator[tuple[Shape, int, int]]:
         """A read as (shape, disk, bytes), a piece for each chunk that it touches."""
         for landed in self.landed.find(key, offset, offset + size):
@@ -94,7 +98,6 @@ class Array:
             spinning=self.power.spinning(),
             room=[limit - used for used in self.used_on],
             turn=self._turn,
-            live_bytes=self._live_bytes,
             current=self._filling.current("written"),
         )
         if geometry and geometry.landing:
@@ -147,8 +150,8 @@ class Array:
         homes, filled = [self.add_stripe(geometry) for geometry in into], 0
         for key, (start, end, _, _) in self.landed.take(settled):
             while start < end:
-                index, at = divmod(filled, self.placement.row_bytes)
-                nbytes = min(end - start, self.placement.row_bytes - at)
+                index, at = divmod(filled, self.row_bytes)
+                nbytes = min(end - start, self.row_bytes - at)
                 self._put_at_home(key, Extent(start, start + nbytes, homes[index], at))
                 start += nbytes
                 filled += nbytes
@@ -179,9 +182,8 @@ class Array:
     def _settled_order(self) -> Sequence[int]:
         """The disk of each chunk of settled data, as a cycle."""
         if self.scenario.layout == "packed":
-            # Merged stripes span the whole width.
             return sorted(self.home_disks)[: self.width]
-        stripes = (self.place_at_home(self.placement.row_bytes, (turn,)) for turn in self._healthy)
+        stripes = (self.place_at_home(self.row_bytes, (turn,)) for turn in self._healthy)
         return [disk for geometry in stripes for disk in geometry.data_disks]
 
 

@@ -55,7 +55,7 @@ class Settler:
             landed_overwrites=array.landed.overwrites,
             settled_seconds_ago=now - self._settled_at,
             wake_pays_from_bytes=wake_pays_from_bytes(
-                array.scenario.drive, array.placement, len(sleepers)
+                array.scenario.drive, array.placement, array.width, len(sleepers)
             ),
         )
         return settle_reason(
@@ -67,7 +67,7 @@ class Settler:
 
     def _settle(self, reason: str) -> Job:
         """Read each landing stripe's live bytes in turn, and write them out as home stripes."""
-        array, row_bytes = self._array, self._array.placement.row_bytes
+        array, row_bytes = self._array, self._array.row_bytes
         self._is_settling = True
         stripes, homes, gathered = list(array.stripes), [], 0
         array.end_logs()

@@ -70,7 +70,7 @@ class Writer:
 
     def _next_batch(self) -> list[tuple[_Write, int]]:
         batch: list[tuple[_Write, int]] = []
-        left = self._array.placement.piece_bytes
+        left = self._array.placement.piece_bytes(self._array.width)
         for write in self._queue:
             if batch and write.size > left:
                 break

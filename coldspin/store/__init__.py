@@ -16,7 +16,7 @@ from coldspin.store._store import BLOCKS, Store
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, MIN_DISK_BYTES, Layout, Part, Record
 from coldspin.store.members import creation_code
 from coldspin.store.reading import WAYS, BlockReader, Name, Way, read_at_once
-from coldspin.store.upkeep import Backlog, settle_reason, wake_pays_from_bytes
+from coldspin.store.upkeep import Backlog, WidthPlan, settle_reason, wake_pays_from_bytes
 from coldspin.store.writing import Change, Edit, Lookup, Upload
 
 __all__ = [
@@ -50,6 +50,7 @@ __all__ = [
     "Store",
     "Upload",
     "Way",
+    "WidthPlan",
     "check_key",
     "check_text",
     "creation_code",

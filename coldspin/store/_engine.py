@@ -134,7 +134,7 @@ class Engine:
         table = self.catalog.stripes
         damaged = set[int]().union(*table.missing) if table.format_1_bytes else set()
         torn = [
-            each
+            table.by_id[each]
             for each in sorted(damaged)
             if ledger and ledger.undecided(each) and table.by_id[each].format < FORMAT_VERSION
         ]

@@ -116,6 +116,8 @@ def _width(array: Array, engine: Engine) -> Width:
         reason = "the spread layout keeps data on every disk"
     elif wanted != width:
         reason = f"{fill}; the next settling moves to {wanted} data disks"
+    elif (needed := engine.maintenance.settler.needed_width()) < width:
+        reason = f"{fill}; it narrows to {needed} data disks at a flush, or once that pays"
     elif width < most:
         reason = f"{fill}; {width} data disks hold up to {width / most:.0%}"
     else:

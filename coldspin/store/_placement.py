@@ -3,19 +3,20 @@
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import zip_longest
 
 from coldspin.codecs import Code, named_code
 from coldspin.policy._shapes import Shape
-from coldspin.store.format import MIN_DISK_BYTES, PAGE_BYTES, RUN_BYTES, Layout
+from coldspin.store.format import MIN_DISK_BYTES, PAGE_BYTES, RUN_BYTES, Layout, paged_bytes
 
 # Shares of a disk. The gaps between them are why a full array can still delete and compact.
 CAPACITY_SHARE = 0.90
 WRITE_SHARE = 0.95
-DELETE_SHARE = 0.96
+_DELETE_SHARE = 0.96
+# More than the description and footer of a chunk file take.
+TAIL_BYTES = 256
 
-# An array narrows only once its data fits with room to spare, so that it does not flap.
-_NARROW_SHARE = 0.92
+# What a packed array's data may take with its padding and descriptions, before it widens for those.
+_LOADED_SHARE = 0.92
 # The data disks of a landing log. Each width in use is an open file on its disks, and wider logs
 # would save little space and cost more to sync and to rebuild.
 _LANDING_WIDTHS = (1, 4, 10)
@@ -98,11 +99,21 @@ class Placement:
         if rows_per_stripe and self.appends_at_home:
             # Stripes this short lose much to their first page and their last.
             self._capacity_share /= 1 + 2 * PAGE_BYTES / self.stripe_chunk_bytes
-        step = code.k if layout == "spread" else code.n - code.k
-        self._groups = [range(first, min(first + step, code.k)) for first in range(0, code.k, step)]
-        self.widths = tuple(group.stop for group in self._groups)
-        self.row_bytes = self.row_bytes_on(len(self._groups[0]))
-        self.piece_bytes = min(self.row_bytes, _MAX_PIECE_BYTES)
+        file_bytes = paged_bytes(self.stripe_chunk_bytes) + TAIL_BYTES
+        file_bytes += self.appends_at_home * PAGE_BYTES
+        # How full a disk may get. A move that adds to the home stripes leaves compaction room.
+        self.settling_limit = disk_bytes - 2 * file_bytes
+        self.write_limit = min(int(disk_bytes * WRITE_SHARE), self.settling_limit - file_bytes)
+        halfway = (self.write_limit + self.settling_limit) // 2
+        self.delete_limit = min(int(disk_bytes * _DELETE_SHARE), halfway)
+        # A write needs d disks that spin, so fewer data disks would save nothing.
+        self.widths = range(min(distance, code.k) if layout == "packed" else code.k, code.k + 1)
+        # At the narrowest width.
+        self.row_bytes = self.row_bytes_on(self.widths[0])
+
+    def piece_bytes(self, width: int) -> int:
+        """How much of an upload is written at once."""
+        return min(self.row_bytes_on(width), _MAX_PIECE_BYTES)
 
     def row_bytes_on(self, data_disks: int) -> int:
         """The data of a full row."""
@@ -112,33 +123,43 @@ class Placement:
         """How long the chunks of a stripe may grow. Settling a log takes a home stripe at most."""
         if not geometry.landing:
             return self.stripe_chunk_bytes
-        share = min(1, len(self._groups[0]) / len(geometry.data_disks))
+        share = min(1, self.widths[0] / len(geometry.data_disks))
         return max(_MIN_LOG_BYTES, int(self.stripe_chunk_bytes * share))
 
-    def widest_log(self) -> tuple[int, int]:
+    def widest_log(self, width: int) -> tuple[int, int]:
         """Its data disks, and all its disks."""
-        data_disks = max(1, min(_LANDING_WIDTHS[-1], self.widths[0] - (self.distance - 1)))
+        data_disks = max(1, min(_LANDING_WIDTHS[-1], width - (self.distance - 1)))
         return data_disks, data_disks + self.distance - 1
 
     def capacity_bytes(self, width: int | None = None) -> int:
         """What users may store on `width` data disks, or on the whole array."""
-        return int((width or self.code.k) * self.disk_bytes * self._capacity_share)
+        width = self.code.k if width is None else width
+        return int(width * self.disk_bytes * self._capacity_share)
 
-    def width_for(self, live_bytes: int, current: int) -> int:
-        """How many data disks should hold `live_bytes`, given the width now."""
+    def width_for(self, live_bytes: int, overhead_bytes: int = 0) -> int:
+        """The fewest data disks that hold it."""
         for width in self.widths:
-            share = _NARROW_SHARE if width < current else 1
-            if live_bytes <= self.capacity_bytes(width) * share:
+            is_light = live_bytes + overhead_bytes <= width * self.disk_bytes * _LOADED_SHARE
+            if is_light and live_bytes <= self.capacity_bytes(width):
                 return width
         return self.code.k
 
     def home_disks(self, width: int) -> frozenset[int]:
         return frozenset([*range(width), *range(self.code.k, self.code.n)])
 
-    def is_packed_group(self, data: Sequence[int], parity: Sequence[int], width: int) -> bool:
-        """Is this how `packed` places a segment at this width, when no disk has failed?"""
-        is_group = any(list(data) == list(group) for group in self._groups if group.stop <= width)
-        return is_group and min(parity) == self.code.k
+    def columns(self, width: int, healthy: Set[int]) -> int:
+        """The data disks of a new home row."""
+        return max(0, min(width, len(healthy) - (self.code.n - self.code.k)))
+
+    def row_disks(self, width: int, healthy: Set[int]) -> frozenset[int]:
+        data, parity = self._home_disks_among(width, healthy, 0)
+        return frozenset(data + parity)
+
+    def is_regular(self, data: Sequence[int], parity: Sequence[int]) -> bool:
+        """Is this how a stripe is placed, at some width, when no disk has failed?"""
+        if self.layout == "spread":
+            return len(data) == self.code.k
+        return max(data) < len(data) and min(parity) == self.code.k
 
     def place(
         self,
@@ -150,16 +171,13 @@ class Placement:
         spinning: Set[int],
         room: Sequence[int],
         turn: int,
-        live_bytes: int = 0,
         current: Geometry | None = None,
     ) -> Geometry | None:
         """Place a client's write: at home if it is large and those disks spin, else landing.
 
         `head_bytes` go before the data of a row that is appended.
         """
-        # What the width cannot hold lands, so that room is left to widen.
-        fits = live_bytes + size <= self.capacity_bytes(width)
-        if fits and size >= self._direct_bytes() and self.home_disks(width) <= spinning:
+        if size >= self.row_bytes_on(width) // 8 and self.home_disks(width) <= spinning:
             geometry = self.home(
                 size,
                 head_bytes=head_bytes,
@@ -182,53 +200,31 @@ class Placement:
         healthy: Set[int],
         room: Sequence[int],
         turn: int,
-        landed: Sequence[int] = (),
         current: Geometry | None = None,
     ) -> Geometry | None:
         """Place a home row; `turn` counts the stripes. A failed disk becomes an absent position.
 
-        `landed` bytes are to leave their disks, so they do not count in keeping the groups level.
         `current` is the stripe that is being filled: it is kept while its disks still serve.
         """
-        parity = self.parity_among(healthy, turn)
-        if len(parity) < self.code.n - self.code.k:
+        data, parity = self._home_disks_among(width, healthy, turn * (self.layout == "spread"))
+        if len(parity) < self.code.n - self.code.k or not data:
             return None
-        lasting_room = [sum(pair) for pair in zip_longest(room, landed, fillvalue=0)]
-        groups = self._data_candidates(width, healthy - set(parity), lasting_room, turn)
-        choices = [(data, parity) for data in groups]
-        if current and (
-            set(current.disks) == healthy
-            if self.layout == "spread"
-            else (current.data_disks, current.parity_disks) in choices
-        ):
-            choices.insert(0, (current.data_disks, current.parity_disks))
+        if current and self.layout == "spread" and set(current.disks) == healthy:
+            data, parity = current.data_disks, current.parity_disks
         alignment = RUN_BYTES if self.appends_at_home else _CHUNK_ALIGNMENT
         size += head_bytes * self.appends_at_home
-        for data, parity in choices:
-            geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data), alignment))
-            if all(room[disk] >= geometry.chunk_bytes for disk in geometry.disks):
-                return geometry
-        return None
+        geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data), alignment))
+        return geometry if all(room[d] >= geometry.chunk_bytes for d in geometry.disks) else None
 
-    def parity_among(self, healthy: Set[int], turn: int) -> tuple[int, ...]:
+    def _home_disks_among(
+        self, width: int, healthy: Set[int], turn: int
+    ) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Data and parity. Under `packed` the next unused disk stands in for one that is out."""
         n, k = self.code.n, self.code.k
-        shift = turn * (n - k) if self.layout == "spread" else 0
-        order = ((disk - shift) % n for disk in reversed(range(n)))
-        return _independent(self.code, tuple(disk for disk in order if disk in healthy))
-
-    def _direct_bytes(self) -> int:
-        # Packed stripes merge without waste only when their chunks are equally long.
-        return self.row_bytes if self.layout == "packed" else self.row_bytes // 8
-
-    def _data_candidates(
-        self, width: int, usable: Set[int], room: Sequence[int], turn: int
-    ) -> list[tuple[int, ...]]:
-        n = self.code.n
-        orders: list[Sequence[int]] = [group for group in self._groups if group.stop <= width]
-        if self.layout == "spread":
-            orders = [[(turn + offset) % n for offset in range(n)]]
-        groups = (tuple(disk for disk in order if disk in usable) for order in orders)
-        return sorted(filter(None, groups), key=lambda group: -min(room[disk] for disk in group))
+        order = ((disk - turn * (n - k)) % n for disk in reversed(range(n)))
+        parity = _independent(self.code, tuple(disk for disk in order if disk in healthy))
+        order = ((turn + offset) % n for offset in range(n))
+        return tuple(d for d in order if d in healthy and d not in parity)[:width], parity
 
     def _landing(
         self, size: int, width: int, healthy: Set[int], spinning: Set[int], room: Sequence[int]

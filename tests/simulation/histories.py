@@ -150,7 +150,6 @@ def play(world, work):
         restart(world)
         return
     world.machine.fuse = world.machine.glitch = None
-    world.seen["merged stripes"] += any(s.merged for s in world.catalog.stripes.by_id.values())
     checks.check_catalog(world)
     checks.check_blocks(world, largest=10_000)
 

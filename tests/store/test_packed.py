@@ -1,53 +1,91 @@
+import math
+
 import pytest
 
+from coldspin.codecs import get_code
+from coldspin.disk_sim._profiles import BUILT_IN_DRIVES
+from coldspin.store import Placement, WidthPlan
 from tests.files import contents_of
 
-
-def widths_for(shelf, fills):
-    placement = shelf.store.engine.catalog.placement
-    size = placement.capacity_bytes() // 50
-    for fill in fills:
-        while len(shelf.expected) < fill * 50:
-            shelf.put(f"block {len(shelf.expected)}", size - 200)
-        while len(shelf.expected) > fill * 50:
-            shelf.delete(next(iter(shelf.expected)))
-        yield shelf.let_disks_sleep(), shelf.store.engine.catalog.stripes.width
+DAY = 24 * 3600
 
 
-def test_the_array_widens_and_narrows_by_itself(shelf):
-    shelf.open(code="rs-8-6", layout="packed", disk_bytes=1 << 20)
-    # Three disks spin at the least, since a write needs three.
-    steps = [
-        (len(asleep), width) for asleep, width in widths_for(shelf, [0.3, 0.6, 0.9, 0.64, 0.6, 0.3])
-    ]
-    assert steps == [(5, 2), (4, 4), (2, 6), (2, 6), (4, 4), (5, 2)]
+def fill_to(shelf, percent):
+    size = shelf.store.engine.catalog.placement.capacity_bytes() // 100
+    while len(shelf.expected) < percent:
+        shelf.put(f"block {shelf.random.random()}", size - 300)
+    for key in shelf.random.sample(sorted(shelf.expected), len(shelf.expected) - percent):
+        shelf.delete(key)
+
+
+def width(shelf):
+    return shelf.store.engine.catalog.stripes.width
+
+
+@pytest.mark.parametrize("code", ["rs-8-6", "rs-12-9"])
+def test_the_array_widens_and_narrows_by_itself_a_disk_at_a_time(shelf, code):
+    array = shelf.open(code=code, layout="packed", disk_bytes=2 << 20).array
+    n, k = array.code.n, array.code.k
+    for percent in [*range(2, 100, 11), *range(99, 0, -11)]:
+        fill_to(shelf, percent)
+        for _ in range(4):
+            shelf.clock.advance(DAY)
+            asleep = shelf.let_disks_sleep()
+        # A write needs d disks, so no fewer spin.
+        assert asleep == set(range(max(array.distance, math.ceil(percent * k / 100)), n))
     assert shelf.stored() == shelf.expected
-    assert not shelf.chunks(2)
+    assert not shelf.chunks(array.distance)
 
 
-def test_merging_rewrites_no_data_and_survives_the_loss_of_all_parity(shelf):
-    store = shelf.open(code="rs-6-4", layout="packed", disk_bytes=2 << 20)
-    row_bytes = store.engine.catalog.placement.row_bytes
-    shelf.put("first", 100 * row_bytes)
+def test_a_wider_array_rewrites_only_as_much_as_the_new_data_needs(shelf):
+    store = shelf.open(code="rs-14-12", layout="packed", disk_bytes=4 << 20)
+    fill_to(shelf, 83)
     store.flush()
-    data_chunks = {
-        p: d for p, d in contents_of(shelf.folder(0) / "chunks").items() if len(d) > row_bytes // 2
-    }
-    shelf.put("second", 100 * row_bytes)
+    assert width(shelf) == 10
+    before = contents_of(shelf.folder(0) / "chunks")
+    fill_to(shelf, 84)
     store.flush()
-    assert data_chunks.items() <= contents_of(shelf.folder(0) / "chunks").items()
-    assert len(shelf.chunks(4)) == len(shelf.chunks(0)) < len(shelf.chunks(0) + shelf.chunks(2))
-    parity = contents_of(shelf.folder(4) / "chunks")
+    assert width(shelf) == 11
+    kept = before.items() & contents_of(shelf.folder(0) / "chunks").items()
+    assert 0.7 < len(kept) / len(before) < 1
     shelf.close()
-    shelf.remove([4, 5], index=True)
-    store = shelf.open()
-    store.replace(4)
-    store.replace(5)
-    shelf.work()
-    assert contents_of(shelf.folder(4) / "chunks") == parity
-    store.fail(0)
-    store.fail(2)
+    shelf.remove([0, 10], index=True)
+    shelf.open()
     assert shelf.stored() == shelf.expected
+
+
+def test_an_unused_disk_stands_in_for_a_failed_one_until_that_is_back(shelf):
+    store = shelf.open(code="rs-8-6", layout="packed", disk_bytes=1 << 20)
+    store.fail(1)
+    fill_to(shelf, 45)
+    store.flush()
+    assert [bool(shelf.chunks(disk)) for disk in range(6)] == [1, 0, 1, 1, 0, 0]
+    store.restore(1)
+    store.flush()
+    assert [bool(shelf.chunks(disk)) for disk in range(6)] == [1, 1, 1, 0, 0, 0]
+    assert shelf.stored() == shelf.expected
+
+
+@pytest.mark.parametrize(("terabytes_a_day", "step"), [(0.1, 1), (0.3, 1), (2, 3), (15, 9)])
+def test_steps_on_a_shelf_of_real_size_follow_the_growth(terabytes_a_day, step):
+    placement = Placement(get_code("ldpc-36-27"), 6, "packed", 20 * 10**12)
+    full = placement.capacity_bytes(10)
+    plan = WidthPlan(placement, BUILT_IN_DRIVES["es2"], full - int(10 * terabytes_a_day * 1e12), 0)
+    assert plan.wanted(10, 11, full + 1, 10 * DAY) == 10 + step
+
+
+def test_a_spare_disk_is_given_up_once_it_has_used_what_that_costs():
+    placement = Placement(get_code("ldpc-36-27"), 6, "packed", 20 * 10**12)
+    live_bytes, drive = placement.capacity_bytes(10), BUILT_IN_DRIVES["es2"]
+    plan = WidthPlan(placement, drive, live_bytes, 0)
+    days = next(day for day in range(1000) if plan.wanted(11, 10, live_bytes, day * DAY) == 10)
+    # 18 TB at the drive's rate: 10 disks read and 19 write, and 9 spin through both.
+    seconds, spin_watts = (
+        18e12 / drive.transfer_bytes_per_second,
+        drive.idle_watts - drive.standby_watts,
+    )
+    joules = seconds * (29 * (drive.active_watts - drive.idle_watts) + 18 * spin_watts)
+    assert days == math.ceil(joules / spin_watts / DAY)
 
 
 @pytest.mark.parametrize("code", ["ldpc-36-27", "rs-7-5"])
@@ -66,10 +104,9 @@ def test_full_capacity_is_within_five_percent_of_spread(shelf, other_shelf, code
 @pytest.mark.parametrize("layout", ["spread", "packed"])
 def test_every_store_code_sleeps_and_survives_in_both_layouts(shelf, code, layout):
     array = shelf.open(code=code, layout=layout, disk_bytes=4 << 20).array
-    n, parities = array.code.n, array.code.n - array.code.k
     shelf.fill(3, 300_000)
-    spinning = array.code.k if layout == "spread" else max(parities, array.distance)
-    assert len(shelf.let_disks_sleep()) == n - spinning
+    spinning = array.code.k if layout == "spread" else min(array.code.k, array.distance)
+    assert len(shelf.let_disks_sleep()) == array.code.n - max(spinning, array.distance)
     shelf.put("landed", 1000)
     assert shelf.stored() == shelf.expected
     assert not any(disk.spin_ups for disk in array.power.disks())

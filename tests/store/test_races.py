@@ -133,7 +133,8 @@ def test_the_ledgers_stand_in_for_lost_labels():
 
 def test_a_key_deleted_while_settling_runs_short_of_room_stays_deleted():
     bench = Bench(layout="packed")
-    bench.fill(0.8, [12_000, 20_000, 30_000])
+    bench.fill(0.7, [12_000, 20_000, 30_000])
+    bench.fill(0.75, [1000, 2000])
     settler, scheduler = bench.store.engine.maintenance.settler, bench.machine.scheduler
 
     def delete_what_was_copied():
@@ -289,17 +290,14 @@ def test_a_packed_array_settles_however_disks_have_come_and_gone():
 
 
 @pytest.mark.parametrize("at_call", range(0, 12, 2))
-def test_a_merged_stripe_may_empty_while_it_is_compacted(at_call):
+def test_stripes_may_empty_while_they_are_compacted(at_call):
     bench = Bench(layout="packed")
-    bench.fill(0.6, [4096])
+    bench.fill(0.6, [3000])
     bench.store.flush()
     catalog = bench.store.engine.catalog
     with catalog.index() as index:
-        keys = (
-            [[record.key for record in index.records_in(s.id)] for s in stripe.segments]
-            for stripe in catalog.stripes.by_id.values()
-        )
-        one, other = next(pair for pair in keys if len(pair) == 2 and min(map(len, pair)) >= 4)
+        keys = [[r.key for r in index.records_in(each)] for each in catalog.stripes.by_segment]
+    one, other = [each for each in keys if len(each) >= 4][:2]
     for key in (one.pop(), other.pop()):
         bench.delete(key)
     assert bench.overlap(

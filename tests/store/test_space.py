@@ -1,5 +1,7 @@
 """Landing, settling, compaction and the full array."""
 
+from contextlib import suppress
+
 import pytest
 
 from coldspin.store._errors import ArrayFullError
@@ -110,3 +112,16 @@ def test_settling_copies_each_byte_once_where_rows_cut_through_extents(shelf):
     store.flush()
     assert shelf.chunk_bytes() < 1.02 * 12 * 1_500_000 * 6 / 4
     assert shelf.stored() == shelf.expected
+
+
+def test_an_array_full_of_long_keys_can_be_emptied(shelf):
+    store = shelf.open(code="rs-6-4", disk_bytes=1 << 20, rows_per_stripe=2)
+    with suppress(ArrayFullError):
+        while True:
+            shelf.put(shelf.random.randbytes(512).hex(), 1)
+    shelf.work()
+    for key in list(shelf.expected)[::2] + list(shelf.expected)[1::2]:
+        shelf.delete(key)
+    store.flush()
+    store.flush()
+    assert shelf.chunk_bytes() == 0

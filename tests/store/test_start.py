@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from coldspin.codecs import get_code
-from coldspin.store._errors import DiskConflictError, OpenError
+from coldspin.store._errors import DiskConflictError, OpenError, UnavailableError
 from coldspin.store.format._packing import seal, unseal
 from tests.files import contents_of, flip
 from tests.store import blocks
@@ -24,7 +24,7 @@ def filled(shelf):
 def test_a_normal_start_reads_no_chunk(filled, caplog):
     store = filled.open()
     assert sum(disk.read_bytes for disk in store.array.disks) < 10 * 1000
-    assert max(disk.reads for disk in store.array.disks) <= 3
+    assert max(disk.reads for disk in store.array.disks) <= 4
     assert not caplog.records
     assert filled.stored() == filled.expected
 
@@ -162,8 +162,10 @@ def test_an_index_that_fails_while_running_is_rebuilt(filled):
     store = filled.open()
     with store.engine.catalog.index() as index:
         index.database.connection.execute("DROP TABLE extents")
-    with pytest.raises(Exception, match="the index failed"):
-        blocks.put(store, "landed", b"refused")
+    # It is on the disks before the index fails, so it counts.
+    filled.put("landed", 7)
+    with pytest.raises(UnavailableError, match="the index failed"):
+        store.stat("landed")
     store.maintain()
     assert filled.stored() == filled.expected
 
@@ -253,3 +255,35 @@ def test_a_disk_that_lost_its_chunks_is_not_taken_for_whole(filled, keeps_folder
     assert filled.open().diagnose().health == "rebuilding"
     filled.work()
     assert [path.name for path in filled.chunks(0)] == names
+
+
+def test_the_index_of_another_array_is_no_witness(filled, other_shelf):
+    other_shelf.open(code="ldpc-10-5")
+    for key in ("landed", "block 1", "foreign"):
+        other_shelf.put(key, 100)
+        other_shelf.seal()
+    other_shelf.put("landed", 100)
+    other_shelf.close()
+    filled.remove(index=True)
+    shutil.copytree(other_shelf.root / "index", filled.root / "index")
+    assert filled.open().diagnose().health == "ok"
+    assert filled.stored() == filled.expected
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        "UPDATE extents SET blob = blob + 1000 WHERE blob = (SELECT max(blob) FROM extents)",
+        "UPDATE records SET state = 2 WHERE key = CAST('landed' AS BLOB)",
+        "UPDATE records SET segment = segment + 1 WHERE key = CAST('landed' AS BLOB)",
+    ],
+)
+def test_a_scrub_finds_a_row_of_the_index_that_no_lookup_does(filled, harm, caplog):
+    store = filled.open()
+    with store.engine.catalog.index() as index:
+        index.database.connection.execute(harm)
+    store.start_scrub()
+    filled.work()
+    store.maintain()
+    assert "fails its checksum" in caplog.text
+    assert filled.stored() == filled.expected

@@ -83,6 +83,10 @@ class Catalog:
     def database(self) -> Database:
         return self._index.database
 
+    @property
+    def piece_bytes(self) -> int:
+        return self.placement.piece_bytes(self.stripes.width)
+
     @contextmanager
     def index(self) -> Iterator[Index]:
         with self.lock:
@@ -231,17 +235,12 @@ class Catalog:
         with self._changing(0) as index:
             index.sweep()
 
-    def replace_stripes(self, old: Sequence[Stripe], new: Stripe | None) -> None:
-        """Segments of `old` that are not in `new` must be empty, and are forgotten."""
+    def retire(self, stripe: Stripe) -> None:
+        """Its segments must be empty."""
         with self._changing(1):
-            if new:
-                self.stripes.put(new)
-                self.stripes.note_written(new.id, new.parity_disks)
-            for stripe in old:
-                self.stripes.remove(stripe, new)
-                for segment in stripe.segments:
-                    if segment.id not in self.stripes.by_segment:
-                        self._drop_segment(segment.id)
+            self.stripes.remove(stripe)
+            for segment in stripe.segments:
+                self._drop_segment(segment.id)
             self.stripes.publish()
         self.purge()
 
@@ -262,6 +261,15 @@ class Catalog:
         if self.pins.has_garbage:
             with self._changing(1):
                 pass
+
+    def verify_index(self) -> Iterator[None]:
+        """If it is damaged this raises, and the index is rebuilt."""
+        steps = self._index.verify(4 * ENTRIES_PER_TURN)
+        while True:
+            with self.turn(), self.index():
+                if next(steps, True):
+                    return
+            yield
 
     def report_damage(self, stripe: Stripe, disk: int) -> bool:
         """False if this was known, or if the stripe is gone and the reader was merely late."""

@@ -7,7 +7,7 @@ crash the database shows some earlier moment, and says which.
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -18,7 +18,7 @@ from xxhash import xxh32_intdigest
 from coldspin.store.format import Record, Stripe
 
 # Raise it when the schema or a saved structure changes: an older index is then rebuilt.
-VERSION = 2
+VERSION = 3
 
 Mode = Literal["lasting", "scratch", "read-only"]
 
@@ -149,8 +149,11 @@ class Database:
     def put_ledger(self, packed: bytes) -> None:
         self._put("state", "ledger", packed)
 
-    def witnessed(self, is_of_interest: Callable[[int], bool]) -> list[Record]:
+    def witnessed(self, array_id: bytes, is_of_interest: Callable[[int], bool]) -> list[Record]:
         """The newest records in some segments, from an index of any version. It may be corrupt."""
+        with suppress(sqlite3.Error):
+            if self.position().array_id != array_id:
+                return []
         run, query = self.connection.execute, "SELECT body FROM records WHERE segment = ?"
         try:
             segments = [each for (each,) in run("SELECT DISTINCT segment FROM records")]

@@ -7,7 +7,7 @@ import sqlite3
 import struct
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msgspec
 from xxhash import xxh32_intdigest
@@ -26,7 +26,7 @@ _ONE_KEY = "namespace = ? AND state = ? AND key = ?"
 _SHADOWS = f"""SELECT 1 FROM records AS old WHERE old.state = {_SHADOWED}
     AND old.namespace = records.namespace AND old.key = records.key"""
 _NO_SHADOW = f"NOT EXISTS ({_SHADOWS} AND old.segment != records.segment)"
-_RECORD = "SELECT namespace, key, body, checksum FROM records"
+_RECORD = "SELECT * FROM records"
 
 _decode = msgspec.msgpack.Decoder(Record).decode
 _encode = msgspec.msgpack.Encoder().encode
@@ -65,11 +65,10 @@ class Index:
     def latest(self, namespace: str, key: str) -> tuple[Record, int] | None:
         """The newest record of a key, a deletion included, and its segment."""
         row = self._run(
-            "SELECT namespace, key, body, checksum, segment FROM records"
-            " WHERE namespace = ? AND state IN (?, ?) AND key = ?",
+            f"{_RECORD} WHERE namespace = ? AND state IN (?, ?) AND key = ?",
             (namespace, _CURRENT, _DELETED, key.encode()),
         ).fetchone()
-        return (_record(row[:4]), row[4]) if row else None
+        return (_record(row), row[3]) if row else None
 
     def page(self, namespace: str, prefix: str, after: str, limit: int) -> list[Record]:
         first = max(prefix.encode(), after.encode() + b"\0")
@@ -126,6 +125,21 @@ class Index:
             (blob, start, end),
         )
         return list(map(_location, rows))
+
+    def verify(self, limit: int) -> Iterator[None]:
+        """Read every row, `limit` at each step: no lookup finds one whose key is damaged."""
+        for table, keys, check in (
+            ("records", ("namespace", "state", "key", "segment"), _checked_body),
+            ("extents", ("blob", "start"), _location),
+        ):
+            names, marks = ", ".join(keys), ", ".join("?" * len(keys))
+            rows = self._run(f"SELECT * FROM {table} ORDER BY {names} LIMIT ?", (limit,)).fetchall()
+            query = f"SELECT * FROM {table} WHERE ({names}) > ({marks}) ORDER BY {names} LIMIT ?"
+            while rows:
+                for row in rows:
+                    check(row)
+                yield
+                rows = self._run(query, (*rows[-1][: len(keys)], limit)).fetchall()
 
     def add_record(self, record: Record, segment: int) -> tuple[bool, Record | None]:
         """Say whether `record` is now its key's newest, and which record was newest before."""
@@ -216,9 +230,9 @@ class Index:
             self._insert(record, _SHADOWED, segment, b"")
 
     def _insert(self, record: Record, state: int, segment: int, body: bytes) -> None:
+        row = record.namespace, state, record.key.encode(), segment, body
         self._run(
-            "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)",
-            (record.namespace, state, record.key.encode(), segment, body, xxh32_intdigest(body)),
+            "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)", (*row, row_checksum(*row))
         )
 
     def _remove_records(self, condition: str, values: tuple[object, ...]) -> None:
@@ -236,12 +250,21 @@ def _state(record: Record) -> int:
     return _CURRENT if record.parts else _DELETED
 
 
-def _record(row: tuple[str, bytes, bytes, int]) -> Record:
-    namespace, key, body, checksum = row
-    record = _decode(checked(body, checksum))
-    if record.namespace != namespace or record.key.encode() != key:
-        raise sqlite3.DatabaseError("a record lies under another key")
-    return record
+def row_checksum(namespace: str, state: int, key: bytes, segment: int, body: bytes) -> int:
+    return xxh32_intdigest(b"%b\0%d\0%b\0%d\0%b" % (namespace.encode(), state, key, segment, body))
+
+
+def _checked_body(row: tuple[Any, ...]) -> bytes:
+    try:
+        if row_checksum(*row[:-1]) == row[-1]:
+            return cast(bytes, row[-2])
+    except (TypeError, AttributeError):
+        pass
+    raise sqlite3.DatabaseError("a record fails its checksum")
+
+
+def _record(row: tuple[Any, ...]) -> Record:
+    return _decode(_checked_body(row))
 
 
 def _location(row: tuple[int, ...]) -> Location:

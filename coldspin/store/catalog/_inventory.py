@@ -42,8 +42,7 @@ def take_inventory(
             table.inventories[disk] += 1
         for begun in table.writing.values():
             table.mark_missing(begun.id, listings.keys() & begun.disks)
-        # By segment, since a merge meanwhile gives the same data chunks to another stripe.
-        ids = list(table.by_segment if only is None else only)
+        ids = list(table.by_id if only is None else only)
     claimed: dict[int, set[int]] = {disk: set() for disk in listings}
     for first in range(0, len(ids), ENTRIES_PER_TURN):
         with catalog.turn():

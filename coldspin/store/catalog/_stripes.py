@@ -28,8 +28,8 @@ class StripeTable:
         self.width = width
         self.used = [0] * count
         self.landed = [0] * count
-        # What settling will take off each disk: landed bytes, and those of format 1.
-        self.leaving = [0] * count
+        # What the data chunks of home stripes take beyond their payload.
+        self.overhead_bytes = 0
         # Stripe ids, by disk.
         self.missing: list[set[int]] = [set() for _ in range(count)]
         # Why repair could not mend each of these stripes.
@@ -81,21 +81,16 @@ class StripeTable:
         (self.unsealed.discard if stripe.is_sealed else self.unsealed.add)(stripe.id)
         self.unsaved.add(stripe.id)
 
-    def remove(self, stripe: Stripe, successor: Stripe | None = None) -> None:
-        """Retire a stripe's files, but for the data chunks that `successor` takes over."""
-        kept = set(successor.data_disks if successor else ())
+    def remove(self, stripe: Stripe) -> None:
+        """Retire its files."""
         self._count(stripe, -1)
         for chunk_id, size, disks in files_of(stripe):
             for disk in disks:
-                if disk not in kept:
-                    self._set_aside(self.retired, disk, chunk_id, size)
-                elif successor and stripe.id in self.missing[disk]:
-                    self.mark_missing(successor.id, [disk])
+                self._set_aside(self.retired, disk, chunk_id, size)
                 self.missing[disk].discard(stripe.id)
         del self.by_id[stripe.id]
         for segment in stripe.segments:
-            if self.by_segment[segment.id].id == stripe.id:
-                del self.by_segment[segment.id]
+            del self.by_segment[segment.id]
         self.landed_at.pop(stripe.id, None)
         self.stuck.pop(stripe.id, None)
         self.unsealed.discard(stripe.id)
@@ -140,11 +135,13 @@ class StripeTable:
     def _count(self, stripe: Stripe, sign: int) -> None:
         for _, size, disks in files_of(stripe):
             self.reserve(disks, sign * size)
-            for disk in disks if stripe.landing or stripe.format == 1 else ():
-                self.leaving[disk] += sign * size
-                self.landed[disk] += sign * size * stripe.landing
+        segment = stripe.segments[0]
         if stripe.landing:
-            self.landed_payload_bytes += sign * stripe.segments[0].payload_bytes
+            self.landed_payload_bytes += sign * segment.payload_bytes
+            for disk in disks:
+                self.landed[disk] += sign * size
+        elif not stripe.merged:
+            self.overhead_bytes += sign * (size * len(segment.data_disks) - segment.payload_bytes)
         if stripe.format == 1:
             sizes = (each.payload_bytes + each.contents_bytes for each in stripe.segments)
             self.format_1_bytes += sign * sum(sizes)

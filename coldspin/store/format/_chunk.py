@@ -210,7 +210,7 @@ def read_trailer(data: bytes) -> Chunk:
 
 
 def _head_bytes(described: Stripe) -> int:
-    return PAGE_BYTES if described.segments[0].appended and not described.merged else 0
+    return PAGE_BYTES if described.segments[0].appended else 0
 
 
 def _table_bytes(data_bytes: int) -> int:

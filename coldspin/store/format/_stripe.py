@@ -47,7 +47,7 @@ class Segment(Struct, array_like=True, frozen=True):
 
 
 class Stripe(Struct, array_like=True, frozen=True, dict=True):
-    """Parity chunks and the segments that they protect: one, or several after a merge."""
+    """Parity chunks and the segments that they protect: one, or in format 1 several."""
 
     id: Count
     landing: bool
@@ -62,12 +62,14 @@ class Stripe(Struct, array_like=True, frozen=True, dict=True):
         force_setattr(self, "parity_disks", _shared(self.parity_disks))
         if len(set(self.disks)) < len(self.disks):
             raise ValueError("a disk holds two chunks of one stripe")
+        if self.format > 1 and (self.merged or len(self.segments) > 1):
+            raise ValueError("only format 1 has merged stripes")
         for segment in self.segments:
             if segment.payload_bytes > segment.chunk_bytes * len(segment.data_disks):
                 raise ValueError("a payload is longer than its chunks")
             if segment.shards_needed >= len(segment.data_disks) + len(self.parity_disks):
                 raise ValueError("a contents list needs too many shards")
-            is_growing = segment.appended and self.format > 1 and not self.merged
+            is_growing = segment.appended and self.format > 1
             if not (is_growing or (segment.is_sealed and segment.chunk_bytes)):
                 raise ValueError("only an appended stripe may be unsealed or empty")
 

@@ -190,7 +190,8 @@ class Rebuilding:
     def _newer_records_in(self, old_index: Database) -> list[Record]:
         open_ids = self._ledger.open if self._ledger else ()
         records = old_index.witnessed(
-            lambda each: each in self._lost or each in open_ids or self._is_undecided(each)
+            self._array.id,
+            lambda each: each in self._lost or each in open_ids or self._is_undecided(each),
         )
         with self._catalog.index() as index:
             found = [index.latest(record.namespace, record.key) for record in records]

@@ -116,8 +116,7 @@ class _Resumption:
         if empty := survey.describe_empty(stripe_id):
             return survey.follow(empty)
         sealed = survey.describe_sealed(stripe_id)
-        # A merge counts once it is saved; until then the stripes that it was made from do.
-        return survey.whole(sealed) if sealed and not sealed.merged else None
+        return survey.whole(sealed) if sealed else None
 
     def _finish_moved_row(self, survey: Survey) -> None:
         if self._position.half_moved:

@@ -5,12 +5,14 @@ from coldspin.store.upkeep._mending import mend
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._schedule import Backlog, settle_reason, wake_pays_from_bytes
 from coldspin.store.upkeep._setbacks import Setbacks
+from coldspin.store.upkeep._width import WidthPlan
 
 __all__ = [
     "Backlog",
     "Maintenance",
     "Parts",
     "Setbacks",
+    "WidthPlan",
     "Work",
     "mend",
     "settle_reason",

@@ -4,10 +4,11 @@ import logging
 import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from itertools import chain
 from typing import Literal
 
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
-from coldspin.store.format import Record
+from coldspin.store.format import Record, Stripe
 from coldspin.store.reading import Tally
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._repairer import Repairer
@@ -21,7 +22,11 @@ from coldspin.store.upkeep._scrubber import Scrubber
 from coldspin.store.upkeep._sealer import Sealer
 from coldspin.store.upkeep._setbacks import Setbacks
 from coldspin.store.upkeep._settler import Settler
-from coldspin.store.upkeep._victims import ROUTINE_WASTE, THOROUGH_WASTE, Victims
+from coldspin.store.upkeep._victims import (
+    ROUTINE_WASTE,
+    THOROUGH_WASTE,
+    has_room_to_upgrade,
+)
 
 log = logging.getLogger("coldspin")
 
@@ -77,14 +82,19 @@ class Maintenance:
 
     def warnings(self) -> list[str]:
         stopped = self._settling_stopped
-        return [f"settling stopped, and will be tried again: {stopped[2]}"] if stopped else []
+        found = [f"settling stopped, and will be tried again: {stopped[2]}"] if stopped else []
+        is_old = self._catalog.stripes.format_1_bytes > 0
+        if is_old and not has_room_to_upgrade(self._catalog, self._array.writable()):
+            found.append("the upgrade waits until the disks that are out are back, or room is made")
+        return found
 
     def flush(self) -> None:
-        self._settle_now("a flush was requested")
+        self._settle_now("a flush was requested", self.settler.needed_width)
 
-    def move_now(self, segment_ids: list[int], reason: str) -> None:
+    def move_now(self, stripes: list[Stripe], reason: str) -> None:
         with self.exclusive():
-            for _ in self.settler.run(reason, THOROUGH_WASTE, Victims(segment_ids, [], [])):
+            width = self._catalog.stripes.width
+            for _ in self.settler.run(reason, THOROUGH_WASTE, width, stripes):
                 pass
 
     def with_room(self, write: Callable[[], None]) -> None:
@@ -104,7 +114,7 @@ class Maintenance:
     def check(self) -> list[Record]:
         """Scrub to the end, and name what is lost."""
         with closing(self.scrubber.run("a check was requested", [])) as steps:
-            for _ in steps:
+            for _ in chain(self._catalog.verify_index(), steps):
                 self._check_running()
         with self.exclusive():
             return list(filter(None, self.scrubber.lost_blocks()))
@@ -125,10 +135,15 @@ class Maintenance:
                 steps.close()
             self.repairer.stop()
 
-    def _backlog(self, sleepers: int) -> Backlog:
+    def _backlog(self, width: int, sleepers: int) -> Backlog:
         catalog, table, now = self._catalog, self._catalog.stripes, self._array.clock.now()
         with catalog.lock:
-            disk_bytes = catalog.placement.disk_bytes
+            disk_bytes, writable = catalog.placement.disk_bytes, self._array.writable()
+            is_sound = len(writable) == self._array.code.n and not table.stuck
+            is_half_narrowed = is_sound and table.home_disks != catalog.placement.home_disks(width)
+            is_upgrade_due = table.format_1_bytes > 0 and (
+                has_room_to_upgrade(catalog, writable) or any(table.missing[d] for d in writable)
+            )
             return Backlog(
                 landed_bytes=table.landed_payload_bytes,
                 landing_stripes=len(table.landed_at),
@@ -139,11 +154,11 @@ class Maintenance:
                 landed_overwrites=sum(map(len, catalog.overwrites.values())),
                 garbage_bytes=catalog.totals.weight - catalog.totals.live,
                 live_bytes=catalog.totals.live,
-                width_outdated=self.settler.wanted_width() != table.width,
+                width_outdated=width != table.width or is_half_narrowed,
                 settled_seconds_ago=now - self._settled_at,
-                has_old_format=table.format_1_bytes > 0,
+                has_old_format=is_upgrade_due,
                 wake_pays_from_bytes=wake_pays_from_bytes(
-                    self._array.options.drive, catalog.placement, sleepers
+                    self._array.options.drive, catalog.placement, table.width, sleepers
                 ),
             )
 
@@ -154,12 +169,15 @@ class Maintenance:
                 return False
             state = self._state()
             try:
-                self._settle_now("a write needs room")
+                self._settle_now("a write needs room", self._width_for_room)
             except (ArrayFullError, UnavailableError) as error:
                 log.warning("cannot make room: %s", error)
                 state = self._state()
             self._room_made_state = state
             return True
+
+    def _width_for_room(self) -> int:
+        return max(self._catalog.stripes.width, self.settler.wanted_width())
 
     def _write_awake(self, write: Callable[[], None]) -> None:
         with ExitStack() as holds:
@@ -195,8 +213,9 @@ class Maintenance:
             self._bookkeeper.checkpoint()
 
     def _settle_step(self) -> bool:
-        if not self.settling and (reason := self._settle_reason()):
-            self.settling = self._settle(reason, ROUTINE_WASTE)
+        width = self.settler.wanted_width()
+        if not self.settling and (reason := self._settle_reason(width)):
+            self.settling = self._settle(reason, ROUTINE_WASTE, width)
         if not self.settling:
             return False
         try:
@@ -208,18 +227,18 @@ class Maintenance:
             self._settling_stopped = retry_at, self._array.writable(), str(error)
         return True
 
-    def _settle_reason(self) -> str | None:
+    def _settle_reason(self, width: int) -> str | None:
         array, power = self._array, self._array.power
         if stopped := self._settling_stopped:
             if array.clock.now() < stopped[0] and array.writable() == stopped[1]:
                 return None
             self._settling_stopped = None
-        if self._settled_state == self._state():
+        if self._settled_state == self._state() and width == self._catalog.stripes.width:
             return None
-        needed = self.settler.disks_needed()
+        needed = self.settler.disks_needed(width)
         sleepers = needed - power.spinning()
         return settle_reason(
-            self._backlog(len(sleepers)),
+            self._backlog(width, len(sleepers)),
             self._catalog.placement,
             all_spinning=not sleepers,
             can_afford_wake=power.can_afford_wake(needed),
@@ -233,34 +252,34 @@ class Maintenance:
             if is_over:
                 self.settling = None
 
-    def _settle_now(self, reason: str) -> None:
+    def _settle_now(self, reason: str, width: Callable[[], int]) -> None:
         """What is deleted during one round is room that only the next can find."""
         with self.exclusive():
             for rounds_left in reversed(range(_SETTLE_ROUNDS)):
                 version = self._catalog.version
                 try:
-                    self._settle_to_end(reason)
-                    # Short of room while narrowing, a round widens again.
-                    if self._catalog.stripes.width <= self.settler.wanted_width():
+                    self._settle_to_end(reason, width())
+                    # Only once gaps and old formats are gone does it show what width is needed.
+                    if self._catalog.stripes.width == width():
                         return
                 except ArrayFullError:
                     if not rounds_left or version == self._catalog.version:
                         raise
 
-    def _settle_to_end(self, reason: str) -> None:
+    def _settle_to_end(self, reason: str, width: int) -> None:
         self._check_running()
         if self.settling:
             self.settling.close()
-        self.settling = self._settle(reason, THOROUGH_WASTE)
+        self.settling = self._settle(reason, THOROUGH_WASTE, width)
         while self.settling:
             self._check_running()
             self._setbacks.attempt("repair", self._repair_step)
             self._catalog.sync(only_if_due=True)
             self._advance_settling()
 
-    def _settle(self, reason: str, least_waste: float) -> Steps:
+    def _settle(self, reason: str, least_waste: float, width: int) -> Steps:
         before = self._writer.client_writes, self._array.writable()
-        yield from self.settler.run(reason, least_waste)
+        yield from self.settler.run(reason, least_waste, width)
         self._settled_at, self._settling_stopped = self._array.clock.now(), None
         if before == (self._writer.client_writes, self._array.writable()):
             self._settled_state = self._state()
@@ -282,9 +301,7 @@ class Maintenance:
 
     def _scrub(self, reason: str) -> Steps:
         yield from self.scrubber.run(reason, self._left_to_scrub)
-        # Only for the checksums of the index, which it reads from end to end.
-        for _ in self.scrubber.lost_blocks():
-            yield
+        yield from self._catalog.verify_index()
         self._bookkeeper.scrubbed_at = self._array.clock.now()
         self._bookkeeper.record()
         self.scrub_reason = None

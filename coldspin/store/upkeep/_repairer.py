@@ -53,7 +53,7 @@ class Repairer:
     def step(self) -> bool:
         """Mend a little. False if nothing is waiting."""
         table = self._catalog.stripes
-        # A flush may have moved or merged the stripe in between two steps.
+        # A flush may have moved the stripe in between two steps.
         if self._mending and table.by_id.get(self._mending[0].id) is not self._mending[0]:
             self.stop()
         if not self._mending:

@@ -77,15 +77,17 @@ def settle_reason(
     return None
 
 
-def wake_pays_from_bytes(drive: DriveProfile, placement: Placement, sleepers: int) -> float:
+def wake_pays_from_bytes(
+    drive: DriveProfile, placement: Placement, width: int, sleepers: int
+) -> float:
     """When writing twice has cost as much as a wake, which is the best rule for an unknown length.
 
     A landed piece is written to a log and read again, and the sleepers spin while it is moved.
     """
-    data_disks, log_disks = placement.widest_log()
-    piece, transfer = placement.piece_bytes, drive.transfer_bytes_per_second
+    data_disks, log_disks = placement.widest_log(width)
+    piece, transfer = placement.piece_bytes(width), drive.transfer_bytes_per_second
     access_seconds = drive.seek_seconds + piece / data_disks / transfer
-    home_seconds = drive.seek_seconds + piece / placement.widths[0] / transfer
+    home_seconds = drive.seek_seconds + piece / width / transfer
     joules = (log_disks + data_disks) * access_seconds * (drive.active_watts - drive.idle_watts)
     joules += sleepers * (access_seconds + home_seconds) * (drive.idle_watts - drive.standby_watts)
     wake_joules = sleepers * drive.spin_up_seconds * (drive.spin_up_watts - drive.standby_watts)

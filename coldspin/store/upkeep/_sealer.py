@@ -1,6 +1,7 @@
 """Ending a home stripe with its contents list, so that its rows need never be searched for.
 
-A stripe is just as safe unsealed, so this waits until all its disks are whole and spin anyway.
+A stripe is just as safe unsealed, so this waits until all its disks are whole, have room to spare
+and spin anyway.
 """
 
 from coldspin.disk_sim._disk import Files, UnreadableFileError
@@ -18,6 +19,7 @@ class Sealer:
         self._tally = tally
         # Tried in vain, and left until the disks or the catalog have changed.
         self._refused: dict[int, object] = {}
+        self._tail_bytes: dict[int, int] = {}
 
     def step(self) -> bool:
         """Seal one stripe. False if none can be now."""
@@ -29,9 +31,10 @@ class Sealer:
                 del known_rows[stripe_id]
             if not closed:
                 self._refused.clear()
+                self._tail_bytes.clear()
                 return False
             stripes = [table.by_id[each] for each in sorted(closed)]
-            whole = [stripe for stripe in stripes if not table.missing_from(stripe)]
+            whole = [s for s in stripes if not table.missing_from(s) and self._fits(s)]
             writable = array.writable()
             state = catalog.version, writable
         for stripe in whole:
@@ -42,6 +45,12 @@ class Sealer:
                         self._refused[stripe.id] = state
                 return True
         return False
+
+    def _fits(self, stripe: Stripe) -> bool:
+        """A tail of many long keys is large, and must not take the room that deletes need."""
+        catalog = self._parts.catalog
+        used = max(catalog.stripes.used[disk] for disk in stripe.disks)
+        return used + self._tail_bytes.get(stripe.id, 0) <= catalog.placement.write_limit
 
     def _seal(self, stripe: Stripe) -> bool:
         parts = self._parts
@@ -59,7 +68,8 @@ class Sealer:
         new = sealed(stripe, len(contents_list), array.distance)
         chunks = {disk: Chunk.of(array.id, new, disk) for disk in new.disks}
         ends = tails(chunks, {new.id: contents_list})
-        if any(catalog.stripes.used[d] + len(ends[d]) > catalog.placement.disk_bytes for d in ends):
+        self._tail_bytes[stripe.id] = max(map(len, ends.values()))
+        if not self._fits(stripe):
             return False
 
         def write(files: Files) -> None:
@@ -75,6 +85,7 @@ class Sealer:
         with catalog.index():
             if errors or inventories != catalog.stripes.inventories:
                 return False
+            del self._tail_bytes[stripe.id]
             catalog.stripes.put(new)
             catalog.stripes.note_written(new.id, new.disks)
         return True

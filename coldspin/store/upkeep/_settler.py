@@ -1,20 +1,24 @@
-"""Settling, compaction and the upgrade are one move: copy what is live into new home rows.
+"""Settling, compaction, a change of width and the upgrade are one move: copy what is live.
 
 Old stripes are retired as they empty, so the move needs room for only one stripe more. Each row
 counts once it is written, so a move that is cut short goes on from there.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog import ENTRIES_PER_TURN, Location, record_weight
 from coldspin.store.format import Contents, Extent, Record, Stripe
 from coldspin.store.reading import Tally, wants_for
-from coldspin.store.upkeep._parity import ParityWriter
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._sealer import Sealer
-from coldspin.store.upkeep._victims import Victims, choose_victims, records_limit
+from coldspin.store.upkeep._victims import (
+    choose_victims,
+    records_limit,
+    relieving_order,
+    room_gained,
+)
+from coldspin.store.upkeep._width import WidthPlan
 from coldspin.store.writing import Purpose
 
 # Live extents this close in a row are read in one access.
@@ -63,43 +67,58 @@ class Settler:
         self._bookkeeper = parts.bookkeeper
         self._sealer = sealer
         self._tally = tally
-        self._parity = ParityWriter(parts, tally)
+        self._width_plan = WidthPlan(
+            parts.catalog.placement,
+            parts.array.options.drive,
+            parts.catalog.totals.live,
+            parts.array.clock.now(),
+        )
         self._batch = _Batch()
         self._copied: list[int] = []
         self._ruined: set[int] = set()
         self._rows_since_ledger = 0
         self._problem: str | None = None
 
-    def wanted_width(self) -> int:
-        catalog, current = self._catalog, self._catalog.stripes.width
-        width = catalog.placement.width_for(catalog.totals.live, current)
-        is_degraded = len(self._array.writable()) < self._array.code.n
-        return max(width, current) if is_degraded else width
+    def needed_width(self) -> int:
+        catalog, table = self._catalog, self._catalog.stripes
+        # A record is counted as live bytes too.
+        overhead_bytes = table.overhead_bytes - (catalog.totals.live - catalog.totals.block_bytes)
+        width = catalog.placement.width_for(catalog.totals.live, max(0, overhead_bytes))
+        may_narrow = len(self._array.writable()) == self._array.code.n and not table.format_1_bytes
+        return width if may_narrow else max(width, table.width)
 
-    def disks_needed(self) -> frozenset[int]:
+    def wanted_width(self) -> int:
+        """Wider than is needed while the array grows fast, and until narrowing pays."""
+        catalog, now = self._catalog, self._array.clock.now()
+        with catalog.lock:
+            current, live_bytes = catalog.stripes.width, catalog.totals.live
+            return self._width_plan.wanted(current, self.needed_width(), live_bytes, now)
+
+    def disks_needed(self, width: int) -> frozenset[int]:
         table = self._catalog.stripes
         landing = {disk for disk, size in enumerate(table.landed) if size}
-        home = table.home_disks | self._catalog.placement.home_disks(self.wanted_width())
+        home = table.home_disks | self._catalog.placement.home_disks(width)
         return (home | landing) - self._array.power.failed()
 
-    def run(self, reason: str, least_waste: float, only: Victims | None = None) -> Iterator[None]:
+    def run(
+        self, reason: str, least_waste: float, width: int, only: Sequence[Stripe] = ()
+    ) -> Iterator[None]:
         """Each step is short. What cannot be read stays, and is reported at the end."""
         catalog, power = self._catalog, self._array.power
         catalog.collect()
-        width = self.wanted_width()
         self._ruined = self._beyond_repair()
         victims = only or choose_victims(
             catalog, width, least_waste, self._with_room(), self._ruined
         )
-        count = len(victims.ids())
-        if not (count or width != catalog.stripes.width or any(self._parity.mergeable())):
+        count = sum(len(stripe.segments) for stripe in victims)
+        if not (count or width != catalog.stripes.width):
             if any(catalog.stripes.retired):
                 self._bookkeeper.checkpoint()
             return
         self._batch, self._copied, self._problem = _Batch(), [], None
         self.done, self.total = 0, count
         power.note("settle", f"settling {count} segments: {reason}")
-        with self._array.awake(self.disks_needed(), f"settling: {reason}"):
+        with self._array.awake(self.disks_needed(width), f"settling: {reason}"):
             try:
                 self._set_width(width)
                 yield from self._move(victims)
@@ -121,34 +140,34 @@ class Settler:
     def _with_room(self) -> frozenset[int]:
         return frozenset(d for d in self._array.writable() if not self._array.disks[d].full_because)
 
-    def _move(self, victims: Victims) -> Iterator[None]:
+    def _move(self, victims: Sequence[Stripe]) -> Iterator[None]:
         catalog = self._catalog
-        self._writer.open_stripes.close(victims.ids())
+        self._writer.open_stripes.close([stripe.id for stripe in victims])
         # Empty ones first: that costs nothing, and deletions that they make needless never move.
-        self._copied = victims.ids()
-        yield from self._retire_emptied()
+        self._copied = [stripe.id for stripe in victims]
+        self._retire_emptied()
         self._copied = []
-        for segment_id in victims.in_order(catalog):
-            if stripe := catalog.stripes.by_segment.get(segment_id):
-                yield from self._copy(segment_id, self._may_grow(stripe, segment_id))
-                self._copied.append(segment_id)
-            self.done += 1
+        row_disks = catalog.placement.row_disks(catalog.stripes.width, self._with_room())
+        for stripe in relieving_order(victims, catalog, row_disks):
+            if stripe.id in catalog.stripes.by_id:
+                may_grow = self._may_grow(stripe)
+                for segment in stripe.segments:
+                    yield from self._copy(segment.id, may_grow)
+                self._copied.append(stripe.id)
+            self.done += len(stripe.segments)
             yield
         yield from self._write_batch()
         with catalog.lock:
-            self._copied = list(catalog.stripes.by_segment)
-        yield from self._retire_emptied()
-        yield from self._merge()
+            self._copied = list(catalog.stripes.by_id)
+        self._retire_emptied()
+        yield from self._seal()
 
-    def _may_grow(self, stripe: Stripe, segment_id: int) -> bool:
+    def _may_grow(self, stripe: Stripe) -> bool:
         """Whether the copy may take more of some disk than it frees there."""
-        code, disks = self._array.code, stripe.segment(segment_id).data_disks
-        is_outside = self._array.layout == "packed" and max(disks) >= self._catalog.stripes.width
-        # One that was written round failed disks is narrower than its copy, and gives parity back.
-        is_narrowed = is_outside and self._catalog.placement.is_packed_group(
-            disks, stripe.parity_disks, code.k
-        )
-        return stripe.landing or is_narrowed or len(self._with_room()) < code.n
+        return stripe.landing or room_gained(self._catalog, stripe, self._columns())[0] < 0
+
+    def _columns(self) -> int:
+        return self._catalog.placement.columns(self._catalog.stripes.width, self._with_room())
 
     def _copy(self, segment_id: int, may_grow: bool) -> Iterator[None]:
         catalog, last_extent, last_record = self._catalog, None, None
@@ -191,9 +210,7 @@ class Settler:
         self, group: Sequence[Location], *, follows: bool
     ) -> Iterator[tuple[Location, memoryview]]:
         first, last = group[0], group[-1]
-        stripe = self._catalog.stripes.by_segment.get(first.segment)
-        if stripe is None:
-            return  # Clients emptied it meanwhile, and it went with the rest of its stripe.
+        stripe = self._catalog.stripes.by_segment[first.segment]
         try:
             length, segment = (
                 last.offset + last.length - first.offset,
@@ -218,34 +235,30 @@ class Settler:
 
     def _room(self) -> int:
         batch = self._batch
-        # Asked once a batch: it is less where disks have failed, or a packed group is short.
-        batch.capacity = batch.capacity or self._writer.next_moved_bytes()
-        in_row = self._catalog.placement.appends_at_home * batch.contents_bytes()
+        placement = self._catalog.placement
+        batch.capacity = batch.capacity or placement.row_bytes_on(max(1, self._columns()))
+        in_row = placement.appends_at_home * batch.contents_bytes()
         return batch.capacity - len(batch.payload) - in_row
 
     def _write_batch(self) -> Iterator[None]:
         batch, self._batch = self._batch, _Batch()
         if batch.payload or batch.contents.records:
             if not self._try_write(batch):
-                yield from self._write_after_making_room(batch)
+                self._write_after_making_room(batch)
             self._rows_since_ledger += 1
-        yield from self._retire_emptied()
+        self._retire_emptied()
         if self._rows_since_ledger >= _ROWS_PER_LEDGER and any(self._catalog.stripes.retired):
             self._rows_since_ledger = 0
             self._bookkeeper.checkpoint()
         yield
 
-    def _write_after_making_room(self, batch: _Batch) -> Iterator[None]:
-        yield from self._retire_emptied()
-        yield from self._merge()
+    def _write_after_making_room(self, batch: _Batch) -> None:
+        self._retire_emptied()
         self._bookkeeper.checkpoint()
-        table = self._catalog.stripes
-        for width in self._catalog.placement.widths:
-            if width >= table.width:
-                self._set_width(width)
-                if self._try_write(batch):
-                    return
-        raise ArrayFullError("the array is full: there is no room to settle; delete some blocks")
+        if not self._try_write(batch):
+            raise ArrayFullError(
+                "the array is full: there is no room to settle; delete some blocks"
+            )
 
     def _try_write(self, batch: _Batch) -> bool:
         # Once its source is retired, nothing would keep the deletion of an outdated record.
@@ -258,21 +271,19 @@ class Settler:
             return False
         return True
 
-    def _merge(self) -> Iterator[None]:
+    def _seal(self) -> Iterator[None]:
         while self._sealer.step():
             yield
-        yield from self._parity.merge_all()
 
-    def _retire_emptied(self) -> Iterator[None]:
+    def _retire_emptied(self) -> None:
         catalog, table, waiting = self._catalog, self._catalog.stripes, []
-        for segment_id in self._copied:
-            if segment_id not in table.by_segment or segment_id in table.open:
+        for stripe in filter(None, map(table.by_id.get, self._copied)):
+            if stripe.id in table.open:
                 continue
-            if catalog.usage[segment_id].live:
-                waiting.append(segment_id)
-                continue
-            with suppress(UnavailableError):
-                yield from self._parity.retire(segment_id)
+            if any(catalog.usage[segment.id].live for segment in stripe.segments):
+                waiting.append(stripe.id)
+            else:
+                catalog.retire(stripe)
         self._copied = waiting
 
     def _set_width(self, width: int) -> None:
@@ -283,6 +294,7 @@ class Settler:
         share = catalog.totals.live / catalog.placement.capacity_bytes()
         self._array.power.note(verb, f"data goes on {width} disks: the array is {share:.0%} full")
         with catalog.lock:
+            self._width_plan.note_change(catalog.totals.live, self._array.clock.now())
             table.width = width
             table.publish()
 

@@ -101,7 +101,7 @@ class Committer:
         """Commit one batch. False if nothing was waiting."""
         with self._lock:
             batch: list[_Waiting] = []
-            room = self._catalog.placement.piece_bytes
+            room = self._catalog.piece_bytes
             with suppress(IndexError):
                 while len(batch) < _MAX_CHANGES:
                     tail = self._queue[0].tail

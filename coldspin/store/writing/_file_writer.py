@@ -1,4 +1,4 @@
-"""Writing whole chunk files a window at a time: the rebuilt chunks, and the parity of a merge."""
+"""Writing rebuilt chunk files, a window at a time."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial

@@ -4,12 +4,8 @@ from collections.abc import Sequence
 from enum import Enum, auto
 
 from coldspin.disk_sim._volume import Bytes
-from coldspin.store._placement import DELETE_SHARE, WRITE_SHARE, Placement
+from coldspin.store._placement import TAIL_BYTES, Placement
 from coldspin.store.format import PAGE_BYTES, ROW_HEAD_BYTES, RUN_BYTES, Contents, pack
-
-# More than a chunk file's description and footer take.
-_TAIL_BYTES = 256
-_DEGRADED_SHARE = 0.965
 
 
 class Purpose(Enum):
@@ -40,27 +36,16 @@ class Request:
         self.has_dropped_ballast = False
         self.left_files = False
 
-    def room(self, placement: Placement, used: Sequence[int], *, is_degraded: bool) -> list[int]:
+    def room(self, placement: Placement, used: Sequence[int]) -> list[int]:
         """The data that each disk may still take for it."""
         purpose, limit = self.purpose, placement.disk_bytes
-        tail_bytes = len(self.packed) + _TAIL_BYTES
-        stripe_bytes = placement.stripe_chunk_bytes * PAGE_BYTES // RUN_BYTES + tail_bytes
-        if placement.appends_at_home:
-            stripe_bytes += PAGE_BYTES
-        # A merge needs room for a parity chunk that describes a segment of each group.
-        merges = len(placement.widths) > 1
-        for_compaction = limit - merges * (stripe_bytes + len(placement.widths) * tail_bytes)
-        # A move that adds to the home stripes must leave compaction room to begin.
-        for_settling = for_compaction - stripe_bytes
         if purpose is Purpose.PUT:
-            limit = min(int(limit * WRITE_SHARE), for_settling - stripe_bytes)
+            limit = placement.write_limit
         elif purpose is Purpose.DELETE and not self.is_last_resort:
-            limit = min(int(limit * DELETE_SHARE), for_settling)
-        elif purpose.is_move and is_degraded:
-            # These narrow stripes will have to be rewritten, and that needs room to get going.
-            limit = min(int(limit * _DEGRADED_SHARE), for_settling)
-        elif purpose.is_move:
-            limit = for_settling if purpose is Purpose.SETTLE else for_compaction
-        may_have_head = placement.appends_at_home or not purpose.is_move
-        limit -= tail_bytes + may_have_head * PAGE_BYTES
+            limit = placement.delete_limit
+        elif purpose is Purpose.SETTLE:
+            limit = placement.settling_limit
+        # An appended stripe gets its tail later, and only if there is room.
+        tail_bytes = 0 if placement.appends_at_home else len(self.packed) + TAIL_BYTES
+        limit -= tail_bytes + (placement.appends_at_home or not purpose.is_move) * PAGE_BYTES
         return [(limit - each) * RUN_BYTES // PAGE_BYTES for each in used]

@@ -65,14 +65,6 @@ class RowWriter:
                 f"the array is full: {size} bytes do not fit in the {free} left of {capacity}"
             )
 
-    def next_moved_bytes(self) -> int:
-        """The data that would fill the next row that settling writes."""
-        placement, table = self._catalog.placement, self._catalog.stripes
-        with self._catalog.lock:
-            room = [_ENDLESS_ROOM - used for used in table.used]
-            geometry = self._place(Request([], Contents([], []), Purpose.COMPACT, False), room)
-        return placement.row_bytes_on(len(geometry.data_disks) if geometry else 1)
-
     def write(
         self,
         payload: Sequence[Bytes],
@@ -132,8 +124,7 @@ class RowWriter:
         catalog = self._catalog
         if request.purpose is Purpose.PUT:
             self.check_capacity(request.size + self._coming_bytes)
-        is_degraded = len(self._array.writable()) < self._array.code.n
-        room = request.room(catalog.placement, catalog.stripes.used, is_degraded=is_degraded)
+        room = request.room(catalog.placement, catalog.stripes.used)
         geometry = self._place(request, room)
         if geometry is None:
             raise self._refusal(request)
@@ -142,7 +133,7 @@ class RowWriter:
             raise NoRoomYetError(geometry.disks)
         return geometry
 
-    def _place(self, request: Request, room: Sequence[int], width: int = 0) -> Geometry | None:
+    def _place(self, request: Request, room: Sequence[int]) -> Geometry | None:
         catalog, is_move = self._catalog, request.purpose.is_move
         placement, table = catalog.placement, catalog.stripes
         healthy = self._array.writable() - request.full_disks
@@ -150,7 +141,7 @@ class RowWriter:
             self.open_stripes.home_slot(is_move), placement.full_chunk_bytes
         )
         current = geometry_of(filling) if filling else None
-        width = width or table.width
+        width = table.width
         if is_move:
             return placement.home(
                 request.size,
@@ -159,7 +150,6 @@ class RowWriter:
                 healthy=healthy,
                 room=room,
                 turn=self._turn,
-                landed=table.leaving,
                 current=current,
             )
         for spinning in (self._array.power.spinning() & healthy, healthy):
@@ -171,7 +161,6 @@ class RowWriter:
                 spinning=spinning,
                 room=room,
                 turn=self._turn,
-                live_bytes=catalog.totals.live,
                 current=current,
             )
             if geometry or not request.is_last_resort:
@@ -182,7 +171,7 @@ class RowWriter:
         code = self._array.code
         request.full_disks.clear()
         with self._catalog.lock:
-            is_possible = self._place(request, [_ENDLESS_ROOM] * code.n, code.k)
+            is_possible = self._place(request, [_ENDLESS_ROOM] * code.n)
         if not is_possible:
             return UnavailableError(
                 f"only {len(self._array.writable())} disks can be written, too few to store a "

@@ -52,13 +52,13 @@ class Upload:
         self._budget.take(len(data))
 
     def has_job(self, *, is_last: bool = False) -> bool:
-        if self._buffered >= self.catalog.placement.piece_bytes:
+        if self._buffered >= self.catalog.piece_bytes:
             return True
         return self._buffered > _MAX_TAIL_BYTES and (is_last or self._budget.is_spent)
 
     def next_job(self) -> Callable[[], None]:
         """A job that writes the next piece. It must be run."""
-        piece = self._take(min(self._buffered, self.catalog.placement.piece_bytes))
+        piece = self._take(min(self._buffered, self.catalog.piece_bytes))
         self.catalog.pins.pin([self._blob])
 
         def job() -> None:
