@@ -27,6 +27,9 @@ def serve(
         str | None, _option("Array", "A new array's layout: spread or packed.", "spread")
     ] = None,
     disk_size: Annotated[str | None, _option("Array", "What each disk may hold.", "4GiB")] = None,
+    cache_size: Annotated[
+        str | None, _option("Array", "A read cache beside the index; 0 for none.", "0")
+    ] = None,
     scrub_days: Annotated[
         float | None, _option("Array", "Days between scrubs; 0 for none.", "30")
     ] = None,

@@ -66,6 +66,9 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
             "(modelled disk energy)",
         ),
     ]
+    if (cache := report["cache"])["size_bytes"]:
+        used = f"{size_text(cache['used_bytes'])} of {size_text(cache['size_bytes'])}"
+        rows.append(("cache", f"{used}; it answered {reads['cached']} more reads"))
     if report["layout"] == "packed":
         rows.append(("width", f"{report['width']['data_disks']}: {report['width']['reason']}"))
     for job in ("settle", "scrub", "rebuild"):

@@ -84,6 +84,7 @@ class AsyncStore:
     def __init__(self, store: Store, max_requests: int, access_log: AccessLog | None) -> None:
         self.store = store
         self.reads: Counter[Way] = Counter()
+        self.quick_way: Way = "cached" if store.cache else "direct"
         self._access_log = access_log
         self._threads = ThreadPoolExecutor(max_requests, "request")
         self._batch = _Batch()
@@ -141,7 +142,7 @@ class AsyncStore:
         self._log("read", reader.record, start, end - start)
         return download
 
-    async def read_cached(self, key: str, namespace: str = BLOCKS) -> tuple[Record, bytes] | None:
+    async def read_small(self, key: str, namespace: str = BLOCKS) -> tuple[Record, bytes] | None:
         """The requests that arrive in one turn of the loop share one hand-over to a worker."""
         if len(self._batch.names) == _MAX_BATCH or self._batch.found is not None:
             self._batch = _Batch()
@@ -150,9 +151,9 @@ class AsyncStore:
         await asyncio.sleep(0)
         if batch.found is None:
             batch.found = {}
-            batch.found = self.store.read_cached(batch.names)
+            batch.found = self.store.read_small_blocks(batch.names)
         if found := batch.found.get((namespace, key)):
-            self.reads["direct"] += 1
+            self.reads[self.quick_way] += 1
             self._log("read", found[0], 0, len(found[1]))
         return found
 

@@ -131,7 +131,7 @@ async def put_block(request: Request) -> Response:
     openapi_extra=_documented("Range", "If-Range"),
 )
 async def get_block(request: Request) -> Response:
-    """The block's bytes. `Coldspin-Read` says how: `direct`, `decoded` or `woke`."""
+    """The block's bytes. `Coldspin-Read` says how: `cached`, `direct`, `decoded` or `woke`."""
     context, key = context_of(request), key_of(request.scope)
     reader = await context.blocks.open(key)
     if reader is None:

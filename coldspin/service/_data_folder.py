@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,8 @@ from coldspin.disk_sim._drivers import PowerDriver, make_driver
 from coldspin.disk_sim._volume import FolderVolume, Volume
 from coldspin.service._settings import Settings
 from coldspin.store import Ballast, Environment, OpenError, Store, creation_code
+
+_SPARE_BYTES = 1 << 30
 
 
 @contextmanager
@@ -37,8 +40,15 @@ def open_store(settings: Settings, *, read_only: bool = False) -> Iterator[Store
             index_folder=data / "index",
             make_driver=lambda volumes: _driver(settings, volumes),
             ballast=Ballast(data / "ballast" if shares_a_file_system else None),
+            cache=FolderVolume(data / "cache"),
+            has_spare_room=lambda: _has_spare_room(data),
         )
         yield stack.enter_context(Store(options, environment))
+
+
+def _has_spare_room(data: Path) -> bool:
+    usage = shutil.disk_usage(data / "cache" if (data / "cache").exists() else data)
+    return usage.free > min(_SPARE_BYTES, usage.total // 4)
 
 
 def _volumes(settings: Settings, count: int, read_only: bool) -> list[Volume]:

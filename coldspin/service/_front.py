@@ -39,13 +39,14 @@ class Front:
         """A small block in the page cache costs less to send than to hand to a thread."""
         started = time.perf_counter()
         try:
-            found = await self._context.blocks.read_cached(key_of(scope))
+            found = await self._context.blocks.read_small(key_of(scope))
         except ColdspinError:
             return False
         if found is None:
             return False
         record, data = found
-        fields = {**block_headers(record), "coldspin-read": "direct", "content-length": len(data)}
+        way = self._context.blocks.quick_way
+        fields = {**block_headers(record), "coldspin-read": way, "content-length": len(data)}
         headers = [(name.encode(), str(value).encode()) for name, value in fields.items()]
         await send({"type": "http.response.start", "status": 200, "headers": headers})
         await send({"type": "http.response.body", "body": data})

@@ -154,4 +154,5 @@ def _space(status: models.Status) -> Iterator[Metric]:
     yield _metric("landed_bytes", "Waiting in landing stripes.", status.landed_bytes)
     yield _metric("capacity_bytes", "What the array can store.", status.capacity_bytes)
     yield _metric("free_bytes", "What it can still store.", status.free_bytes)
+    yield _metric("cache_used_bytes", "Taken by the read cache.", status.cache.used_bytes)
     yield _metric("width_disks", "Data disks that the fill calls for.", status.width.data_disks)

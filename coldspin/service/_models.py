@@ -53,7 +53,13 @@ class Width(BaseModel):
     reason: str
 
 
+class Cache(BaseModel):
+    size_bytes: int = Field(description="0 where no cache is set")
+    used_bytes: int
+
+
 class Reads(BaseModel):
+    cached: int
     direct: int
     decoded: int
     woke: int
@@ -109,6 +115,7 @@ class Status(BaseModel):
     disk_bytes: int
     width: Width
     overloaded: bool = Field(description="Reads have long asked more than the spinning disks carry")
+    cache: Cache
     reads: Reads
     decodes: Decodes
     settle: Progress

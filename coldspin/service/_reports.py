@@ -66,6 +66,10 @@ def status_report(context: Context) -> models.Status:
         disk_states={state: states[state] for state in PowerState},
         background_errors=store.setbacks.count,
         overloaded=overloaded,
+        cache=models.Cache(
+            size_bytes=settings.cache_size,
+            used_bytes=store.cache.ranges.used_bytes if store.cache else 0,
+        ),
         reads=models.Reads(**{way: context.blocks.reads[way] for way in WAYS}),
         decodes=_decodes(store),
     )

@@ -43,6 +43,7 @@ class Settings(BaseModel):
     code: str | None = None
     layout: Layout | None = None
     disk_size: Annotated[ByteSize, Field(le=1 << 50)] | None = None
+    cache_size: Annotated[ByteSize, Field(le=1 << 50)] = ByteSize(0)
     policy: Literal["coded", "deep", "timer", "always-on"] = "coded"
     reserve: int = Field(0, ge=0)
     idle_seconds: float = Field(PolicySettings.idle_seconds, gt=0)
@@ -129,6 +130,7 @@ class Settings(BaseModel):
             drive=get_drive(self.drive, self.drives),
             scrub_interval_seconds=self.scrub_days * 24 * 3600,
             disk_timeout=self.disk_timeout,
+            cache_bytes=int(self.cache_size),
         )
 
 

@@ -12,7 +12,7 @@ from coldspin.store._placement import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
 from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
 from coldspin.store.members import Array
-from coldspin.store.reading import Reads, StripeReader, Tally
+from coldspin.store.reading import Cache, Reads, StripeReader, Tally
 from coldspin.store.recovery import load_catalog
 from coldspin.store.upkeep import Maintenance, Parts, Setbacks, Work
 from coldspin.store.writing import Committer, Purpose, RowWriter
@@ -27,6 +27,7 @@ class Engine:
         folder: IndexFolder,
         tallies: dict[Work, Tally],
         setbacks: Setbacks,
+        cache: Cache | None,
         *,
         distrusts_index: bool = False,
     ) -> None:
@@ -36,7 +37,7 @@ class Engine:
         self.bookkeeper = Bookkeeper(array, catalog, ledger)
         self.writer = RowWriter(array, catalog, self.bookkeeper)
         self.committer = Committer(array, catalog, self.writer)
-        self.reads = Reads(reader, tallies["client"])
+        self.reads = Reads(reader, tallies["client"], cache)
         parts = Parts(array, catalog, self.bookkeeper, reader, self.writer)
         self.maintenance = Maintenance(parts, tallies, setbacks)
         # In salvage mode nothing is written, so that disks which come back lose nothing.

@@ -32,6 +32,7 @@ class Options:
     scrub_interval_seconds: float = 30 * 24 * 3600
     # Real seconds that one call on a spinning disk may take before the disk is bypassed.
     disk_timeout: float = 20.0
+    cache_bytes: int = 0
     read_only: bool = False
     # In place of what the disk size gives, so that small disks can be given long stripes.
     rows_per_stripe: int | None = None
@@ -54,5 +55,8 @@ class Environment:
     # Given the volume of each disk.
     make_driver: Callable[[Sequence[Volume]], PowerDriver | None] = lambda _: None
     ballast: Ballast = field(default_factory=lambda: Ballast(None))
+    cache: Volume | None = None
+    # Whether the cache may grow without endangering the index.
+    has_spare_room: Callable[[], bool] = lambda: True
     random_bytes: Callable[[int], bytes] = os.urandom
     wall_ns: Callable[[], int] = time.time_ns

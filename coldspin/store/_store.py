@@ -18,7 +18,7 @@ from coldspin.store._overview import DiskFacts, Losses, Overview, disk_facts, lo
 from coldspin.store.catalog import IndexFolder
 from coldspin.store.format import Record
 from coldspin.store.members import assemble
-from coldspin.store.reading import BlockReader, Name, Tally, open_at_once, read_small_blocks
+from coldspin.store.reading import BlockReader, Cache, Name, Tally, open_at_once, read_small_blocks
 from coldspin.store.upkeep import Setbacks, Work
 from coldspin.store.writing import Change, Upload, check_size
 
@@ -49,13 +49,15 @@ class Store:
         self._health = HealthLog(self.array)
         self._operator = environment.threads.lock()
         self._is_stopping = self._is_closed = False
+        volume = environment.cache if options.cache_bytes and not options.read_only else None
+        self.cache = Cache(self.array, volume) if volume else None
         try:
             environment.ballast.load(self.array.code.n * _BALLAST_BYTES_PER_DISK)
             if not options.read_only:
                 self.array.make_chunk_folders(self.array.writable())
-            self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks)
+            self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks, self.cache)
         except Exception as error:
-            self.array.close()
+            self._close_devices()
             if isinstance(error, OSError):
                 raise OpenError(f"cannot open the array: {error}") from error
             raise
@@ -71,7 +73,7 @@ class Store:
             if not self._is_closed:
                 self._is_closed = True
                 self.engine.close("the store is stopping")
-                self.array.close()
+                self._close_devices()
 
     def __enter__(self) -> Self:
         return self
@@ -110,7 +112,7 @@ class Store:
         check_key(key)
         return open_at_once(self.engine.reads, (namespace, key))
 
-    def read_cached(self, names: Sequence[Name]) -> dict[Name, tuple[Record, bytes]]:
+    def read_small_blocks(self, names: Sequence[Name]) -> dict[Name, tuple[Record, bytes]]:
         """Never waits for a disk. For a name that is left out, the caller must use `open`."""
         return read_small_blocks(self.engine.reads, names)
 
@@ -157,6 +159,8 @@ class Store:
         engine = self.engine
         diagnosis = self._health.review(engine)
         work = engine.maintenance.warnings() + self.setbacks.warnings()
+        if self.cache and self.cache.problem:
+            work.append(f"the cache takes nothing new: {self.cache.problem}")
         return replace(diagnosis, warnings=diagnosis.warnings + work)
 
     def flush(self) -> None:
@@ -216,12 +220,23 @@ class Store:
                 self.engine.accept_loss()
         self.diagnose()
 
-    @staticmethod
-    def _submit(engine: Engine, change: Change, upload: Upload | None) -> Future[list[Record]]:
+    def _close_devices(self) -> None:
+        if self.cache:
+            self.cache.close()
+        self.array.close()
+
+    def _submit(
+        self, engine: Engine, change: Change, upload: Upload | None
+    ) -> Future[list[Record]]:
         engine.require_certain()
         if upload and upload.catalog is not engine.catalog:
             raise UnavailableError("the index was rebuilt during this upload; send it again")
-        return engine.committer.submit(change, upload.tail() if upload else None)
+        tail = upload.tail() if upload else None
+        future = engine.committer.submit(change, tail)
+        if upload and tail and self.cache and self.cache.ranges.keeps(upload.size):
+            # Before the answer: if the change is refused, no record will ever name these bytes.
+            self.cache.keep(upload.part(), tail.start, tail.buffers)
+        return future
 
     def _change_disks(self, change: Callable[[Membership], None]) -> None:
         with self._operator:
@@ -251,6 +266,7 @@ class Store:
             self._folder,
             self.tallies,
             self.setbacks,
+            self.cache,
             distrusts_index=old.catalog.is_corrupt,
         )
         self.engine.maintenance.is_stopping = self._is_stopping

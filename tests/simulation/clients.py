@@ -143,7 +143,7 @@ def get(world, key=None):
     cached = None
     with world.excusing("read"):
         names = [(BLOCKS, some_key(world)), (BLOCKS, key)]
-        cached = world.store.read_cached(names).get(names[1])
+        cached = world.store.read_small_blocks(names).get(names[1])
     if cached:
         world.dictionary.end(call, value_of(cached[0]))
         require(cached[1] == bytes_of(world, cached[0]), "right bytes from the fast path")

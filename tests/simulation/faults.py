@@ -63,6 +63,17 @@ def glitch(world):
     world.machine.any_glitch(world.random.choice([10, 30 * world.code.n]))
 
 
+def harm_cache(world):
+    cache, random = world.machine.cache, world.random
+    harm = random.choice(["rot", "delete", "hang", "fill", "recover"])
+    for path in sorted(cache.files) if harm == "rot" else ():
+        spoil(world, cache, path)
+    if harm == "delete":
+        cache.revert(BLANK)
+    cache.is_full = harm == "fill"
+    cache.hangs_until = world.machine.scheduler.time + 100 * (harm == "hang")
+
+
 def break_index(world):
     if len(world.harmed | world.absent) < world.code.minimum_distance:
         with world.catalog.lock:
@@ -100,4 +111,5 @@ WEIGHTS = {
     recover: 2,
     glitch: 5,
     break_index: 0.5,
+    harm_cache: 1,
 }

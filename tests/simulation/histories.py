@@ -1,6 +1,7 @@
 """One seed is one history: rounds in which clients, the operator and faults all act at once."""
 
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -169,6 +170,8 @@ def finale(world):
     world.crash()
     world.machine.cut_power()
     world.lose_index()
+    # It would hide what the disks have lost.
+    world.options = replace(world.options, cache_bytes=0)
     for _ in range(3 * world.code.minimum_distance):
         faults.lose_disk(world)
     world.start()

@@ -40,6 +40,7 @@ class Machine:
         self.random = random
         self.index_folder = index_folder
         self.volumes = []
+        self.cache = MemoryVolume(self, "memory/cache")
         self.scheduler = Scheduler(random)
         self.clock = Clock(self.scheduler)
         # The number of changes to files until the crash; None for no crash.
@@ -62,6 +63,7 @@ class Machine:
             clock=self.clock,
             index_folder=self.index_folder,
             threads=self.scheduler,
+            cache=self.cache,
             random_bytes=self.random.randbytes,
             wall_ns=lambda: int((_WALL_SECONDS + self.scheduler.time) * 1e9),
         )
@@ -88,7 +90,7 @@ class Machine:
         self.glitch = Glitch(number, self.random.randrange(most_calls), length, volume)
 
     def cut_power(self):
-        for volume in self.volumes:
+        for volume in [*self.volumes, self.cache]:
             volume.cut_power()
 
     def _volumes(self, count):

@@ -35,6 +35,7 @@ class World:
             layout=layout or random.choice(["spread", "packed"]),
             disk_bytes=DISK_BYTES,
             rows_per_stripe=rows or random.choice([1, 2, 4]),
+            cache_bytes=random.choice([0, 0, 0, 200_000, 2_000_000]),
             policy=PolicySettings(pick(random, POLICIES), reserve=int(random.random() < 0.1)),
         )
         self.machine = Machine(random, scratch / "index" if random.random() < 0.8 else None)
@@ -194,12 +195,14 @@ class World:
 
     def _note_glitch(self, volume, number):
         self.seen[errno.errorcode[number]] += 1
+        if volume is self.machine.cache:
+            return
         if number == errno.EIO:
             self.sick.add(self.machine.volumes.index(volume))
         else:
             self.troubles += 1
 
     def _check_access(self, volume):
-        if self.store:
+        if self.store and volume is not self.machine.cache:
             shelf, bit = self.store.power._shelf, 1 << int(volume.name[-2:])
             require((shelf.spinning | shelf.failed) & bit, "a sleeping disk is left be")

@@ -14,7 +14,7 @@ from tests.s3.endpoint import S3_ENV, S3_FLAGS, client
 @pytest.mark.parametrize("loses_disks", [False, True])
 @pytest.mark.parametrize(("name", "distance"), [("spread", 5), ("packed", 3)])
 def test_format_2_opens_whole(start_daemon, tmp_path, name, distance, loses_disks):
-    """`spread` was killed with stripes open. `packed` was stopped, and has merges of whole rows."""
+    """`spread` was killed with stripes open. `packed` was stopped, with stripes of two widths."""
     with tarfile.open(Path(__file__).with_name("format-2.tar.gz")) as archive:
         archive.extractall(tmp_path, filter="data")
     data, expected = tmp_path / name, json.loads((tmp_path / f"{name}.json").read_text())

@@ -2,7 +2,7 @@ import { blockPath, getJson, request } from "./api.js";
 import { byId, element, showOutcome, size } from "./view.js";
 
 const SHOWN = 50;
-const WAYS = { direct: "read directly", decoded: "decoded, with no spin-up", woke: "read after a spin-up" };
+const WAYS = { cached: "read from the cache", direct: "read directly", decoded: "decoded, with no spin-up", woke: "read after a spin-up" };
 
 let shown = "";
 

@@ -14,7 +14,7 @@ export function showSummary(status, energy) {
   setText("saved-note", `${count(energy.saved_joules / 3600)} Wh in ${duration(energy.elapsed_seconds)}, modelled`);
   setText("asleep", `${states.standby} of ${code.n}`);
   setText("asleep-note", `${states.active + states.idle} spinning, ${states.failed} failed`);
-  setText("waited", `${count(reads.woke)} of ${count(reads.direct + reads.decoded + reads.woke)}`);
+  setText("waited", `${count(reads.woke)} of ${count(reads.cached + reads.direct + reads.decoded + reads.woke)}`);
   setText("waited-note", `${count(reads.decoded)} decoded, with no spin-up`);
   setText("margin", status.failures_survived < 0 ? "none" : `any ${status.failures_survived}`);
   setText("margin-note", `more disks can fail; ${Math.max(0, status.failures_survived_without_wake)} without a wake`);
@@ -26,9 +26,10 @@ export function showSummary(status, energy) {
   showJobs(status);
 }
 
-function showWork({ reads, decodes, code }) {
+function showWork({ reads, decodes, code, cache }) {
   const decoded = Math.max(1, reads.decoded + reads.woke);
-  showBars("ways", [["direct", reads.direct], ["decoded", reads.decoded], ["woke a disk", reads.woke]]);
+  const cached = cache.size_bytes ? [["cached", reads.cached]] : [];
+  showBars("ways", [...cached, ["direct", reads.direct], ["decoded", reads.decoded], ["woke a disk", reads.woke]]);
   showBars("stages", [["BP (peeling)", decodes.bp], ["ML (elimination)", decodes.ml]]);
   showBars("operations", [[code.name, decodes.operations / decoded], ["Reed-Solomon", decodes.reed_solomon_operations / decoded]]);
 }

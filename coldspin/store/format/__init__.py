@@ -24,7 +24,7 @@ from coldspin.store.format._ledger import (
     write_ledger,
 )
 from coldspin.store.format._packing import FORMAT_VERSION, MAX_DISKS, pack, unpack
-from coldspin.store.format._pages import PAGE_BYTES, RUN_BYTES, paged_bytes
+from coldspin.store.format._pages import PAGE_BYTES, RUN_BYTES, cut_pages, join_pages, paged_bytes
 from coldspin.store.format._records import Contents, Extent, Part, Record
 from coldspin.store.format._rows import (
     ROW_HEAD_BYTES,
@@ -63,8 +63,10 @@ __all__ = [
     "chunk_ids",
     "chunk_name",
     "chunk_path",
+    "cut_pages",
     "files_of",
     "fingerprint",
+    "join_pages",
     "pack",
     "paged_bytes",
     "read_label",

@@ -1,6 +1,7 @@
 """Reads for the event loop, which cannot wait. One that fails here says nothing of the block."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from xxhash import xxh3_128
@@ -10,6 +11,7 @@ from coldspin.store._errors import UnavailableError
 from coldspin.store.catalog import Index
 from coldspin.store.format import Chunk, Record, Stripe, whole_runs
 from coldspin.store.reading._block_reader import BlockReader, Reads
+from coldspin.store.reading._cache import Cache
 from coldspin.store.reading._peeking import WINDOW_BYTES, peek
 from coldspin.store.reading._stripe_reader import Want
 
@@ -43,6 +45,10 @@ def open_at_once(reads: Reads, name: Name) -> BlockReader | None:
 def read_at_once(reader: BlockReader, start: int, end: int) -> list[Bytes]:
     """A range of up to one window, if the page cache holds it; otherwise nothing."""
     reads = reader.reads
+    if reads.cache:
+        pieces = _from_cache(reads.cache, [(reader.record, start, end)])[0]
+        reader.way = "cached" if pieces else reader.way
+        return pieces
     if end - start > WINDOW_BYTES or not reads.catalog.lock.acquire(timeout=_MAX_LOCK_WAIT_SECONDS):
         return []
     try:
@@ -54,25 +60,46 @@ def read_at_once(reader: BlockReader, start: int, end: int) -> list[Bytes]:
 
 
 def read_small_blocks(reads: Reads, names: Sequence[Name]) -> dict[Name, tuple[Record, bytes]]:
-    """Those among them that are small and in the page cache."""
+    """Those among them that are small and in the page cache. With a cache, only from that."""
     if not reads.catalog.lock.acquire(timeout=_MAX_LOCK_WAIT_SECONDS):
         return {}
     try:
         with reads.catalog.index() as index:
-            ranges = [
-                wanted
-                for name in names
-                if (record := index.get(*name))
-                and (size := record.size) <= _SMALL_BLOCK_BYTES
-                and (wanted := _locate(reads, index, record, 0, size))
-            ]
+            found = [index.get(*name) for name in names]
+            small = [(r, 0, size) for r in found if r and (size := r.size) <= _SMALL_BLOCK_BYTES]
+            ranges = [] if reads.cache else [_locate(reads, index, *each) for each in small]
     finally:
         reads.catalog.lock.release()
+    if reads.cache:
+        records, answers = [record for record, _, _ in small], _from_cache(reads.cache, small)
+    else:
+        located = list(filter(None, ranges))
+        records, answers = [each.record for each in located], _read(reads, located)
     return {
         (record.namespace, record.key): (record, b"".join(pieces))
-        for (record, *_), pieces in zip(ranges, _read(reads, ranges), strict=True)
+        for record, pieces in zip(records, answers, strict=True)
         if pieces
     }
+
+
+def _from_cache(cache: Cache, ranges: Sequence[tuple[Record, int, int]]) -> list[list[Bytes]]:
+    """A miss is left to a thread, which also puts it in the cache."""
+    covers = [
+        cache.find(record.parts[0], start, end)
+        if len(record.parts) == 1 and 0 < end - start <= WINDOW_BYTES
+        else []
+        for record, start, end in ranges
+    ]
+    covers = [cover if all(each.entry for each in cover) else [] for cover in covers]
+    answers = iter(cache.peek([each for cover in covers for each in cover], _MAX_PEEK_SECONDS))
+    found = []
+    for (record, start, end), cover in zip(ranges, covers, strict=True):
+        pieces = [piece for piece in islice(answers, len(cover)) if piece]
+        is_right = len(pieces) == len(cover) and (
+            end - start < record.size or _matches(record, pieces)
+        )
+        found.append(pieces if is_right else [])
+    return found
 
 
 def _locate(reads: Reads, index: Index, record: Record, start: int, end: int) -> _Range | None:

@@ -9,9 +9,11 @@ from xxhash import xxh3_128
 from coldspin.codecs import UnrecoverableError
 from coldspin.disk_sim._volume import Bytes
 from coldspin.store._budget import MemoryBudget
+from coldspin.store._cached_ranges import PIECE_BYTES, cheap_bytes
 from coldspin.store._errors import UnavailableError
 from coldspin.store.catalog import Index
 from coldspin.store.format import Part, Record, Stripe
+from coldspin.store.reading._cache import Cache
 from coldspin.store.reading._peeking import WINDOW_BYTES
 from coldspin.store.reading._stripe_reader import (
     StripeReader,
@@ -34,7 +36,8 @@ class _Place(NamedTuple):
 class Reads:
     """What all readers of blocks share."""
 
-    def __init__(self, stripes: StripeReader, tally: Tally) -> None:
+    def __init__(self, stripes: StripeReader, tally: Tally, cache: Cache | None) -> None:
+        self.cache = cache
         self.array = stripes.array
         self.catalog = stripes.catalog
         self.stripes = stripes
@@ -83,13 +86,24 @@ class BlockReader:
         is checked against its digest before its last bytes are given out.
         """
         ranges = list(self._ranges(start, self.record.size if end is None else end))
-        if len(ranges) > 1 or any(last - first > WINDOW_BYTES for _, first, last in ranges):
+        cache = self.reads.cache
+        if cache and ranges:
+            misses = [
+                (part, first, last)
+                for part, *span in ranges
+                for first, last, entry in cache.find(part, *span)
+                if not entry
+            ]
+            self.way = "direct" if misses else "cached"
+            self._prepare(misses)
+        elif len(ranges) > 1 or any(last - first > WINDOW_BYTES for _, first, last in ranges):
             self._prepare(ranges)
+        keeps = bool(cache and cache.ranges.keeps(sum(last - first for _, first, last in ranges)))
         for part, first, last in ranges:
             digest = xxh3_128() if last - first == part.size else None
             window: list[Bytes] = []
             size = 0
-            with closing(self._pieces(part, first, last)) as pieces:
+            with closing(self._cached_or_read(part, first, last, keeps)) as pieces:
                 for piece in pieces:
                     window.append(piece)
                     first, size = first + len(piece), size + len(piece)
@@ -99,6 +113,8 @@ class BlockReader:
                         yield window
                         window, size = [], 0
             if digest and digest.digest() != part.digest:
+                if cache:
+                    cache.forget(cache.find(part, 0, part.size))
                 raise UnavailableError("the block's bytes do not match its checksum")
             yield window
 
@@ -144,6 +160,60 @@ class BlockReader:
             for route, hold in routes:
                 array.power.wait(hold)
                 self.way = slowest(self.way, route.way)
+
+    def _cached_or_read(
+        self, part: Part, first: int, last: int, keeps: bool
+    ) -> Generator[Bytes, None, None]:
+        cache = self.reads.cache
+        if not cache:
+            yield from self._pieces(part, first, last)
+            return
+        for stretch in cache.find(part, first, last):
+            if (data := cache.read(stretch)) is not None:
+                yield data
+            elif keeps:
+                yield from self._read_and_keep(cache, part, stretch.start, stretch.end)
+            else:
+                yield from self._pieces(part, stretch.start, stretch.end)
+
+    def _read_and_keep(
+        self, cache: Cache, part: Part, first: int, last: int
+    ) -> Generator[Bytes, None, None]:
+        at, end = self._with_read_ahead(cache, part, first, last)
+        kept_from, gathered = at, list[Bytes]()
+        try:
+            with closing(self._pieces(part, at, end)) as pieces:
+                for piece in pieces:
+                    wanted, at = piece[max(0, first - at) : max(0, last - at)], at + len(piece)
+                    gathered.append(piece)
+                    # Cut where the cache does, so that each of its pieces is one entry.
+                    cut = end if at == end else at // PIECE_BYTES * PIECE_BYTES
+                    if cut > kept_from:
+                        data = memoryview(b"".join(gathered))
+                        cache.keep(part, kept_from, [data[: cut - kept_from]])
+                        kept_from, gathered = cut, [data[cut - kept_from :]]
+                    if wanted:
+                        yield wanted
+        except UnavailableError:
+            # What is lost may be only what was to be read ahead.
+            yield from self._pieces(part, max(first, at), last)
+
+    def _with_read_ahead(self, cache: Cache, part: Part, first: int, last: int) -> tuple[int, int]:
+        """As far as disks that spin have the bytes themselves: it must cost no decode or wake."""
+        start, end = cache.gap_around(part, first, last)
+        spinning = self.reads.array.power.spinning()
+        try:
+            before, after = (
+                [
+                    (want.end - want.start, want.disk in spinning)
+                    for place in (self.reads.locate(part, *span) if span[0] < span[1] else ())
+                    for want in place.wants
+                ]
+                for span in ((start, first), (last, end))
+            )
+        except UnavailableError:
+            return first, last
+        return first - cheap_bytes(reversed(before)), last + cheap_bytes(after)
 
     def _pieces(self, part: Part, first: int, last: int) -> Generator[Bytes, None, None]:
         """All the disks of a row are read at once, unless other readers have taken the memory."""

@@ -25,8 +25,8 @@ log = logging.getLogger("coldspin")
 
 T = TypeVar("T")
 
-Way = Literal["direct", "decoded", "woke"]
-WAYS: tuple[Way, ...] = ("direct", "decoded", "woke")
+Way = Literal["cached", "direct", "decoded", "woke"]
+WAYS: tuple[Way, ...] = ("cached", "direct", "decoded", "woke")
 
 
 class Want(NamedTuple):
