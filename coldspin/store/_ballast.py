@@ -16,13 +16,15 @@ class Ballast:
 
     def __init__(self, path: Path | None) -> None:
         self._path = path
-        self._size = self._wanted = 0
+        self._size = self._least_size = self._wanted = 0
         self._dropped = False
         self._lock = threading.Lock()
 
     def load(self, size: int) -> None:
         if self._path is not None:
-            self._size = min(size, shutil.disk_usage(self._path.parent).total // 8)
+            self._least_size = self._size = min(
+                size, shutil.disk_usage(self._path.parent).total // 8
+            )
             found = self._path.stat().st_size if self._path.is_file() else -1
             self._size, self._dropped = max(self._size, found), found < self._size
             self._refill()
@@ -49,12 +51,19 @@ class Ballast:
 
     def leaves_room_for(self, size: int) -> bool:
         """Refusing a write early keeps the index from being the one that runs out of space."""
-        if self._path is None:
-            return True
+        return self._path is None or (self.adjust() and self._free() >= size + _INDEX_ROOM_BYTES)
+
+    def adjust(self) -> bool:
+        """Make it as large as the free space calls for. True if it is in place."""
         free = self._free()
         if free < 4 * self._wanted and (larger := min(self._wanted, free // 2)) > self._size:
             self._size, self._dropped = larger, True
-        return self._refill() and self._free() >= size + _INDEX_ROOM_BYTES
+        return self._refill()
+
+    def lacks(self, size: int) -> int:
+        """What the file system would lack for a copy of that size, even with the ballast gone."""
+        spare = self._free() + (not self._dropped) * self._size - self._least_size // 4
+        return max(0, size - spare) if self._path else 0
 
     def is_eaten_by(self, landed_bytes: int) -> bool:
         """Whether logs have taken so much of it that soon nothing could be compacted."""

@@ -144,10 +144,11 @@ class Engine:
                 self.maintenance.move_now(torn, "a crash left them incomplete")
 
     def _check_fits(self) -> None:
-        used = max(self.catalog.stripes.used)
-        if used > self.catalog.placement.disk_bytes * WRITE_SHARE:
+        table, size = self.catalog.stripes, self.catalog.placement.disk_bytes
+        used, longest = max(table.used), max((s.length for s in table.by_id.values()), default=0)
+        if used > min(size * WRITE_SHARE, size - longest):
             self.catalog.close("the disk size is too small")
             raise OpenError(
-                f"a disk holds {used} bytes, too many for a disk size of "
-                f"{self.catalog.placement.disk_bytes}; leave out --disk-size, or raise it"
+                f"a disk holds {used} bytes and needs {longest} more to compact them, too many for "
+                f"a disk size of {size}; leave out --disk-size, or raise it"
             )

@@ -2,12 +2,11 @@
 
 import itertools
 import os
+import shutil
 import subprocess
 from contextlib import suppress
 
 import pytest
-
-from tests.daemon import wait_until
 
 
 @pytest.fixture
@@ -92,5 +91,24 @@ def test_a_write_that_the_index_has_no_room_for_is_answered_as_it_turns_out(
             stored = b"%d" % number
         if "the index failed" in daemon.log():
             break
-    wait_until(lambda: "kept in memory" in " ".join(daemon.status()["warnings"]), "the warning")
+    daemon.wait_for_health()
     assert daemon.get("key").content == stored
+
+
+def test_a_stripe_too_long_to_compact_is_left_and_deletes_go_on(
+    start_daemon, small_file_system, tmp_path
+):
+    mount = small_file_system(tmp_path / "large", "100g")
+    daemon = start_daemon("--code", "rs-6-4", "--policy", "always-on", data=mount / "data")
+    for number in range(10):
+        daemon.put(str(number), bytes(3 << 20))
+    used = shutil.disk_usage(mount).used
+    subprocess.run(["mount", "-o", f"remount,size={used + (1 << 20)}", mount], check=True)
+    for number in range(5):
+        daemon.delete(str(number))
+    refusal = daemon.http.post("/v1/flush")
+    assert (refusal.status_code, "MiB more" in refusal.json()["detail"]) == (507, True)
+    for number in range(5, 9):
+        daemon.delete(str(number))
+    daemon.flush()
+    daemon.put("more", bytes(3 << 20))

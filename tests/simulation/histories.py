@@ -74,6 +74,28 @@ def crowded(world):
         play(world, partial(world.together, actors))
 
 
+def growing(world):
+    """A packed array outgrows its width, and later shrinks below it, amid faults and crashes."""
+    random, placement, keys = world.random, world.catalog.placement, []
+
+    def fill_to(disks):
+        while world.catalog.totals.live < placement.capacity_bytes(1) * disks and len(keys) < 70:
+            keys.append(f"block {len(keys)}")
+            clients.put(world, keys[-1], random.randbytes(random.randint(40_000, 120_000)))
+
+    def empty():
+        for key in random.sample(keys, len(keys) // 2):
+            clients.delete(world, key)
+
+    fill_to(placement.widths[0] - 0.05)
+    operations.flush(world)
+    for change in (partial(fill_to, placement.widths[0] + random.uniform(0.05, 0.4)), empty):
+        change()
+        actors = [partial(operations.flush, world), actor(world, clients.WEIGHTS, 4)]
+        actors += [actor(world, operations.WEIGHTS, 2), actor(world, faults.WEIGHTS, 2)]
+        play(world, partial(world.together, actors[: random.choice([2, 4])]), crash_share=0.7)
+
+
 def squeezed(world):
     """Settling finds no space now and then, while clients delete what it has already read."""
     random, machine, keys = world.random, world.machine, [f"block {n}" for n in range(30)]
@@ -119,7 +141,8 @@ def upgrade(world):
 
 
 STORIES = [
-    *[everyday] * 7,
+    *[everyday] * 6,
+    growing,
     squeezed,
     *[bulk, crowded, reckless, lost_ledgers, lost_disks, upgrade] * 2,
 ]
@@ -135,11 +158,11 @@ def actor(world, weights, most_steps):
     return act
 
 
-def play(world, work):
+def play(world, work, crash_share=0.3):
     """It may be cut short by a crash. The promises are checked either way."""
     random, store = world.random, world.store
     last_event = store.power.last_event_id()
-    if random.random() < 0.3:
+    if random.random() < crash_share:
         world.machine.fuse = int(world.code.n * 2 ** random.uniform(-1, 8))
     try:
         work()
@@ -199,6 +222,8 @@ def _shape_for(story, seed):
         # Short stripes of several rows hold less, so the fuller arrays keep to one row.
         is_full = sum(map(len, array["states"][0].values())) > 1 << 20
         return array["code"], array["layout"], 1 if is_full else None
+    if story is growing:
+        return ("rs-8-6", "rs-7-5", "rs-12-9")[turn % 3], "packed"
     if story is crowded:
         return "rs-6-4", "packed" if turn % 4 else "spread"
     if story is not everyday and turn % 20:

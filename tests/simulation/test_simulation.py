@@ -29,7 +29,7 @@ def test_a_crash_while_the_width_changes_loses_nothing(tmp_path, kind):
         world = World(fuse, tmp_path, "rs-6-4", "packed", rows=1)
         world.machine.index_folder = None
         world.start()
-        clients.put(world, "first", world.random.randbytes(1_700_000))
+        clients.put(world, "first", world.random.randbytes(2_650_000))
         operations.sleep_disks(world)
         world.store.flush()
         clients.put(world, "second", world.random.randbytes(200_000))

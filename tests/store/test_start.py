@@ -287,3 +287,18 @@ def test_a_scrub_finds_a_row_of_the_index_that_no_lookup_does(filled, harm, capl
     store.maintain()
     assert "fails its checksum" in caplog.text
     assert filled.stored() == filled.expected
+
+
+def test_the_disk_size_must_leave_room_to_compact_the_longest_stripe(shelf):
+    shelf.open(code="rs-6-4")
+    shelf.fill(5, 2 << 20)
+    shelf.close()
+    with pytest.raises(OpenError, match="more to compact"):
+        shelf.open(disk_bytes=4 << 20)
+
+
+def test_an_index_that_cannot_be_written_is_kept_in_memory_with_a_warning(filled):
+    filled.remove(index=True)
+    (filled.root / "index").touch()
+    assert "kept in memory" in filled.open().diagnose().warnings[0]
+    assert filled.stored() == filled.expected

@@ -196,6 +196,8 @@ class Maintenance:
         self._bookkeeper.remove_dead_files()
         if self._bookkeeper.is_started:
             self._array.mend_labels()
+        if self._bookkeeper.is_started and not self.settling:
+            self._array.environment.ballast.adjust()
         self._catalog.save()
         self._catalog.sync(only_if_due=True)
 

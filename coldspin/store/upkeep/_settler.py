@@ -6,6 +6,7 @@ counts once it is written, so a move that is cut short goes on from there.
 
 from collections.abc import Iterator, Sequence
 
+from coldspin import ColdspinError
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog import ENTRIES_PER_TURN, Location, record_weight
 from coldspin.store.format import Contents, Extent, Record, Stripe
@@ -77,7 +78,7 @@ class Settler:
         self._copied: list[int] = []
         self._ruined: set[int] = set()
         self._rows_since_ledger = 0
-        self._problem: str | None = None
+        self._problem: ColdspinError | None = None
 
     def needed_width(self) -> int:
         catalog, table = self._catalog, self._catalog.stripes
@@ -129,7 +130,8 @@ class Settler:
                 self._batch = _Batch()
             self._bookkeeper.checkpoint()
         if self._problem:
-            raise UnavailableError(self._problem)
+            # A fresh one: raised from here, this would keep the batches alive.
+            raise type(self._problem)(str(self._problem))
 
     def _beyond_repair(self) -> set[int]:
         table = self._catalog.stripes
@@ -149,7 +151,7 @@ class Settler:
         self._copied = []
         row_disks = catalog.placement.row_disks(catalog.stripes.width, self._with_room())
         for stripe in relieving_order(victims, catalog, row_disks):
-            if stripe.id in catalog.stripes.by_id:
+            if stripe.id in catalog.stripes.by_id and self._can_finish(stripe):
                 may_grow = self._may_grow(stripe)
                 for segment in stripe.segments:
                     yield from self._copy(segment.id, may_grow)
@@ -161,6 +163,21 @@ class Settler:
             self._copied = list(catalog.stripes.by_id)
         self._retire_emptied()
         yield from self._seal()
+
+    def _can_finish(self, stripe: Stripe) -> bool:
+        """A copy that stops half way frees nothing, and takes the room that deletes need."""
+        catalog, code, columns = self._catalog, self._array.code, max(1, self._columns())
+        live = sum(catalog.usage[segment.id].live for segment in stripe.segments)
+        size = live * (columns + code.n - code.k) // columns
+        ballast = self._array.environment.ballast
+        if ballast.lacks(size) and any(catalog.stripes.retired):
+            self._bookkeeper.checkpoint()
+        if lacking := ballast.lacks(size):
+            self._problem = ArrayFullError(
+                f"the file system is full: compaction needs {-(-lacking >> 20)} MiB more; "
+                "free that, or delete more blocks"
+            )
+        return not lacking
 
     def _may_grow(self, stripe: Stripe) -> bool:
         """Whether the copy may take more of some disk than it frees there."""
@@ -222,7 +239,7 @@ class Settler:
             if len(group) == 1:
                 # The health already tells of a home stripe that is beyond repair.
                 if stripe.landing or stripe.id not in self._ruined:
-                    self._problem = str(error)
+                    self._problem = UnavailableError(str(error))
                 return
             for extent in group:
                 yield from self._read([extent], follows=False)
