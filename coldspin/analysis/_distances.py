@@ -109,6 +109,8 @@ def matrix_distance(
     rows, n = checks.shape
     if is_cauchy(checks, field):
         return int(rows + 1)
+    if (merged := _merge_local_checks(checks)) is not None and is_cauchy(merged, field):
+        return len(merged) + 1
     engine = Engine(checks, field)
     if (most_independent := rank(checks, field)) == n:
         return None
@@ -156,6 +158,23 @@ def is_cauchy(checks: Symbols, field: Field) -> bool:
         return bool(reciprocals.all())
     sides = (reciprocals, reciprocals.T)
     return rank(reciprocals, field) == 2 and all(_none_parallel(side, field) for side in sides)
+
+
+def _merge_local_checks(checks: Symbols) -> Symbols | None:
+    """For H = [P | I] whose rows with a zero in P partition the data: H with those rows added up.
+
+    Each word then maps to a word of the merged code that is no heavier, and equally heavy if it
+    has one data symbol. So if the merged code is MDS, the two have the same distance.
+    """
+    rows, n = checks.shape
+    if rows >= n or not np.array_equal(checks[:, n - rows :], np.eye(rows)):
+        return None
+    sums = checks[:, : n - rows]
+    is_global = sums.all(axis=1)
+    if (np.count_nonzero(sums[~is_global], axis=0) != 1).any():
+        return None
+    merged = np.vstack([sums[~is_global].max(axis=0), sums[is_global]])
+    return np.hstack([merged, np.eye(len(merged), dtype=np.uint8)])
 
 
 def _none_parallel(vectors: Symbols, field: Field) -> bool:

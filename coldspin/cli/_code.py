@@ -52,7 +52,10 @@ def list_command(as_json: AsJson = False) -> None:
             ]
             for code in codes
         ]
-        + [["rs-N-K", "N", "K", "GF(256)", "N - K", "yes"]],
+        + [
+            ["rs-N-K", "N", "K", "GF(256)", "N - K", "yes"],
+            ["lrc-K-L-G", "K + L + G", "K", "GF(256)", "G + 1", "yes"],
+        ],
     )
 
 

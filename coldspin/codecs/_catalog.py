@@ -1,4 +1,4 @@
-"""Finds codes: in the catalog, in the Reed-Solomon family, or in a file."""
+"""Finds codes: in the catalog, in a family, or in a file."""
 
 import json
 import os
@@ -9,27 +9,32 @@ from pathlib import Path
 from coldspin._files import read_limited
 from coldspin.codecs._code import Code
 from coldspin.codecs._errors import InvalidCodeError, UnknownCodeError
+from coldspin.codecs._locally_repairable import pyramid_checks
 from coldspin.codecs._reed_solomon import MAX_POSITIONS, cauchy_checks
 
 MAX_FILE_BYTES = 16 << 20
 
 _CATALOG = Path(__file__).with_name("catalog")
-_REED_SOLOMON = re.compile(r"rs-(0|[1-9][0-9]{0,8})-(0|[1-9][0-9]{0,8})")
+_NUMBER = "-(0|[1-9][0-9]{0,8})"
+_REED_SOLOMON = re.compile("rs" + 2 * _NUMBER)
+_LOCALLY_REPAIRABLE = re.compile("lrc" + 3 * _NUMBER)
 
 
 def list_codes() -> list[str]:
-    """The names in the catalog. Every `rs-N-K` is a name too, and is not listed."""
+    """The names in the catalog. `rs-N-K` and `lrc-K-L-G` are names too, and are not listed."""
     return sorted(path.stem for path in _CATALOG.glob("*.json"))
 
 
 @lru_cache(maxsize=256)
 def named_code(name: str) -> Code:
-    """The catalog code or `rs-N-K` of this name. The name is never taken for a path."""
+    """The catalog code, `rs-N-K` or `lrc-K-L-G` of this name, which is never taken for a path."""
     if match := _REED_SOLOMON.fullmatch(name):
         n, k = map(int, match.groups())
         if not 1 <= k < n <= MAX_POSITIONS:
             raise UnknownCodeError(f"no code {name}: rs-N-K needs 1 <= K < N <= {MAX_POSITIONS}")
         return Code(cauchy_checks(n, k))
+    if match := _LOCALLY_REPAIRABLE.fullmatch(name):
+        return _locally_repairable(name, *map(int, match.groups()))
     if name not in list_codes():
         raise UnknownCodeError(f"no code is named {name!r:.80}; {_known_names()}")
     return _read_code(_CATALOG / f"{name}.json")
@@ -41,7 +46,10 @@ def get_code(name_or_path: str | os.PathLike[str]) -> Code:
         try:
             return named_code(name_or_path)
         except UnknownCodeError:
-            if _REED_SOLOMON.fullmatch(name_or_path):
+            is_lrc = _LOCALLY_REPAIRABLE.fullmatch(name_or_path)
+            if _REED_SOLOMON.fullmatch(name_or_path) or (
+                is_lrc and not os.path.exists(name_or_path)
+            ):
                 raise
     if not os.path.exists(name_or_path):
         raise UnknownCodeError(
@@ -50,8 +58,22 @@ def get_code(name_or_path: str | os.PathLike[str]) -> Code:
     return _read_code(Path(name_or_path))
 
 
+def _locally_repairable(name: str, k: int, groups: int, global_parities: int) -> Code:
+    if not 1 <= groups <= k:
+        raise UnknownCodeError(
+            f"no code {name}: lrc-K-L-G needs 1 <= L <= K, "
+            "since each of its L local groups holds some of the K data shards"
+        )
+    if (n := k + groups + global_parities) > MAX_POSITIONS:
+        raise UnknownCodeError(
+            f"no code {name}: lrc-K-L-G needs K + L + G <= {MAX_POSITIONS}, not {n}"
+        )
+    checks = pyramid_checks(k, groups, global_parities)
+    return Code(checks, name=name, minimum_distance=global_parities + 2)
+
+
 def _known_names() -> str:
-    return f"the codes are {', '.join([*list_codes(), 'rs-N-K'])}"
+    return f"the codes are {', '.join([*list_codes(), 'rs-N-K', 'lrc-K-L-G'])}"
 
 
 def _read_code(path: Path) -> Code:

@@ -38,7 +38,7 @@ class Shards(BaseModel):
 
 @router.get("/v1/codes")
 def get_codes(request: Request) -> Codes:
-    """The catalog, and the array's own code. Any `rs-N-K` works too."""
+    """The catalog, and the array's own code. Any `rs-N-K` or `lrc-K-L-G` works too."""
     own = context_of(request).store.code
     codes = {name: named_code(name) for name in list_codes()} | {own.name: own}
     return Codes(codes=list(map(code_summary, codes.values())))

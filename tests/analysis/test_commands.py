@@ -41,7 +41,9 @@ def test_a_catalog_code_has_the_ultimate_distance_that_it_states(name):
     assert report("show", name) == catalog_entry(name)
 
 
-@pytest.mark.parametrize("name", ["ldpc-10-5", "ldpc-10-5-gf8", "ldpc-36-27-j2", "ldpc-36-27"])
+@pytest.mark.parametrize(
+    "name", ["ldpc-10-5", "ldpc-10-5-gf8", "ldpc-36-27-j2", "ldpc-36-27", "ldpc-36-27-sleep"]
+)
 def test_a_catalog_code_is_remade_by_its_command(name):
     """The quick ones; benchmarks/analysis.py remakes them all."""
     assert Code.from_dict(remake(catalog_entry(name)["command"])) == get_code(name)
@@ -85,7 +87,7 @@ def test_one_command_reproduces_the_paper(tmp_path):
 
 
 def test_reports_for_people():
-    assert all(name in run("list").stdout for name in [*list_codes(), "rs-N-K"])
+    assert all(name in run("list").stdout for name in [*list_codes(), "rs-N-K", "lrc-K-L-G"])
     assert {code["name"] for code in report("list")["codes"]} == set(list_codes())
     assert "1 . . . 1 5 . . 1 ." in run("show", "ldpc-10-5-gf8").stdout
     assert "columns 0, 1, 4, 5, 7 meet only" in run("analyze", "example-1").stdout

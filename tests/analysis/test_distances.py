@@ -148,3 +148,23 @@ def test_verifying_a_code_loads_no_heavy_library():
         "{'galois', 'matplotlib', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "6 set()\n"
+
+
+@pytest.mark.parametrize("shape", ["1-1-0", "4-1-2", "4-4-1", "5-2-0", "6-2-2", "7-3-3", "5-2-5"])
+def test_a_locally_repairable_code_has_the_distance_that_it_states(shape):
+    code = get_code(f"lrc-{shape}")
+    assert brute.distance(code.H, 8) == analysis.minimum_distance(code) == code.minimum_distance
+
+
+@pytest.mark.parametrize("shape", ["27-5-4", "200-20-36", "100-100-56", "254-1-1"])
+def test_the_distance_of_a_long_locally_repairable_code_is_proved_at_once(shape):
+    code = get_code(f"lrc-{shape}")
+    assert analysis.minimum_distance(code, budget=Budget(1e-9)) == code.minimum_distance
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_local_checks_with_any_labels_get_their_true_distance(seed):
+    checks = get_code("lrc-4-2-2").H.copy()
+    labels = np.random.default_rng(seed).integers(1, 8, size=(4, 4))
+    checks[:, :4] = labels * (checks[:, :4] != 0)
+    assert analysis.minimum_distance(Code(checks, field_bits=3)) == brute.distance(checks, 3)

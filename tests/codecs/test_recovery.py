@@ -91,7 +91,9 @@ def test_a_shard_is_recovered_exactly_when_galois_finds_it_determined(name):
     assert outcomes == {True, False}
 
 
-@pytest.mark.parametrize("name", [*list_codes(), "rs-36-27", "rs-6-1", "rs-7-6", *ODD_CODES])
+@pytest.mark.parametrize(
+    "name", [*list_codes(), "lrc-27-5-4", "rs-36-27", "rs-6-1", "rs-7-6", *ODD_CODES]
+)
 def test_any_mix_of_erased_wanted_and_absent(name):
     code, chooser = code_named(name), random.Random(1)
     checks, planned = code.n - code.k, 0
@@ -122,7 +124,7 @@ def test_any_mix_of_erased_wanted_and_absent(name):
     assert planned > 50
 
 
-@pytest.mark.parametrize("name", [*list_codes(), "rs-36-27", *ODD_CODES])
+@pytest.mark.parametrize("name", [*list_codes(), "lrc-27-5-4", "rs-36-27", *ODD_CODES])
 def test_parity_matches_galois(name):
     code = code_named(name)
     data = random_data(code, 16)
