@@ -36,11 +36,8 @@ ALIGNED, AS_NUMPY_ALLOCATES = 0, 16
 TURN_SECONDS = 0.004
 PATTERNS = 8
 SAMPLE_BYTES = 1024
-PLAN_TARGET_MS = 1.0
 
 Call = Callable[[], object]
-Targets = tuple[float | None, float | None, float | None]
-NO_TARGETS: Targets = (None, None, None)
 
 
 class Contender(NamedTuple):
@@ -134,27 +131,22 @@ class Stripe:
 class Row(NamedTuple):
     title: str
     contenders: Callable[[Stripe], tuple[Contender, Contender]]
-    targets: Targets = NO_TARGETS
 
 
 AGAINST_ISAL = [
-    Row("`ldpc-36-27` encode", lambda s: (s.encode(LDPC), s.isal_encode()), (None, 1.5, 2)),
-    Row("`ldpc-36-27` repair of 1", lambda s: (s.decode(LDPC, 1), s.isal_decode(1)), (None, 2, 2)),
+    Row("`ldpc-36-27` encode", lambda s: (s.encode(LDPC), s.isal_encode())),
+    Row("`ldpc-36-27` repair of 1", lambda s: (s.decode(LDPC, 1), s.isal_decode(1))),
     Row(
-        "`ldpc-36-27` decode of 5",
-        lambda s: (s.decode(LDPC, 5), s.isal_decode(5)),
-        (None, 1.2, 1.2),
+        "Repair of 1 by `decode()`, which allocates",
+        lambda s: (s.decode(LDPC, 1, allocating=True), s.isal_decode(1)),
     ),
-    Row("`rs-36-27` encode", lambda s: (s.encode(RS), s.isal_encode()), (None, 0.9, 0.9)),
+    Row("`ldpc-36-27` decode of 5", lambda s: (s.decode(LDPC, 5), s.isal_decode(5))),
+    Row("`rs-36-27` encode", lambda s: (s.encode(RS), s.isal_encode())),
     Row("`rs-36-27` decode of 5", lambda s: (s.decode(RS, 5), s.isal_decode(5))),
 ]
 LIMITS = [
     Row("Limit of encode: XOR 27 into 9", lambda s: (s.xor_only(9), s.isal_encode())),
     Row("Limit of decode: XOR 27 into 5", lambda s: (s.xor_only(5), s.isal_decode(5))),
-    Row(
-        "Repair of 1 by `decode()`, which allocates",
-        lambda s: (s.decode(LDPC, 1, allocating=True), s.isal_decode(1)),
-    ),
 ]
 AGAINST_OTHERS = [
     Row("ISA-L 15+5", lambda s: (s.encode(LDPC), s.isal_encode(20, 15))),
@@ -184,21 +176,19 @@ def _turn(contender: Contender, round_number: int) -> float:
     return count * contender.data_bytes / elapsed
 
 
-def race(ours: Contender, theirs: Contender, seconds: float, target: float | None = None) -> str:
+def race(ours: Contender, theirs: Contender, seconds: float) -> str:
     rounds: list[tuple[float, float]] = []
     end = time.perf_counter() + seconds
     while not rounds or time.perf_counter() < end:
         rounds.append((_turn(ours, len(rounds)), _turn(theirs, len(rounds))))
-    ratio = round(statistics.median(a / b for a, b in rounds), 2)
+    ratio = statistics.median(a / b for a, b in rounds)
     our_rate, their_rate = (statistics.median(rates) / 1e9 for rates in zip(*rounds, strict=True))
-    verdict = "" if target is None else f", {'meets' if ratio >= target else 'misses'} {target}x"
-    return f"**{ratio:.2f}x** ({our_rate:.1f} / {their_rate:.1f}){verdict}"
+    return f"**{ratio:.2f}x** ({our_rate:.1f} / {their_rate:.1f})"
 
 
 def race_rows(rows: list[Row], stripes: list[Stripe], seconds: float) -> Iterator[list[str]]:
-    for title, contenders, targets in rows:
-        pairs = zip(stripes, targets, strict=True)
-        yield [title, *(race(*contenders(stripe), seconds, target) for stripe, target in pairs)]
+    for title, contenders in rows:
+        yield [title, *(race(*contenders(stripe), seconds) for stripe in stripes)]
 
 
 def two_threads(stripes: list[Stripe], seconds: float) -> Iterator[list[str]]:
@@ -232,11 +222,7 @@ def planning_rows(patterns: int) -> Iterator[list[str]]:
                 start = time.thread_time()
                 code.plan(erased)
                 milliseconds.append((time.thread_time() - start) * 1e3)
-        median, p99 = np.percentile(milliseconds, [50, 99])
-        cells = [
-            f"{value:.2f} ms, {'meets' if value < PLAN_TARGET_MS else 'misses'} {PLAN_TARGET_MS} ms"
-            for value in (median, p99)
-        ]
+        cells = [f"{value:.2f} ms" for value in np.percentile(milliseconds, [50, 99])]
         yield [f"`{name}`, 1 to {checks} erased", *cells]
 
 

@@ -45,9 +45,9 @@ def compile_program(kernel: str, field: Field, program: Program) -> "_kernel.Run
     return _kernel.Runner(kernel, multipliers(field), program.sources, program_words(program))
 
 
-def common_length(shards: object) -> int | None:
-    """The length of the shards, if a quick look shows them to be plain bytes of one length."""
-    return _kernel.common_length(shards) if _kernel else None
+def survey(shards: object, n: int) -> tuple[frozenset[int], int] | None:
+    """The missing positions and the shards' length, if a quick look shows that all is plain."""
+    return _kernel.survey(shards, n) if _kernel else None
 
 
 def independent(field: Field, vectors: tuple[bytes, ...], order: list[int]) -> list[int]:

@@ -10,6 +10,8 @@ from coldspin.codecs._field import Field, Symbols
 
 Buffer = bytes | bytearray | memoryview | Symbols
 
+_BYTE = np.dtype(np.uint8)
+
 
 def as_symbols(buffer: Any, label: str, dimensions: int, field: Field) -> Symbols:
     """View a buffer as an array, copying only if its rows are not contiguous."""
@@ -19,7 +21,7 @@ def as_symbols(buffer: Any, label: str, dimensions: int, field: Field) -> Symbol
         raise InvalidShardsError(
             f"{label} must be bytes or a uint8 array, not {type(buffer).__name__}"
         ) from None
-    if array.dtype != np.uint8 or array.ndim != dimensions:
+    if array.dtype != _BYTE or array.ndim != dimensions:
         raise InvalidShardsError(
             f"{label} must be {dimensions}-dimensional uint8, "
             f"not {array.dtype} of shape {array.shape}"
@@ -50,7 +52,7 @@ def as_shards(shards: Mapping[int, Buffer], field: Field) -> dict[int, Symbols]:
 
 
 def check_output(out: Any, shape: tuple[int, int], inputs: list[Symbols]) -> None:
-    if not isinstance(out, np.ndarray) or out.dtype != np.uint8 or out.shape != shape:
+    if not isinstance(out, np.ndarray) or out.dtype != _BYTE or out.shape != shape:
         raise InvalidShardsError(f"out must be a uint8 array of shape {shape}")
     if not out.flags.writeable:
         raise InvalidShardsError("out is read-only")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coldspin.codecs import _reed_solomon
-from coldspin.codecs._backend import common_length, independent
+from coldspin.codecs._backend import independent, survey
 from coldspin.codecs._buffers import Buffer, as_shards, as_symbols, check_mapping
 from coldspin.codecs._errors import InvalidCodeError, InvalidShardsError
 from coldspin.codecs._field import Field, Symbols, get_field, whole_number
@@ -19,6 +19,7 @@ MAX_POSITIONS = 1024
 _MAX_CACHED_PLANS = 2048
 # A plan is about as large as H at worst, so a large code keeps fewer.
 _MAX_CACHED_ENTRIES = 1 << 20
+_NONE_ABSENT: frozenset[int] = frozenset()
 
 
 class Code:
@@ -104,20 +105,22 @@ class Code:
 
         A wanted shard that was given comes back as a view of it.
         """
-        length = common_length(shards) if self._field.bits == 8 else None
-        if length is None or not self._positions.issuperset(shards):
+        surveyed = survey(shards, self._n) if self._field.bits == 8 else None
+        if surveyed is None:
             check_mapping(shards)
             self._checked(shards)
             shards = {int(at): shard for at, shard in as_shards(shards, self._field).items()}
-            length = len(next(iter(shards.values()), ()))
-        erased = self._positions.difference(shards)
-        wanted = erased if want is None else self._checked(want)
-        plan = self._cached_plan(erased, wanted, frozenset())
-        rows = plan.run(shards, np.empty((len(plan.targets), length), dtype=np.uint8))
+            surveyed = self._positions.difference(shards), len(next(iter(shards.values()), ()))
+        erased, length = surveyed
+        wanted = None if want is None else self._checked(want)
+        plan = self._cached_plan(erased, wanted, _NONE_ABSENT)
+        rows = plan.run(shards, length=length)
         decoded = {position: rows[row] for row, position in enumerate(plan.targets)}
+        if wanted is None or wanted <= erased:
+            return decoded
         for position in wanted - erased:
             decoded[position] = as_symbols(shards[position], f"shard {position}", 1, self._field)
-        return dict(sorted(decoded.items())) if len(decoded) > len(plan.targets) else decoded
+        return dict(sorted(decoded.items()))
 
     def plan(
         self,

@@ -54,22 +54,10 @@ class Plan:
         `length` gives the shard length where there is neither a source nor `out` to tell it.
         """
         if self._quick_runner is not None:
-            result = self._allocate(shards) if out is None else out
-            if (
-                isinstance(result, np.ndarray)
-                and (length is None or result.shape[1:] == (length,))
-                and self._quick_runner.run(shards, result)
-            ):
+            result = self._quick_runner.run(shards, out, length)
+            if result is not None:
                 return result
         return self._check_and_run(shards, out, length)
-
-    def _allocate(self, shards: Mapping[int, Buffer] | Symbols) -> Symbols | None:
-        program = self._program
-        try:
-            length = len(shards[program.sources[0]])
-        except (LookupError, TypeError):
-            return None
-        return np.empty((len(program.targets), length), dtype=np.uint8)
 
     def _check_and_run(
         self, shards: Mapping[int, Buffer] | Symbols, out: Symbols | None, length: int | None
@@ -90,7 +78,7 @@ class Plan:
             check_output(out, shape, arrays)
         if self._runner is None:
             run_with_numpy(self._field, self._program, sources, out)
-        elif out.size and not self._runner.run(sources, out):
+        elif out.size and self._runner.run(sources, out, None) is None:
             raise RuntimeError("the kernel refused buffers that passed every check")
         return out
 

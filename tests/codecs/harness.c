@@ -69,8 +69,8 @@ int main(void) {
         for (const Kernel *const *kernel = coldspin_kernels; *kernel; kernel++) {
             if (!(*kernel)->supported()) continue;
             size_t tile = (*kernel)->tile_bytes;
-            size_t lengths[] = {0,        1,        37,           tile - 1,  tile,
-                                tile + 1, 3 * tile, 3 * tile + 7, 16 * tile, 17 * tile + 1};
+            size_t lengths[] = {0,        1,            37,        tile - 1,      tile,       tile + 1,
+                                3 * tile, 3 * tile + 7, 16 * tile, 17 * tile + 1, full_length};
             if (17 * tile + 1 > full_length) fail("rows too short", (*kernel)->name, full_length);
             for (size_t at = 0; at < sizeof lengths / sizeof *lengths; at++)
                 for (size_t shift = 0; shift < sizeof shifts / sizeof *shifts; shift++)

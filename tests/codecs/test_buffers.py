@@ -33,6 +33,8 @@ def shards(word):
         bytes,
         bytearray,
         memoryview,
+        lambda row: row.view(np.recarray),
+        lambda row: row.view(np.dtype(np.uint8, metadata={"unit": "symbol"})),
         lambda row: row.repeat(2)[::2],
         lambda row: row[::-1].copy()[::-1],
     ],
@@ -116,12 +118,14 @@ def test_a_bad_shard_set_is_refused(code, word, shards):
         plan.run({})
     with pytest.raises(InvalidShardsError, match="not given"):
         plan.run(word[:5])
-    with pytest.raises(InvalidShardsError, match="length is 5"):
-        plan.run(shards, length=5)
+    for length in (5, -1, 2**70):
+        with pytest.raises(InvalidShardsError, match=f"length is {length}"):
+            plan.run(shards, length=length)
     with pytest.raises(InvalidShardsError, match="must map positions"):
         code.decode(list(word))
-    with pytest.raises(InvalidShardsError, match="position 36 is outside 0 to 35"):
-        code.decode(shards | {36: word[0]})
+    for stray in (36, -1, 2**70):
+        with pytest.raises(InvalidShardsError, match=f"position {stray} is outside 0 to 35"):
+            code.decode(shards | {stray: word[0]})
     with pytest.raises(InvalidShardsError, match="must be integers"):
         code.decode(shards | {"0": word[0]})
     with pytest.raises(UnrecoverableError):
@@ -162,14 +166,15 @@ def test_symbols_outside_a_small_field_are_refused():
             call({0: b"\x01", 1: b"\xff"})
 
 
-def test_no_buffer_stays_held(code, shards):
-    shards = {at: bytearray(shard) for at, shard in shards.items()}
+@pytest.mark.parametrize("convert", [bytearray, np.array])
+def test_no_buffer_stays_held(code, shards, convert):
+    shards = {at: convert(shard) for at, shard in shards.items()}
     plan = code.plan([0])
     held = shards[plan.sources[0]]
     references = sys.getrefcount(held)
     plan.run(shards)
     code.decode(shards)
-    shards[plan.sources[-1]].append(0)
+    shards[plan.sources[-1]] = b"short"
     with pytest.raises(InvalidShardsError):
         plan.run(shards)
     assert sys.getrefcount(held) == references

@@ -24,7 +24,8 @@ SOURCES = Path(coldspin.codecs.__file__).with_name("csrc")
 HARNESS = [HERE / "harness.c", SOURCES / "engine.c", SOURCES / "kernels.c", f"-I{SOURCES}"]
 STRICT = ["-Wall", "-Wextra", "-Werror"]
 SANITIZED = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-HARNESS_ROW_BYTES = 9000
+# Long enough to be run with prefetches.
+HARNESS_ROW_BYTES = 33_000
 
 
 def require(available, what):

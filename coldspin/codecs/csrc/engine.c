@@ -5,6 +5,8 @@
 #include <string.h>
 
 enum { MAX_VALUES = 2048, MIN_TILES_TO_ALIGN = 16 };
+/* Shorter rows are in the cache already, from being read or written, and prefetches only cost. */
+enum { MIN_BYTES_TO_PREFETCH = 32 << 10 };
 
 typedef struct {
     uint32_t uses_left;
@@ -127,7 +129,7 @@ static void emit_result(Compiler *compiler, Value *result) {
 
 static Program *translate(Compiler *compiler, const uint16_t *words, size_t count) {
     size_t rows = (size_t)words[0] + words[1];
-    size_t capacity = compiler->terms + rows + 1;
+    size_t capacity = 2 * (compiler->terms + 1) + rows;
     Program *program = malloc(sizeof(Program) + capacity * sizeof(Instruction));
     if (!program) return NULL;
     *program = (Program){.sources = words[0], .targets = words[1]};
@@ -138,6 +140,9 @@ static Program *translate(Compiler *compiler, const uint16_t *words, size_t coun
         emit_prefetches(compiler);
     }
     program->instructions[program->length++] = (Instruction){.opcode = NEXT_TILE};
+    Instruction *plain = program->instructions + program->length;
+    for (size_t at = 0; at < program->length; at++)
+        if (program->instructions[at].opcode != PREFETCH) *plain++ = program->instructions[at];
     return program;
 }
 
@@ -155,8 +160,8 @@ static size_t bytes_to_cache_line(const void *address) {
 }
 
 /* Rows shorter than a tile are padded to one. */
-static bool run_short(const Kernel *kernel, Job job, size_t length) {
-    size_t sources = job.program->sources, count = sources + job.program->targets;
+static bool run_short(const Kernel *kernel, const Program *program, Job job, size_t length) {
+    size_t sources = program->sources, count = sources + program->targets;
     uint8_t *const *rows = job.rows;
     uint8_t **padded = calloc(count, sizeof(uint8_t *) + kernel->tile_bytes);
     if (!padded) return false;
@@ -184,9 +189,10 @@ bool coldspin_run(const Kernel *kernel, const Program *program, const Multiplier
     if (!length || !program->targets) return true;
     uint8_t *memory = malloc(program->slots * kernel->slot_bytes + CACHE_LINE_BYTES);
     if (!memory) return false;
-    Job job = {program, multipliers, rows, memory + bytes_to_cache_line(memory)};
+    size_t first = length < MIN_BYTES_TO_PREFETCH ? program->length : 0;
+    Job job = {program->instructions + first, multipliers, rows, memory + bytes_to_cache_line(memory)};
     bool done = true;
-    if (length < kernel->tile_bytes) done = run_short(kernel, job, length);
+    if (length < kernel->tile_bytes) done = run_short(kernel, program, job, length);
     else run_long(kernel, &job, length);
     free(memory);
     return done;

@@ -48,11 +48,11 @@ typedef struct {
 
 typedef struct {
     size_t sources, targets, slots, length;
-    Instruction instructions[];
+    Instruction instructions[]; /* `length` of them, then the same without the prefetches */
 } Program;
 
 typedef struct {
-    const Program *program;
+    const Instruction *instructions;
     const Multiplier *multipliers; /* one for each of the 256 coefficients */
     uint8_t *const *rows;
     uint8_t *scratch;

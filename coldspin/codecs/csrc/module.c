@@ -1,10 +1,10 @@
 /* The Python face of the engine. See _kernel.pyi.
  *
- * Of callers' buffers it accepts only the plain, correct case, and answers None or False to any
- * other. The Python side then converts them or names what is wrong, so each message exists once.
+ * Of callers' buffers it accepts only the plain, correct case, and answers None to any other.
+ * The Python side then converts them or names what is wrong, so each message exists once.
  */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
+#include "buffers.h"
+
 #include <errno.h>
 
 #include "engine.h"
@@ -12,6 +12,7 @@
 
 /* In bytes times instructions. Less takes microseconds, and regaining the lock can take longer. */
 enum { MIN_WORK_TO_UNLOCK = 1 << 19 };
+enum { MAX_POSITIONS = 1024 };
 
 typedef struct {
     PyObject_HEAD
@@ -20,20 +21,6 @@ typedef struct {
     PyObject *multipliers; /* bytes */
     PyObject *sources;     /* a tuple of the keys to look up */
 } Runner;
-
-/* Views a buffer of unsigned bytes whose last axis is contiguous. Sets no exception. */
-static bool view_bytes(PyObject *object, Py_buffer *view, int dimensions, int flags) {
-    if (PyObject_GetBuffer(object, view, PyBUF_RECORDS_RO | flags) < 0) {
-        PyErr_Clear();
-        return false;
-    }
-    if (view->ndim == dimensions && (!view->format || !strcmp(view->format, "B")) &&
-        view->shape && view->strides &&
-        (view->strides[dimensions - 1] == 1 || view->shape[dimensions - 1] <= 1 || !view->len))
-        return true;
-    PyBuffer_Release(view);
-    return false;
-}
 
 static uint8_t *row_of(const Py_buffer *matrix, Py_ssize_t row) {
     return (uint8_t *)matrix->buf + row * matrix->strides[0];
@@ -48,30 +35,42 @@ static bool targets_overlap(const Program *program, uint8_t *const *rows, size_t
     return false;
 }
 
-/* Fills in the rows of the sources, and counts in `held` the views that must be released. */
-static bool view_sources(Runner *self, PyObject *shards, Py_ssize_t length, uint8_t **rows,
-                         Py_buffer *views, size_t *held) {
-    bool is_matrix = !PyDict_CheckExact(shards);
-    if (is_matrix) {
-        if (!view_bytes(shards, views, 2, 0)) return false;
-        *held = 1;
-        if (views->shape[1] != length) return false;
+/* The rows of one call, sources first, and the views that keep the sources in place. */
+typedef struct {
+    uint8_t **rows;
+    Py_buffer *views;
+    size_t held;
+    Py_ssize_t length; /* negative until a buffer or the caller tells it */
+} Call;
+
+static bool agrees(Py_ssize_t *length, Py_ssize_t found) {
+    if (*length < 0) *length = found;
+    return *length == found;
+}
+
+static bool view_matrix(Runner *self, PyObject *shards, Call *call) {
+    if (!coldspin_is_array(shards) || !coldspin_view_bytes(shards, call->views, 2, false))
+        return false;
+    call->held = 1;
+    for (size_t source = 0; source < self->program->sources; source++) {
+        Py_ssize_t position = PyLong_AsSsize_t(PyTuple_GET_ITEM(self->sources, source));
+        if (position < 0 || position >= call->views->shape[0]) return false;
+        call->rows[source] = row_of(call->views, position);
     }
+    return agrees(&call->length, call->views->shape[1]);
+}
+
+static bool view_dict(Runner *self, PyObject *shards, Call *call) {
     for (size_t source = 0; source < self->program->sources; source++) {
         PyObject *key = PyTuple_GET_ITEM(self->sources, source);
-        if (is_matrix) {
-            Py_ssize_t position = PyLong_AsSsize_t(key);
-            if (position < 0 || position >= views->shape[0]) return false;
-            rows[source] = row_of(views, position);
-        } else {
-            PyObject *shard = Py_XNewRef(PyDict_GetItemWithError(shards, key));
-            bool viewed = shard && view_bytes(shard, &views[source], 1, 0);
-            Py_XDECREF(shard);
-            if (!viewed) return false;
-            ++*held;
-            if (views[source].len != length) return false;
-            rows[source] = views[source].buf;
-        }
+        PyObject *shard = Py_XNewRef(PyDict_GetItemWithError(shards, key));
+        Py_buffer *view = &call->views[source];
+        bool viewed = shard && coldspin_view_bytes(shard, view, 1, false);
+        Py_XDECREF(shard);
+        if (!viewed) return false;
+        call->held++;
+        if (!agrees(&call->length, view->len)) return false;
+        call->rows[source] = view->buf;
     }
     return true;
 }
@@ -86,34 +85,44 @@ static bool execute(Runner *self, uint8_t *const *rows, size_t length) {
     return done;
 }
 
-static bool run_into(Runner *self, PyObject *shards, const Py_buffer *out) {
+static bool run_into(Runner *self, Call *call, PyObject *out) {
     const Program *program = self->program;
-    if ((size_t)out->shape[0] != program->targets) return false;
-    Py_buffer *views = PyMem_New(Py_buffer, program->sources + 1);
-    uint8_t **rows = PyMem_New(uint8_t *, program->sources + program->targets);
-    size_t held = 0, length = (size_t)out->shape[1];
-    bool done = false;
-    if (!views || !rows) {
-        PyErr_NoMemory();
-    } else if (view_sources(self, shards, out->shape[1], rows, views, &held)) {
-        for (Py_ssize_t target = 0; target < out->shape[0]; target++)
-            rows[program->sources + (size_t)target] = row_of(out, target);
-        done = !targets_overlap(program, rows, length) && execute(self, rows, length);
-    }
-    while (held) PyBuffer_Release(&views[--held]);
-    PyMem_Free(views);
-    PyMem_Free(rows);
+    Py_buffer view;
+    if (!coldspin_is_array(out) || !coldspin_view_bytes(out, &view, 2, true)) return false;
+    bool done = (size_t)view.shape[0] == program->targets && agrees(&call->length, view.shape[1]);
+    for (size_t target = 0; done && target < program->targets; target++)
+        call->rows[program->sources + target] = row_of(&view, (Py_ssize_t)target);
+    done = done && !targets_overlap(program, call->rows, (size_t)call->length) &&
+           execute(self, call->rows, (size_t)call->length);
+    PyBuffer_Release(&view);
     return done;
 }
 
-static PyObject *runner_run(PyObject *self, PyObject *args) {
-    PyObject *shards, *out;
-    Py_buffer view;
-    if (!PyArg_UnpackTuple(args, "run", 2, 2, &shards, &out)) return NULL;
-    if (!view_bytes(out, &view, 2, PyBUF_WRITABLE)) Py_RETURN_FALSE;
-    bool done = run_into((Runner *)self, shards, &view);
-    PyBuffer_Release(&view);
-    return PyErr_Occurred() ? NULL : PyBool_FromLong(done);
+/* Returns the array that was filled, or NULL. */
+static PyObject *run_call(Runner *self, Call *call, PyObject *shards, PyObject *out) {
+    if (!(PyDict_CheckExact(shards) ? view_dict : view_matrix)(self, shards, call)) return NULL;
+    Py_ssize_t targets = (Py_ssize_t)self->program->targets;
+    PyObject *result = out == Py_None ? coldspin_new_matrix(targets, call->length) : Py_NewRef(out);
+    if (result && !run_into(self, call, result)) Py_CLEAR(result);
+    return result;
+}
+
+static PyObject *runner_run(PyObject *object, PyObject *const *args, Py_ssize_t count) {
+    if (count != 3) return PyErr_Format(PyExc_TypeError, "run takes shards, out and length");
+    Runner *self = (Runner *)object;
+    Call call = {.length = -1};
+    if (args[2] != Py_None && (call.length = PyLong_AsSsize_t(args[2])) < 0) {
+        PyErr_Clear();
+        Py_RETURN_NONE;
+    }
+    call.views = PyMem_New(Py_buffer, self->program->sources + 1);
+    call.rows = PyMem_New(uint8_t *, self->program->sources + self->program->targets);
+    PyObject *result =
+        call.views && call.rows ? run_call(self, &call, args[0], args[1]) : PyErr_NoMemory();
+    while (call.held) PyBuffer_Release(&call.views[--call.held]);
+    PyMem_Free(call.views);
+    PyMem_Free(call.rows);
+    return result || PyErr_Occurred() ? result : Py_NewRef(Py_None);
 }
 
 static const Kernel *find_kernel(const char *name) {
@@ -158,19 +167,39 @@ static void runner_dealloc(PyObject *object) {
     Py_TYPE(object)->tp_free(object);
 }
 
-static PyObject *common_length(PyObject *Py_UNUSED(module), PyObject *shards) {
-    if (!PyDict_CheckExact(shards)) Py_RETURN_NONE;
+/* Marks the positions that are given. Returns their common length, or else -1. */
+static Py_ssize_t mark_given(PyObject *shards, bool *given, long n) {
     Py_ssize_t cursor = 0, length = -1;
     PyObject *key, *shard;
     while (PyDict_Next(shards, &cursor, &key, &shard)) {
+        int overflow;
+        long position = PyLong_CheckExact(key) ? PyLong_AsLongAndOverflow(key, &overflow) : -1;
         Py_buffer view;
-        if (!PyLong_CheckExact(key) || !view_bytes(shard, &view, 1, 0)) Py_RETURN_NONE;
-        bool differs = length >= 0 && view.len != length;
-        length = view.len;
+        if (position < 0 || position >= n || !coldspin_view_bytes(shard, &view, 1, false))
+            return -1;
+        bool fits = agrees(&length, view.len);
         PyBuffer_Release(&view);
-        if (differs) Py_RETURN_NONE;
+        if (!fits) return -1;
+        given[position] = true;
     }
-    return length < 0 ? Py_NewRef(Py_None) : PyLong_FromSsize_t(length);
+    return length;
+}
+
+static PyObject *survey(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count) {
+    long n = count == 2 ? PyLong_AsLong(args[1]) : 0;
+    if (n < 1 || n > MAX_POSITIONS)
+        return PyErr_Format(PyExc_TypeError, "survey takes shards and the length of a code");
+    bool given[MAX_POSITIONS] = {false};
+    Py_ssize_t length = PyDict_CheckExact(args[0]) ? mark_given(args[0], given, n) : -1;
+    if (length < 0) Py_RETURN_NONE;
+    PyObject *erased = PyFrozenSet_New(NULL);
+    for (long position = 0; erased && position < n; position++) {
+        if (given[position]) continue;
+        PyObject *member = PyLong_FromLong(position);
+        if (!member || PySet_Add(erased, member) < 0) Py_CLEAR(erased);
+        Py_XDECREF(member);
+    }
+    return erased ? Py_BuildValue("Nn", erased, length) : NULL;
 }
 
 /* Appends to `chosen` each index whose vector extends the basis. */
@@ -221,7 +250,7 @@ static PyObject *kernels(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
 }
 
 static PyMethodDef runner_methods[] = {
-    {"run", runner_run, METH_VARARGS, NULL},
+    {"run", (PyCFunction)(void (*)(void))runner_run, METH_FASTCALL, NULL},
     {NULL, NULL, 0, NULL},
 };
 
@@ -238,7 +267,7 @@ static PyTypeObject runner_type = {
 static PyMethodDef module_methods[] = {
     {"kernels", kernels, METH_NOARGS, NULL},
     {"independent", independent, METH_VARARGS, NULL},
-    {"common_length", common_length, METH_O, NULL},
+    {"survey", (PyCFunction)(void (*)(void))survey, METH_FASTCALL, NULL},
     {NULL, NULL, 0, NULL},
 };
 
@@ -250,7 +279,7 @@ static PyModuleDef definition = {
 };
 
 PyMODINIT_FUNC PyInit__kernel(void) {
-    PyObject *module = PyModule_Create(&definition);
+    PyObject *module = coldspin_import_numpy() ? PyModule_Create(&definition) : NULL;
     if (module && PyModule_AddType(module, &runner_type) < 0) Py_CLEAR(module);
     return module;
 }

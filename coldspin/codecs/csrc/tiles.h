@@ -67,7 +67,7 @@ TARGET static void JOIN(KERNEL, _run_tiles)(const Job *job, size_t offset, size_
         [PREFETCH] = &&prefetch,
         [NEXT_TILE] = &&next_tile,
     };
-    const Instruction *at = job->program->instructions;
+    const Instruction *at = job->instructions;
     const uint8_t *multipliers = (const uint8_t *)job->multipliers;
     uint8_t *const *rows = job->rows;
     uint8_t *scratch = job->scratch;
@@ -156,7 +156,7 @@ prefetch: {
 next_tile:
     offset += TILE_BYTES;
     if (end - offset < TILE_BYTES) return;
-    at = job->program->instructions;
+    at = job->instructions;
     ADVANCE(0);
 }
 
