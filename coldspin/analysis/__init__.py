@@ -27,8 +27,11 @@ from coldspin.analysis._distances import (
 from coldspin.analysis._errors import AnalysisError, SearchLimitError
 from coldspin.analysis._estimate import Estimate
 from coldspin.analysis._files import read_matrix
+from coldspin.analysis._goals import design_code
 from coldspin.analysis._graph import girth, is_proper, is_weakly_proper
 from coldspin.analysis._labels import search_labels
+from coldspin.analysis._lifetime import Rates, years_to_data_loss
+from coldspin.analysis._sleep import SleepSet, best_sleep_set
 from coldspin.analysis._spectrum import Spectrum, spectrum
 
 __all__ = [
@@ -37,13 +40,17 @@ __all__ = [
     "Budget",
     "Cost",
     "Estimate",
+    "Rates",
     "SearchLimitError",
+    "SleepSet",
     "Spectrum",
     "UltimateDistance",
+    "best_sleep_set",
     "binary_distance",
     "complete_bipartite",
     "complete_graph",
     "decoding_cost",
+    "design_code",
     "ensemble_bounds",
     "gallager",
     "girth",
@@ -60,4 +67,5 @@ __all__ = [
     "stopping_sets",
     "sufficient_alphabet",
     "ultimate_distance",
+    "years_to_data_loss",
 ]

@@ -1,5 +1,6 @@
 """The figures by which codes are compared."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,7 +8,9 @@ from coldspin.analysis._budget import Budget
 from coldspin.analysis._cost import Cost, Method, decoding_cost, repair_reads
 from coldspin.analysis._distances import minimum_distance
 from coldspin.analysis._estimate import Estimate, describe
-from coldspin.analysis._spectrum import spectrum
+from coldspin.analysis._lifetime import Rates, years_to_data_loss
+from coldspin.analysis._sleep import SleepSet, describe_helpers, find_sleep_set
+from coldspin.analysis._spectrum import Spectrum, spectrum
 from coldspin.codecs import Code
 
 
@@ -28,17 +31,44 @@ class Assessment:
     repair_reads: Estimate | None
 
 
+@dataclass(frozen=True)
+class Comparison(Assessment):
+    """Adds what the paper does not weigh. The years are None if they are past any float."""
+
+    sleep: SleepSet
+    years_to_data_loss: Estimate | None
+
+
 def assess(code: Code, delta: float, samples: int, seed: int, budget: Budget) -> Assessment:
+    return _assess(code, delta, samples, seed, budget)[0]
+
+
+def assess_for_storage(
+    code: Code, delta: float, rates: Rates, samples: int, seed: int, budget: Budget
+) -> Comparison:
+    assessment, hybrid = _assess(code, delta, samples, seed, budget)
+    years = years_to_data_loss(hybrid, rates)
+    return Comparison(
+        **vars(assessment),
+        sleep=find_sleep_set(code, assessment.minimum_distance, seed, budget),
+        years_to_data_loss=years if math.isfinite(years.high) else None,
+    )
+
+
+def _assess(
+    code: Code, delta: float, samples: int, seed: int, budget: Budget
+) -> tuple[Assessment, Spectrum]:
     count = partial(spectrum, code, samples=samples, seed=seed, budget=budget)
     cost = partial(decoding_cost, code, delta=delta, seed=seed, budget=budget)
     decoder: Method = "forney" if code.is_mds else "hybrid"
     distance = minimum_distance(code, budget=budget)
-    return Assessment(
+    hybrid = count("hybrid")
+    assessment = Assessment(
         name=code.name,
         n=code.n,
         k=code.k,
         minimum_distance=distance,
-        error_probability=count("hybrid").error_probability(delta),
+        error_probability=hybrid.error_probability(delta),
         bp_error_probability=None if code.is_mds else count("bp").error_probability(delta),
         decoder=decoder,
         cost=cost(decoder),
@@ -46,9 +76,10 @@ def assess(code: Code, delta: float, samples: int, seed: int, budget: Budget) ->
         plan_cost=cost("plan"),
         repair_reads=repair_reads(code, seed=seed, budget=budget) if distance > 1 else None,
     )
+    return assessment, hybrid
 
 
-def comparison_rows(results: list[Assessment]) -> list[tuple[str, ...]]:
+def comparison_rows(results: list[Comparison]) -> list[tuple[str, ...]]:
     """One row for each figure, one column for each code."""
     labels = [
         "[n,k,d]",
@@ -59,11 +90,14 @@ def comparison_rows(results: list[Assessment]) -> list[tuple[str, ...]]:
         "operations a word",
         "  with the full syndrome",
         "operations in a plan",
+        "helpers with n-k asleep",
+        "  floor, k(d-1)/(n-k)",
+        "years to data loss",
     ]
     return list(zip(labels, *map(_column, results), strict=True))
 
 
-def _column(result: Assessment) -> list[str]:
+def _column(result: Comparison) -> list[str]:
     def optional(estimate: Estimate | None) -> str:
         return describe(estimate) if estimate else "-"
 
@@ -76,4 +110,7 @@ def _column(result: Assessment) -> list[str]:
         describe(result.cost.total),
         describe(result.full_syndrome_cost.total),
         describe(result.plan_cost.total),
+        describe_helpers(result.sleep),
+        f"{result.sleep.floor:.3g}",
+        describe(result.years_to_data_loss) if result.years_to_data_loss else "beyond 1e308",
     ]

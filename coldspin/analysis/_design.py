@@ -38,15 +38,20 @@ def search_base(
     It seeks the highest ultimate distance, then the fewest sets that meet it. The effort is fixed,
     so the same arguments always give the same base.
     """
-    check_range("the number of disks", disks, 2, MAX_COLUMNS)
-    rows = _default_parity(disks) if parity is None else parity
-    check_range("the number of parity disks", rows, 1, min(disks - 1, MAX_ROWS))
+    rows = checked_parity(disks, parity)
     weight = _default_weight(disks, rows) if column_weight is None else column_weight
     check_range("the column weight", weight, 1, rows)
     if weight == rows:
         return np.ones((rows, disks), dtype=np.uint8)
     dice = Dice(seed)
     return _Climb(_balanced(rows, disks, weight, dice), dice, or_default(budget, 600)).run()
+
+
+def checked_parity(disks: int, parity: int | None) -> int:
+    check_range("the number of disks", disks, 2, MAX_COLUMNS)
+    rows = _default_parity(disks) if parity is None else parity
+    check_range("the number of parity disks", rows, 1, min(disks - 1, MAX_ROWS))
+    return rows
 
 
 def _default_parity(disks: int) -> int:

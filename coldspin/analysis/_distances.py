@@ -109,8 +109,9 @@ def matrix_distance(
     rows, n = checks.shape
     if is_cauchy(checks, field):
         return int(rows + 1)
-    if (merged := _merge_local_checks(checks)) is not None and is_cauchy(merged, field):
-        return len(merged) + 1
+    for merged in (_merge_data_groups(checks), _merge_disk_groups(checks)):
+        if merged is not None and is_cauchy(merged, field):
+            return len(merged) + 1
     engine = Engine(checks, field)
     if (most_independent := rank(checks, field)) == n:
         return None
@@ -160,7 +161,7 @@ def is_cauchy(checks: Symbols, field: Field) -> bool:
     return rank(reciprocals, field) == 2 and all(_none_parallel(side, field) for side in sides)
 
 
-def _merge_local_checks(checks: Symbols) -> Symbols | None:
+def _merge_data_groups(checks: Symbols) -> Symbols | None:
     """For H = [P | I] whose rows with a zero in P partition the data: H with those rows added up.
 
     Each word then maps to a word of the merged code that is no heavier, and equally heavy if it
@@ -175,6 +176,21 @@ def _merge_local_checks(checks: Symbols) -> Symbols | None:
         return None
     merged = np.vstack([sums[~is_global].max(axis=0), sums[is_global]])
     return np.hstack([merged, np.eye(len(merged), dtype=np.uint8)])
+
+
+def _merge_disk_groups(checks: Symbols) -> Symbols | None:
+    """For H whose sparse rows partition the columns: H with those rows added up.
+
+    The code lies within the merged one. If that is MDS the two have the same distance, since the
+    largest group is required to have more columns than the rows that they meet.
+    """
+    # One zero is the point 0 of a Vandermonde row.
+    is_local = (checks == 0).sum(axis=1) > 1
+    local, shared = checks[is_local], checks[~is_local]
+    if (np.count_nonzero(local, axis=0) != 1).any():
+        return None
+    is_tight = np.count_nonzero(local, axis=1).max() > len(shared) + 1
+    return np.vstack([local.max(axis=0), shared]) if is_tight else None
 
 
 def _none_parallel(vectors: Symbols, field: Field) -> bool:

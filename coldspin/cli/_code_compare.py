@@ -136,26 +136,38 @@ def compare(
         typer.Argument(metavar="[CODE]...", help="By default the three codes of the paper."),
     ] = None,
     delta: Delta = 0.02,
+    failure_rate: Annotated[
+        float, typer.Option(help="Failures of one disk in a year, for the years to data loss.")
+    ] = 0.02,
+    rebuild_hours: Annotated[
+        float, typer.Option(help="The mean time from a failure to the end of its rebuild.")
+    ] = 24,
     samples: Samples = 1_000_000,
     seed: Seed = 0,
     time_limit: TimeLimit = 120,
     as_json: AsJson = False,
 ) -> None:
-    """Compare codes by error probability, decoding cost and disks read for a repair."""
-    from coldspin.analysis import Budget
-    from coldspin.analysis._compare import assess, comparison_rows
+    """Compare codes by reliability, decoding cost, and disks read for a repair or a sleeper."""
+    from coldspin.analysis import Budget, Rates
+    from coldspin.analysis._compare import assess_for_storage, comparison_rows
     from coldspin.analysis._paper import TABLE_2
 
+    rates = Rates(failure_rate, rebuild_hours)
     codes = [load(source, None, None).as_code() for source in sources or TABLE_2]
     with progress() as listener:
         results = [
-            assess(code, delta, samples, seed, Budget(time_limit, listener)) for code in codes
+            assess_for_storage(code, delta, rates, samples, seed, Budget(time_limit, listener))
+            for code in codes
         ]
     if as_json:
-        print_json({"delta": delta, "codes": [asdict(result) for result in results]})
+        print_json({"delta": delta} | asdict(rates) | {"codes": list(map(asdict, results))})
         return
     print_table([f"delta = {delta:g}", *(code.name for code in codes)], comparison_rows(results))
-    typer.echo(_LEGEND)
+    typer.echo(
+        f"{_LEGEND}\nHelpers are a mean over the best sleepers found; at the floor none are better."
+        f"\nYears are modelled: independent failures, {failure_rate:g} a disk a year, "
+        f"each rebuilt in a mean of {rebuild_hours:g} h."
+    )
 
 
 def paper(

@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Callable
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -24,9 +25,26 @@ if TYPE_CHECKING:
     from coldspin.codecs import Code
 
 
+class Goal(StrEnum):
+    REPAIR = "repair"
+    SLEEP = "sleep"
+    RELIABILITY = "reliability"
+
+
 def search(
     base: Annotated[str | None, typer.Argument(help=f"The base to label. {SOURCE_HELP}")] = None,
     disks: Annotated[int | None, typer.Option(help="Design a base for this many disks.")] = None,
+    goal: Annotated[
+        Goal | None,
+        typer.Option(
+            "--for",
+            help="With --disks: the fewest reads for a repair, the fewest helpers for a sleeper, "
+            "or nearly Reed-Solomon's reliability.",
+        ),
+    ] = None,
+    groups: Annotated[
+        int | None, typer.Option(help="With --for sleep: local groups, for cheaper repairs too.")
+    ] = None,
     parity: Annotated[
         int | None, typer.Option(help="Parity disks. By default about a quarter.")
     ] = None,
@@ -40,7 +58,10 @@ def search(
         bool, typer.Option("--smallest-field", help="Go down from there until a field fails.")
     ] = False,
     distance: Annotated[
-        int | None, typer.Option(help="The distance to reach. By default the ultimate one.")
+        int | None,
+        typer.Option(
+            help="The distance to reach. By default the ultimate one; with --for, up to 6."
+        ),
     ] = None,
     polish: Annotated[
         int, typer.Option(min=0, help="Moves spent on lowering the uncorrectable patterns.")
@@ -54,28 +75,41 @@ def search(
     as_json: AsJson = False,
 ) -> None:
     """Label a base matrix, or design a whole code for a shelf with --disks."""
-    from coldspin.analysis import Budget, search_base, search_labels
+    from coldspin.analysis import Budget, design_code, search_base, search_labels
+    from coldspin.analysis._design import checked_parity
+    from coldspin.analysis._goals import default_distance
     from coldspin.analysis._sources import resolve
 
     if (base is None) == (disks is None):
         raise ColdspinError("give either a base to label or --disks")
     if base is not None and (parity, column_weight) != (None, None):
         raise ColdspinError("--parity and --column-weight go with --disks, not with a base")
+    if goal is not None and (base, column_weight) != (None, None):
+        raise ColdspinError("--for designs its own base: give --disks, and no --column-weight")
+    if groups is not None and goal is not Goal.SLEEP:
+        raise ColdspinError("--groups goes with --for sleep")
     if out is not None:
         _check_writable(out)
     with progress() as listener:
         budget = partial(Budget, time_limit, listener)
+        make: Callable[..., Code]
         if disks is None:
-            matrix = resolve(base or "").checks
-        else:
+            make = partial(search_labels, resolve(base or "").checks)
+        elif goal is None:
             matrix = search_base(
                 disks, parity=parity, column_weight=column_weight, seed=seed, budget=budget()
             )
-            name = name or f"shelf-{disks}-{disks - len(matrix)}"
+            parity, column_weight = len(matrix), int(matrix[:, 0].sum())
+            name = name or f"shelf-{disks}-{disks - parity}"
+            make = partial(search_labels, matrix)
+        else:
+            parity = checked_parity(disks, parity)
+            distance = default_distance(parity) if distance is None else distance
+            name = name or f"shelf-{disks}-{disks - parity}-{goal}"
+            make = partial(design_code, disks, goal.value, parity=parity, groups=groups)
 
         def label(bits: int, moves: int) -> "Code":
-            return search_labels(
-                matrix,
+            return make(
                 field_bits=bits,
                 distance=distance,
                 polish=moves,
@@ -88,8 +122,10 @@ def search(
     command = _command(
         base,
         disks=disks,
-        parity=disks and code.n - code.k,
-        column_weight=disks and int(matrix[:, 0].sum()),
+        **{"for": goal},
+        groups=groups,
+        parity=parity,
+        column_weight=column_weight,
         field_bits=code.field_bits,
         distance=distance,
         polish=polish,
@@ -102,7 +138,7 @@ def search(
     if out is None or as_json:
         typer.echo(text, nl=False)
     else:
-        _summarise(code, out)
+        _summarise(code, out, goal)
 
 
 def _smallest_bits(label: "Callable[[int, int], Code]", bits: int) -> int:
@@ -144,8 +180,9 @@ def _write(path: Path, text: str) -> None:
         ) from None
 
 
-def _summarise(code: "Code", out: Path) -> None:
-    from coldspin.analysis import repair_reads
+def _summarise(code: "Code", out: Path, goal: Goal | None) -> None:
+    from coldspin.analysis import Budget, repair_reads
+    from coldspin.analysis._sleep import describe_helpers, find_sleep_set
 
     parity, failures = code.n - code.k, (code.minimum_distance or 1) - 1
     lines = [
@@ -155,6 +192,9 @@ def _summarise(code: "Code", out: Path) -> None:
     if failures:
         reads = repair_reads(code).value
         lines.append(["disks read for a repair", f"{reads:.3g} (Reed-Solomon: {code.k})"])
+    if goal is Goal.SLEEP:
+        helpers = describe_helpers(find_sleep_set(code, failures + 1, 0, Budget()))
+        lines.append([f"helpers with {parity} asleep", f"{helpers} (Reed-Solomon: {code.k})"])
     if code.field_bits == 8:
         lines.append(
             ["to use it", shlex.join(["coldspin", "serve", "--data", "DIR", "--code", str(out)])]

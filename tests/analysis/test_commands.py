@@ -97,6 +97,27 @@ def test_reports_for_people():
     assert "[10,5,6]" in run("compare", "ldpc-10-5", "rs-10-5").stdout
 
 
+def test_compare_gives_helpers_and_years_at_the_rates_asked_for():
+    found = report("compare", "rs-2-1", "lrc-6-2-2", "--failure-rate", 1, "--rebuild-hours", 87.66)
+    mirror, local = found["codes"]
+    assert (found["failure_rate"], found["rebuild_hours"]) == (1, 87.66)
+    assert mirror["years_to_data_loss"]["value"] == pytest.approx((3 * 1 + 100) / (2 * 1**2))
+    assert (local["sleep"]["mean"], local["sleep"]["floor"]) == (4.5, 4.5)
+    assert "4.5 (3 to 6)" in run("compare", "lrc-6-2-2").stdout
+
+
+def test_years_past_any_float_leave_valid_json():
+    rates = ("--failure-rate", 1e-6, "--rebuild-hours", 0.001, "--delta", 0)
+    assert report("compare", "rs-30-2", *rates)["codes"][0]["years_to_data_loss"] is None
+
+
+@pytest.mark.parametrize("goal", ["repair", "sleep --groups 2", "reliability"])
+def test_a_design_for_a_goal_is_remade_by_its_command(goal):
+    found = report("search", "--disks", 14, "--for", *goal.split(), "--seed", 3)
+    assert found["name"] == f"shelf-14-9-{goal.split()[0]}"
+    assert remake(found["command"]) == found
+
+
 def test_a_field_that_is_assumed_is_said(tmp_path):
     path = tmp_path / "h.txt"
     path.write_text("1 1 1 0\n1 2 0 1\n")
@@ -131,6 +152,11 @@ def test_the_smallest_field_is_found_and_its_command_remakes_it(monkeypatch):
         ("search --disks 300", "from 2 to 256, not 300"),
         ("search --disks 12 --parity 12", "from 1 to 11, not 12"),
         ("search --disks 12 --out no/such/folder.json", "not a writable folder"),
+        ("search complete:9 --for sleep", "designs its own base"),
+        ("search --disks 12 --for sleep --column-weight 2", "no --column-weight"),
+        ("search --disks 12 --groups 2", "goes with --for sleep"),
+        ("analyze lrc-2-3-1", "1 <= L <= K"),
+        ("compare rs-6-4 --failure-rate 0", "failure rate"),
         ("bounds rs-36-27", "regular"),
     ],
 )
