@@ -5,7 +5,7 @@
 #include <string.h>
 
 enum { MAX_VALUES = 2048, MIN_TILES_TO_ALIGN = 16 };
-/* Shorter rows are in the cache already, from being read or written, and prefetches only cost. */
+/* Shorter rows tend to be in the cache from being read, and then prefetches only cost. */
 enum { MIN_BYTES_TO_PREFETCH = 32 << 10 };
 
 typedef struct {
