@@ -41,7 +41,9 @@ def test_a_catalog_code_has_the_ultimate_distance_that_it_states(name):
     assert report("show", name) == catalog_entry(name)
 
 
-@pytest.mark.parametrize("name", ["ldpc-10-5", "ldpc-10-5-gf8", "ldpc-36-27-j2", "ldpc-36-27"])
+@pytest.mark.parametrize(
+    "name", ["ldpc-10-5", "ldpc-10-5-gf8", "ldpc-36-27-j2", "ldpc-36-27", "ldpc-36-27-sleep"]
+)
 def test_a_catalog_code_is_remade_by_its_command(name):
     """The quick ones; benchmarks/analysis.py remakes them all."""
     assert Code.from_dict(remake(catalog_entry(name)["command"])) == get_code(name)
@@ -85,7 +87,7 @@ def test_one_command_reproduces_the_paper(tmp_path):
 
 
 def test_reports_for_people():
-    assert all(name in run("list").stdout for name in [*list_codes(), "rs-N-K"])
+    assert all(name in run("list").stdout for name in [*list_codes(), "rs-N-K", "lrc-K-L-G"])
     assert {code["name"] for code in report("list")["codes"]} == set(list_codes())
     assert "1 . . . 1 5 . . 1 ." in run("show", "ldpc-10-5-gf8").stdout
     assert "columns 0, 1, 4, 5, 7 meet only" in run("analyze", "example-1").stdout
@@ -93,6 +95,27 @@ def test_reports_for_people():
     assert "1.602e-05" in run("bounds").stdout
     assert report("bounds", "ldpc-36-27-gf32") == report("bounds")
     assert "[10,5,6]" in run("compare", "ldpc-10-5", "rs-10-5").stdout
+
+
+def test_compare_gives_helpers_and_years_at_the_rates_asked_for():
+    found = report("compare", "rs-2-1", "lrc-6-2-2", "--failure-rate", 1, "--rebuild-hours", 87.66)
+    mirror, local = found["codes"]
+    assert (found["failure_rate"], found["rebuild_hours"]) == (1, 87.66)
+    assert mirror["years_to_data_loss"]["value"] == pytest.approx((3 * 1 + 100) / (2 * 1**2))
+    assert (local["sleep"]["mean"], local["sleep"]["floor"]) == (4.5, 4.5)
+    assert "4.5 (3 to 6)" in run("compare", "lrc-6-2-2").stdout
+
+
+def test_years_past_any_float_leave_valid_json():
+    rates = ("--failure-rate", 1e-6, "--rebuild-hours", 0.001, "--delta", 0)
+    assert report("compare", "rs-30-2", *rates)["codes"][0]["years_to_data_loss"] is None
+
+
+@pytest.mark.parametrize("goal", ["repair", "sleep --groups 2", "reliability"])
+def test_a_design_for_a_goal_is_remade_by_its_command(goal):
+    found = report("search", "--disks", 14, "--for", *goal.split(), "--seed", 3)
+    assert found["name"] == f"shelf-14-9-{goal.split()[0]}"
+    assert remake(found["command"]) == found
 
 
 def test_a_field_that_is_assumed_is_said(tmp_path):
@@ -129,6 +152,11 @@ def test_the_smallest_field_is_found_and_its_command_remakes_it(monkeypatch):
         ("search --disks 300", "from 2 to 256, not 300"),
         ("search --disks 12 --parity 12", "from 1 to 11, not 12"),
         ("search --disks 12 --out no/such/folder.json", "not a writable folder"),
+        ("search complete:9 --for sleep", "designs its own base"),
+        ("search --disks 12 --for sleep --column-weight 2", "no --column-weight"),
+        ("search --disks 12 --groups 2", "goes with --for sleep"),
+        ("analyze lrc-2-3-1", "1 <= L <= K"),
+        ("compare rs-6-4 --failure-rate 0", "failure rate"),
         ("bounds rs-36-27", "regular"),
     ],
 )
