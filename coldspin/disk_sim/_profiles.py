@@ -38,6 +38,10 @@ class DriveProfile(BaseModel):
         return self
 
     @property
+    def sleep_saving_watts(self) -> float:
+        return self.idle_watts - self.standby_watts
+
+    @property
     def spin_ups_per_day(self) -> int:
         """The budget that makes the rated start/stop cycles last the service life."""
         return int(self.rated_spin_ups / (self.service_years * _DAYS_PER_YEAR))

@@ -1,46 +1,94 @@
-"""Sets of n - k disks whose data an LDPC code decodes from unusually few of the others.
+"""Sets of disks whose data a sparse code decodes from unusually few of the others.
 
 With n - k disks asleep each has exactly one decoding equation: its row of H, once H is solved for
 the sleepers. Trading a sleeper for a spinning disk is one pivot, so a short annealing walk over
-such trades finds sets with sparse rows. The walk is seeded: a code always gets the same sets.
+such trades finds sets with sparse rows. Fewer sleepers can each have a row of H to themselves, so
+some walks keep such a core. All is seeded: a code always gets the same sets.
 """
 
 import math
 import random
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from coldspin.codecs import Code
 from coldspin.codecs._field import Field, Symbols, get_field
+from coldspin.disk_sim._masks import mask_of, members
 
-_WALKS = 8
+_FREE_WALKS = 8
+_WALKS_WITH_A_CORE = 4
 _TRADES_PER_WALK = 400
+_CORES_TRIED = 100
+
+
+class CheapSets:
+    """`orders` are sets of n - k disks, each in an order whose every beginning is cheap too."""
+
+    def __init__(self, orders: Sequence[tuple[int, ...]] = (), checks: Sequence[int] = ()) -> None:
+        self.orders = orders
+        self._lightest_first = sorted(set(checks), key=lambda check: (check.bit_count(), check))
+        self.helpers = lru_cache(1024)(self._find_helpers)
+
+    def _find_helpers(self, erased: int) -> dict[int, int]:
+        """The helpers, as a mask, of each erased disk that a known check gives by itself."""
+        found: dict[int, int] = {}
+        for check in self._lightest_first:
+            if (unknown := check & erased).bit_count() == 1:
+                found.setdefault(unknown.bit_length() - 1, check & ~erased)
+        return found
 
 
 @lru_cache(maxsize=16)
-def cheap_sets(code: Code) -> list[dict[int, int]]:
-    """Each set maps a sleeping position to the number of others that decode it."""
+def cheap_sets(code: Code) -> CheapSets:
     if code.is_mds:
-        return []
-    field = get_field(code.field_bits, code.polynomial)
-    solved, sleepers = code.H, list(range(code.k, code.n))
-    rows = list(range(len(sleepers)))
-    for sleeper in range(code.k, code.n):
-        row = next(row for row in rows if solved[row, sleeper])
-        rows.remove(row)
-        solved, sleepers[row] = _pivot(field, solved, row, sleeper), sleeper
-    return [_walk(field, solved, sleepers, random.Random(seed)) for seed in range(_WALKS)]
+        return CheapSets()
+    field, checks = get_field(code.field_bits, code.polynomial), _supports(code.H)
+    cores = sorted({_core(checks, random.Random(seed)) for seed in range(_CORES_TRIED)})
+    cores.sort(key=len, reverse=True)
+    orders = []
+    for seed, core in enumerate([*[()] * _FREE_WALKS, *cores[:_WALKS_WITH_A_CORE]]):
+        sleepers = code.independent([*core, *range(code.k, code.n)])
+        rows = _walk(field, _solve(field, code.H, sleepers), sleepers, len(core), seed)
+        orders.append((*core, *sorted(rows.keys() - core, key=lambda d: (rows[d].bit_count(), d))))
+        checks = [*checks, *rows.values()]
+    return CheapSets(list(dict.fromkeys(orders)), checks)
+
+
+def _supports(checks: Symbols) -> list[int]:
+    return [mask_of(row.nonzero()[0].tolist()) for row in checks]
+
+
+def _core(checks: Sequence[int], chance: random.Random) -> tuple[int, ...]:
+    """Disks that each lie in a check with none of the others, lightest check first."""
+    core: list[int] = []
+    covered = 0
+    for check in sorted(checks, key=lambda check: (check.bit_count(), chance.random())):
+        if check & ~covered and not check & mask_of(core):
+            core.append(chance.choice(members(check & ~covered)))
+            covered |= check
+    return tuple(core)
+
+
+def _solve(field: Field, checks: Symbols, sleepers: Sequence[int]) -> Symbols:
+    """The checks, with row i the equation of sleeper i."""
+    rows: list[int] = []
+    for sleeper in sleepers:
+        rows.append(next(row for row in checks[:, sleeper].nonzero()[0] if row not in rows))
+        checks = _pivot(field, checks, rows[-1], sleeper)
+    return checks[rows]
 
 
 def _walk(
-    field: Field, solved: Symbols, sleepers: list[int], chance: random.Random
+    field: Field, solved: Symbols, start: Sequence[int], kept: int, seed: int
 ) -> dict[int, int]:
-    sleepers = list(sleepers)
+    """The best set met, as each sleeper's check. The first `kept` sleepers are never traded."""
+    chance, sleepers = random.Random(seed), list(start)
     weight = np.count_nonzero(solved)
     best = (weight, solved, list(sleepers))
-    for trade in range(_TRADES_PER_WALK):
-        row = chance.randrange(len(sleepers))
+    for trade in range(_TRADES_PER_WALK if kept < len(sleepers) else 0):
+        row = chance.randrange(kept, len(sleepers))
         disk = int(chance.choice(solved[row].nonzero()[0]))
         traded = _pivot(field, solved, row, disk)
         traded_weight = np.count_nonzero(traded)
@@ -49,7 +97,7 @@ def _walk(
             solved, weight, sleepers[row] = traded, traded_weight, disk
             if weight < best[0]:
                 best = (weight, solved, list(sleepers))
-    return dict(zip(best[2], (np.count_nonzero(best[1], axis=1) - 1).tolist(), strict=True))
+    return dict(zip(best[2], _supports(best[1]), strict=True))
 
 
 def _pivot(field: Field, checks: Symbols, row: int, column: int) -> Symbols:

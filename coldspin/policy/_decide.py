@@ -1,55 +1,21 @@
 """The policies, as one pure function from a view of the array to decisions with reasons.
 
 `coded`, `always-on` and `deep` (while reads arrive) first wake what the sleep rule needs.
-Heat is the share of its time that a disk would spend serving the demand for its data. A disk
-wakes at twice the heat at which it may sleep, and sleeps only while its budget can pay for the
-wake that follows, so load near a threshold cannot cycle it.
+A disk sleeps only while its budget can pay for the wake that follows.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from coldspin.disk_sim._masks import mask_of, members
 from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.policy._demand import WINDOW_SECONDS
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._settings import PolicySettings
-
-_HYSTERESIS = 2.0
-# A sleeper trades places with a disk this much colder, once decoding eats this share of its saving.
-_SWAP_HEAT_RATIO = 4.0
-_SWAP_SHARE_OF_SAVING = 1 / 3
-
-
-@dataclass(frozen=True, slots=True)
-class View:
-    """The array at one moment. Integers are masks; sequences are indexed by disk."""
-
-    now: float
-    spinning: int
-    waking: int
-    asleep: int
-    failed: int
-    rebuilding: int
-    held: int
-    parked: int  # put to sleep by the operator
-    heat: Sequence[float]
-    sources: Sequence[int]  # disks read by the latest decode of this disk's data
-    used_at: Sequence[float]
-    demanded_at: Sequence[float]  # when an always-on array would last have used it
-    up_at: Sequence[float]
-    kept_until: Sequence[float]
-    spin_ups_left: Sequence[int]
-    read_at: Sequence[float]  # the latest client read of this disk's data
-    may_stand_ready: bool  # `deep` has energy in hand to keep the sleep rule
-    expected_reads: tuple[float, float]  # when `deep` next expects a daily job
-    last_read_at: float
-    last_wide_write_at: float
-
-    @property
-    def lost(self) -> int:
-        return self.failed | self.rebuilding
+from coldspin.policy._sleepers import Sleepers
+from coldspin.policy._view import View
 
 
 class Decision(NamedTuple):
@@ -81,21 +47,22 @@ def decide(view: View, rule: SleepRule, settings: PolicySettings, drive: DrivePr
     if is_deep or settings.name == "timer":
         verdict.keeps_rule = False
         verdict.decisions += _idle_sleeps(view, settings, verdict)
-    elif wakes := _rule_wakes(view, rule):
-        verdict.decisions += wakes
+    elif objection := rule.objection(view.lost, view.asleep):
+        stay = Sleepers(view, rule, drive, settings.max_utilisation).most_that_may_stay()
+        reason = f"the sleep rule needs it: {objection}"
+        verdict.decisions += (Decision(disk, True, reason) for disk in members(view.asleep & ~stay))
     elif settings.name == "always-on":
         verdict.decisions += _always_on(view, rule)
-    elif wakes := list(_load_wakes(view, rule, settings, drive)):
-        verdict.decisions += wakes
     elif not view.waking:
-        verdict.decisions += _coded_sleeps(view, rule, settings, drive, verdict)
+        verdict.decisions += _coded(view, rule, settings, drive, verdict)
     return verdict
 
 
 def peak_load(view: View) -> float:
     """The busiest spinning disk's own demand, plus an even share of all decoding."""
     own = max((view.heat[disk] for disk in members(view.spinning)), default=0.0)
-    return own + _helper_load(view, view.asleep | view.failed)
+    work = sum(view.heat[disk] * view.sources[disk] for disk in members(view.asleep | view.failed))
+    return own + work / max(1, (view.spinning | view.waking).bit_count())
 
 
 def _stands_ready(view: View, settings: PolicySettings, verdict: Verdict) -> bool:
@@ -104,58 +71,6 @@ def _stands_ready(view: View, settings: PolicySettings, verdict: Verdict) -> boo
     are_expected = verdict.is_due(start, view.now) and not verdict.is_due(end, view.now)
     are_arriving = not verdict.is_due(view.last_read_at + settings.idle_seconds, view.now)
     return view.may_stand_ready and (are_expected or are_arriving)
-
-
-def _helper_load(view: View, decoded: int) -> float:
-    work = sum(view.heat[disk] * view.sources[disk] for disk in members(decoded))
-    return work / max(1, (view.spinning | view.waking).bit_count())
-
-
-def _share_of_saving(heat: float, sources: int, drive: DriveProfile) -> float:
-    """The power that decoding for a disk adds, over the power that its sleep saves."""
-    added_watts = heat * (sources - 1) * (drive.active_watts - drive.idle_watts)
-    return added_watts / (drive.idle_watts - drive.standby_watts)
-
-
-def _sleep_order(view: View, rule: SleepRule, disks: int, staying: int) -> list[int]:
-    """The order in which `disks` should join the sleepers `staying`. Ties go to parity."""
-    cheap = _cheapest_set(view, rule, disks, staying)
-
-    def rank(disk: int) -> tuple[int, int, int, bool, float, int]:
-        unparked = ~view.parked >> disk & 1
-        in_use, has_data = rule.home.mask >> disk & 1, rule.data_disks >> disk & 1
-        return unparked, in_use, has_data, disk not in cheap, view.heat[disk], -disk
-
-    return sorted(members(disks), key=rank)
-
-
-def _cheapest_set(view: View, rule: SleepRule, disks: int, staying: int) -> Mapping[int, int]:
-    """A set that should cost fewer helper reads than the coldest disks would; or an empty one."""
-    within_reach = [
-        sources
-        for sources in rule.cheap_sets
-        if not staying & ~(mask := mask_of(sources)) and not mask & ~(disks | staying)
-    ]
-    if not within_reach:
-        return {}
-    # Demand moves, so even the coldest disk is expected to get some.
-    floor = sum(view.heat) / len(view.heat) / 2 + 1e-12
-    by_heat = [*members(staying), *sorted(members(disks), key=view.heat.__getitem__)]
-    coldest = dict.fromkeys(by_heat[: len(within_reach[0])], rule.data_width)
-    best = min(
-        [coldest, *within_reach],
-        key=lambda each: sum((view.heat[disk] + floor) * count for disk, count in each.items()),
-    )
-    return {} if best is coldest else best
-
-
-def _rule_wakes(view: View, rule: SleepRule) -> list[Decision]:
-    objection = rule.objection(view.lost, view.asleep)
-    if objection is None:
-        return []
-    stay = rule.extend(view.lost, 0, _sleep_order(view, rule, view.asleep, 0))
-    reason = f"the sleep rule needs it: {objection}"
-    return [Decision(disk, True, reason) for disk in members(view.asleep & ~stay)]
 
 
 def _always_on(view: View, rule: SleepRule) -> Iterator[Decision]:
@@ -189,71 +104,47 @@ def _idle_sleeps(view: View, settings: PolicySettings, verdict: Verdict) -> Iter
             yield Decision(disk, False, idle if is_timer else f"{idle}, and reads are rare")
 
 
-def _load_wakes(
-    view: View, rule: SleepRule, settings: PolicySettings, drive: DriveProfile
-) -> Iterator[Decision]:
-    """Wake sleepers whose data is in such demand that decoding it costs too much."""
-    helper_load = _helper_load(view, view.asleep)
-    spinning_count = max(1, (view.spinning | view.waking).bit_count())
-    for disk in sorted(members(view.asleep & ~view.parked), key=lambda d: -view.heat[d]):
-        heat = view.heat[disk]
-        share = _share_of_saving(heat, view.sources[disk], drive)
-        if share > 1:
-            reason = "decoding its data takes more power than its sleep saves"
-        elif helper_load > settings.max_utilisation:
-            reason = f"decoding keeps the spinning disks {helper_load:.0%} busy"
-        elif share > _SWAP_SHARE_OF_SAVING and _has_colder_stand_in(view, rule, disk):
-            yield Decision(disk, True, "a much colder disk can sleep in its place")
-            return
-        else:
-            return
-        helper_load -= heat * view.sources[disk] / spinning_count
-        yield Decision(disk, True, reason)
-
-
-def _has_colder_stand_in(view: View, rule: SleepRule, sleeper: int) -> bool:
-    if view.waking:
-        return False
-    colder = (
-        disk
-        for disk in members(view.spinning & ~view.rebuilding & ~rule.data_disks)
-        if view.heat[disk] * _SWAP_HEAT_RATIO < view.heat[sleeper]
-        and view.spin_ups_left[disk]
-        and view.kept_until[disk] <= view.now
-    )
-    return bool(rule.extend(view.lost, view.asleep & ~(1 << sleeper), colder))
-
-
-def _coded_sleeps(
+def _coded(
     view: View, rule: SleepRule, settings: PolicySettings, drive: DriveProfile, verdict: Verdict
 ) -> Iterator[Decision]:
-    """Choose the coldest set that the rule allows, and stop those of it that are free now.
+    """Move towards the best set of sleepers. Wakes come first, so that no read waits for them.
 
-    A disk that is only briefly in use keeps its place in the set; otherwise a warmer one would
+    A disk that is only briefly in use keeps its place in the set; otherwise a worse one would
     take that place for good.
     """
-    if not verdict.is_due(view.last_wide_write_at + settings.linger_seconds, view.now):
+    free = _free_to_sleep(view, rule, settings, verdict)
+    sleepers = Sleepers(view, rule, drive, settings.max_utilisation, free)
+    best = sleepers.best()
+    if leaving := view.asleep & ~best:
+        if not sleepers.can_carry(view.asleep):
+            reason = f"decoding keeps a spinning disk over {settings.max_utilisation:.0%} busy"
+        elif best & ~view.asleep:
+            reason = "a disk that costs less to decode can sleep in its place"
+        else:
+            reason = "decoding takes more power than its sleep saves"
+        yield from (Decision(disk, True, reason) for disk in members(leaving))
         return
+    if best == view.asleep and sleepers.has_room:
+        # Only the load keeps more from sleeping, and no request will say when that has ended.
+        verdict.is_due(view.now + WINDOW_SECONDS, view.now)
+    for disk in members(best & ~view.asleep):
+        rested = verdict.is_due(view.up_at[disk] + settings.linger_seconds, view.now)
+        if rested and not view.held >> disk & 1:
+            yield Decision(disk, False, _why_it_sleeps(rule, disk))
+
+
+def _free_to_sleep(view: View, rule: SleepRule, settings: PolicySettings, verdict: Verdict) -> int:
+    if not verdict.is_due(view.last_wide_write_at + settings.linger_seconds, view.now):
+        return 0
     eligible = mask_of(
         disk
         for disk in members(view.spinning & ~view.rebuilding & ~(rule.data_disks & ~view.parked))
         if verdict.is_due(view.kept_until[disk], view.now)
     )
     affordable = mask_of(disk for disk in members(eligible) if view.spin_ups_left[disk])
-    chosen = rule.extend(view.lost, view.asleep, _sleep_order(view, rule, affordable, view.asleep))
     if affordable != eligible:
         verdict.is_due(view.now + settings.idle_seconds, view.now)
-    helper_load = _helper_load(view, view.asleep)
-    helpers = max(1, (view.spinning & ~chosen).bit_count())
-    for disk in sorted(members(chosen), key=view.heat.__getitem__):
-        helper_load += view.heat[disk] * rule.data_width / helpers
-        share = _share_of_saving(view.heat[disk], rule.data_width, drive)
-        if max(share, helper_load / settings.max_utilisation) * _HYSTERESIS > 1:
-            verdict.is_due(view.now + settings.linger_seconds, view.now)
-            return
-        rested = verdict.is_due(view.up_at[disk] + settings.linger_seconds, view.now)
-        if rested and not view.held >> disk & 1:
-            yield Decision(disk, False, _why_it_sleeps(rule, disk))
+    return affordable
 
 
 def _why_it_sleeps(rule: SleepRule, disk: int) -> str:
@@ -261,4 +152,4 @@ def _why_it_sleeps(rule: SleepRule, disk: int) -> str:
         return "the packed layout does not use it at this fill"
     if rule.data_disks and not rule.data_disks >> disk & 1:
         return "it holds only parity, which no read needs"
-    return "it is among the coldest, and its data can be decoded from the spinning disks"
+    return "its data can be decoded from the spinning disks for less power than it takes to spin"

@@ -19,13 +19,15 @@ from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.disk_sim._shelf import Shelf
 from coldspin.disk_sim._threads import Lock
 from coldspin.policy._commands import carry_out, read_states
-from coldspin.policy._decide import View, decide
+from coldspin.policy._decide import decide
 from coldspin.policy._deep import Allowance, DailyJobs
-from coldspin.policy._meters import Heat, Meter
+from coldspin.policy._demand import Heat, Trend
+from coldspin.policy._meters import Meter
 from coldspin.policy._reports import EventLog
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._settings import PolicySettings
 from coldspin.policy._shapes import Shape
+from coldspin.policy._view import View
 
 log = logging.getLogger("coldspin")
 
@@ -68,6 +70,7 @@ class Executor:
         self._meter = Meter(self._shelf.disks, drive, now)
         self._baseline_meter = Meter(self._baseline, drive, now)
         self._heat = Heat(count, drive, settings.heat_seconds)
+        self._trend = Trend(settings.heat_seconds, now)
         self._allowance = Allowance(count, drive, settings, now)
         self._daily_jobs = DailyJobs(drive)
         self._log = EventLog()
@@ -200,7 +203,10 @@ class Executor:
         return now
 
     def _view(self, now: float) -> View:
-        shelf = self._shelf
+        shelf, heat = self._shelf, self._heat.at(now)
+        spin_ups_left = [shelf.spin_ups_left(disk, now) for disk in range(len(heat))]
+        # Following every turn of the load costs spin-ups, so it gets half of the budget.
+        may_follow = 2 * min(spin_ups_left) >= self.drive.spin_ups_per_day
         return View(
             now=now,
             spinning=shelf.spinning,
@@ -210,13 +216,14 @@ class Executor:
             rebuilding=self._rebuilding,
             held=mask_of(disk for disk, holds in enumerate(self._holds) if holds),
             parked=self._parked,
-            heat=self._heat.at(now),
+            heat=heat,
+            surge=self._trend.surge(sum(heat), now) if may_follow else 1.0,
             sources=self._sources,
             used_at=[disk.busy_until for disk in shelf.disks],
             demanded_at=self._demanded_at(),
             up_at=[disk.since for disk in shelf.disks],
             kept_until=self._kept_until,
-            spin_ups_left=[shelf.spin_ups_left(disk, now) for disk in range(len(shelf.disks))],
+            spin_ups_left=spin_ups_left,
             read_at=self._heat.read_at,
             may_stand_ready=self._allowance.is_open,
             expected_reads=self._daily_jobs.next_window(now),
@@ -230,6 +237,7 @@ class Executor:
     def _run_policy(self, now: float) -> None:
         self._meter.sample(now)
         self._baseline_meter.sample(now)
+        self._trend.sample(self._heat, now)
         if self.settings.name == "deep":
             self._allowance.update(now, self._demanded_at(), self._rule.data_width)
         verdict = decide(self._view(now), self._rule, self.settings, self.drive)

@@ -1,6 +1,5 @@
-"""Demand for each disk's data, and the energy of the array beside an always-on one."""
+"""The energy of the array, beside an always-on one."""
 
-import math
 from collections.abc import Sequence
 
 from coldspin.disk_sim._power import DiskPower
@@ -8,33 +7,6 @@ from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.policy._reports import EnergyReport
 
 _UTILISATION_SECONDS = 30.0
-
-
-class Heat:
-    """Each disk's decaying demand, as the share of its time that serving it would take."""
-
-    def __init__(self, count: int, drive: DriveProfile, decay_seconds: float) -> None:
-        self._decay_seconds = decay_seconds
-        self._per_read = drive.seek_seconds / decay_seconds
-        self._per_byte = 1 / (drive.transfer_bytes_per_second * decay_seconds)
-        self._values = [0.0] * count
-        self.read_at = [-math.inf] * count
-
-    def warm(self, disk: int, nbytes: int, now: float, seeks: bool = True) -> None:
-        kept = math.exp((self.read_at[disk] - now) / self._decay_seconds)
-        added = seeks * self._per_read + nbytes * self._per_byte
-        self._values[disk] = self._values[disk] * kept + added
-        self.read_at[disk] = now
-
-    def at(self, now: float) -> list[float]:
-        return [
-            value * math.exp((time - now) / self._decay_seconds)
-            for value, time in zip(self._values, self.read_at, strict=True)
-        ]
-
-    def hot_above(self, heat: Sequence[float]) -> float:
-        """A disk is hot above the array's mean, once that is more than a stray read or two."""
-        return max(sum(heat) / len(heat), 2 * self._per_read)
 
 
 class Meter:

@@ -4,10 +4,10 @@ Arguments are masks. `lost` disks hold nothing (failed or rebuilding); `stopped`
 but not spinning. Where losses alone break the rule for a shape, none of its disks may stop.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 from coldspin.disk_sim._masks import mask_of, members
-from coldspin.policy._cheap_sets import cheap_sets
+from coldspin.policy._cheap_sets import CheapSets, cheap_sets
 from coldspin.policy._shapes import Shape
 from coldspin.policy._tolerance import distance, remainder
 
@@ -40,7 +40,7 @@ class SleepRule:
         data = (disk for disk in home.disks[: home.code.k] if disk is not None)
         self.data_disks = mask_of(data) if packed else 0
         is_plain = not packed and home.disks == tuple(range(home.code.n))
-        self.cheap_sets = cheap_sets(home.code) if is_plain else []
+        self.cheap_sets = cheap_sets(home.code) if is_plain else CheapSets()
         # An MDS shape bears any n - k erasures, so counting stands in for rank.
         shapes = (home, *landing)
         self._counted = {(s.mask, s.code.n - s.code.k) for s in shapes if s.code.is_mds}
@@ -71,6 +71,13 @@ class SleepRule:
 
     def extend(self, lost: int, stopped: int, order: Iterable[int]) -> int:
         """The disks of `order` that may stop too, taken greedily. No other of them could join."""
+        return mask_of(self._joining(lost, stopped, order))
+
+    def allows_any(self, lost: int, stopped: int, disks: int) -> bool:
+        """Whether any one of `disks` may stop too."""
+        return next(self._joining(lost, stopped, members(disks)), None) is not None
+
+    def _joining(self, lost: int, stopped: int, order: Iterable[int]) -> Iterator[int]:
         erased = lost | stopped
         room = (self._writable & ~erased).bit_count() - self.min_spinning
         full = self._full_shapes(self._counted, erased)
@@ -78,7 +85,6 @@ class SleepRule:
         for shape, left in zip(self._ranked, remainders, strict=True):
             if left is None:
                 full |= shape.mask
-        chosen = 0
         for disk in order:
             bit = 1 << disk
             takes_writes = bool(bit & self._writable)
@@ -90,12 +96,11 @@ class SleepRule:
                 for new, old in zip(smaller, remainders, strict=True)
             ):
                 continue
+            yield disk
             remainders = smaller
-            chosen |= bit
             erased |= bit
             room -= takes_writes
             full |= self._full_shapes((each for each in self._counted if each[0] & bit), erased)
-        return chosen
 
     def _full_shapes(self, counted: Iterable[tuple[int, int]], erased: int) -> int:
         full = 0

@@ -65,15 +65,26 @@ def test_a_greedy_set_is_allowed_and_cannot_grow(name, reserve):
             assert rule.objection(lost, chosen | 1 << disk)
 
 
-def test_cheap_sets_state_their_true_cost_and_beat_the_parity_disks():
-    code = get_code("ldpc-36-27")
+@pytest.mark.parametrize(
+    ("name", "totals"),
+    [
+        ("ldpc-36-27", {1: 11, 6: 6 * 11, 9: 177}),
+        ("ldpc-36-27-sleep", {9: 9 * 15}),
+        ("lrc-27-5-4", {5: 27, 9: 9 * 15}),
+    ],
+)
+def test_cheap_sets_are_cheap_and_state_the_helpers_that_reads_will_use(name, totals):
+    code = get_code(name)
+    cheap = cheap_sets(code)
 
-    def cost(sleepers):
-        return {disk: len(code.plan(sleepers, want=[disk]).sources) for disk in sleepers}
+    def planned(sleepers):
+        return {disk: mask_of(code.plan(sleepers, want=[disk]).sources) for disk in sleepers}
 
-    for sources in cheap_sets(code):
-        assert sources == cost(list(sources))
-        assert sum(sources.values()) < 0.85 * sum(cost(range(27, 36)).values())
+    for order in cheap.orders:
+        assert cheap.helpers(mask_of(order)) == planned(order)
+    for count, total in totals.items():
+        helpers = (planned(order[:count]).values() for order in cheap.orders)
+        assert min(sum(map(int.bit_count, each)) for each in helpers) == total
 
 
 def test_a_shape_needs_a_different_disk_for_each_position():
