@@ -9,6 +9,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 
+from coldspin.disk_sim._masks import mask_of
 from coldspin.disk_sim._power import DiskPower, PowerState, Trigger
 from coldspin.disk_sim._profiles import DriveProfile
 
@@ -95,6 +96,12 @@ class Shelf:
         while recent and recent[0] + DAY_SECONDS <= now:
             recent.popleft()
         return max(0, self._drive.spin_ups_per_day - len(recent))
+
+    def worn(self, now: float) -> int:
+        """The disks that have used over half of their budget."""
+        half = self._drive.spin_ups_per_day / 2
+        busy = (disk for disk, recent in enumerate(self._recent_spin_ups) if len(recent) > half)
+        return mask_of(disk for disk in busy if self.spin_ups_left(disk, now) < half)
 
     def _stopped_at(self, disk: int, now: float) -> float:
         power = self.disks[disk]

@@ -40,7 +40,7 @@ class Allowance:
     """The energy that `deep` may spend, beyond what an idle timer would, on sparing reads a wait.
 
     It grows by a fixed share of the always-on power, and shrinks for each disk that spins where a
-    timer would have stopped it. It holds at most a day's worth, and starts full.
+    timer would have stopped it. It starts full, and holds or owes at most a day's worth.
     """
 
     def __init__(
@@ -55,23 +55,29 @@ class Allowance:
         self._since, self._spinning = now, count
         self._timer_stops_at = [now + settings.idle_seconds] * count
 
-    def update(self, now: float, demanded_at: Sequence[float], ready_disks: int) -> None:
+    def update(
+        self, now: float, demanded_at: Sequence[float], ready_disks: int, worn_disks: int
+    ) -> None:
         """Settle the account up to `now`. Standing ready takes `ready_disks` spinning."""
         elapsed = now - self._since
         timer_seconds = sum(
             min(now, max(self._since, t)) - self._since for t in self._timer_stops_at
         )
         spent = (self._spinning * elapsed - timer_seconds) * self._spinning_watts
-        self._joules = min(self._max_joules, self._joules + self._income_watts * elapsed - spent)
+        balance = self._joules + self._income_watts * elapsed - spent
+        self._joules = max(-self._max_joules, min(self._max_joules, balance))
         self._since = now
         self._timer_stops_at = [moment + self._idle_seconds for moment in demanded_at]
         spell_joules = self._spin_up_joules + self._spinning_watts * self._idle_seconds
         timer_disks = sum(moment > now for moment in self._timer_stops_at)
-        if timer_disks >= ready_disks or self._joules >= ready_disks * spell_joules:
+        # A disk with no spin-up left cannot stop, which costs far more than the spell that took it.
+        can_spare_spin_ups = len(demanded_at) - worn_disks >= ready_disks
+        if timer_disks >= ready_disks:
             self.is_open = True
-            self._joules = max(0.0, self._joules)
-        elif self._joules < 0:
+        elif self._joules < 0 or not can_spare_spin_ups:
             self.is_open = False
+        elif self._joules >= ready_disks * spell_joules:
+            self.is_open = True
 
     def charge(self, spinning: int, spin_ups: int) -> None:
         """Note how many disks spin from now on, and how many the policy has just woken."""

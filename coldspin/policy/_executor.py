@@ -204,9 +204,6 @@ class Executor:
 
     def _view(self, now: float) -> View:
         shelf, heat = self._shelf, self._heat.at(now)
-        spin_ups_left = [shelf.spin_ups_left(disk, now) for disk in range(len(heat))]
-        # Following every turn of the load costs spin-ups, so it gets half of the budget.
-        may_follow = 2 * min(spin_ups_left) >= self.drive.spin_ups_per_day
         return View(
             now=now,
             spinning=shelf.spinning,
@@ -217,13 +214,14 @@ class Executor:
             held=mask_of(disk for disk, holds in enumerate(self._holds) if holds),
             parked=self._parked,
             heat=heat,
-            surge=self._trend.surge(sum(heat), now) if may_follow else 1.0,
+            # Following every turn of the load costs spin-ups.
+            surge=1.0 if shelf.worn(now) else self._trend.surge(sum(heat), now),
             sources=self._sources,
             used_at=[disk.busy_until for disk in shelf.disks],
             demanded_at=self._demanded_at(),
             up_at=[disk.since for disk in shelf.disks],
             kept_until=self._kept_until,
-            spin_ups_left=spin_ups_left,
+            spin_ups_left=[shelf.spin_ups_left(disk, now) for disk in range(len(shelf.disks))],
             read_at=self._heat.read_at,
             may_stand_ready=self._allowance.is_open,
             expected_reads=self._daily_jobs.next_window(now),
@@ -239,7 +237,8 @@ class Executor:
         self._baseline_meter.sample(now)
         self._trend.sample(self._heat, now)
         if self.settings.name == "deep":
-            self._allowance.update(now, self._demanded_at(), self._rule.data_width)
+            worn_disks = self._shelf.worn(now).bit_count()
+            self._allowance.update(now, self._demanded_at(), self._rule.data_width, worn_disks)
         verdict = decide(self._view(now), self._rule, self.settings, self.drive)
         self._keeps_rule = verdict.keeps_rule
         self._due = verdict.review_at
