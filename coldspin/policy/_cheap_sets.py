@@ -75,7 +75,7 @@ def _solve(field: Field, checks: Symbols, sleepers: Sequence[int]) -> Symbols:
     """The checks, with row i the equation of sleeper i."""
     rows: list[int] = []
     for sleeper in sleepers:
-        rows.append(next(row for row in checks[:, sleeper].nonzero()[0] if row not in rows))
+        rows.append(min(set(checks[:, sleeper].nonzero()[0].tolist()).difference(rows)))
         checks = _pivot(field, checks, rows[-1], sleeper)
     return checks[rows]
 

@@ -48,7 +48,8 @@ def decide(view: View, rule: SleepRule, settings: PolicySettings, drive: DrivePr
         verdict.keeps_rule = False
         verdict.decisions += _idle_sleeps(view, settings, verdict)
     elif objection := rule.objection(view.lost, view.asleep):
-        stay = Sleepers(view, rule, drive, settings.max_utilisation).most_that_may_stay()
+        sleepers = Sleepers(view, rule, drive, settings.max_utilisation, view.surge.lasting)
+        stay = sleepers.most_that_may_stay()
         reason = f"the sleep rule needs it: {objection}"
         verdict.decisions += (Decision(disk, True, reason) for disk in members(view.asleep & ~stay))
     elif settings.name == "always-on":
@@ -113,8 +114,8 @@ def _coded(
     take that place for good.
     """
     free = _free_to_sleep(view, rule, settings, verdict)
-    sleepers = Sleepers(view, rule, drive, settings.max_utilisation, free)
-    best = sleepers.best()
+    sleepers = Sleepers(view, rule, drive, settings.max_utilisation, view.surge.lasting)
+    best = sleepers.after_wakes(free)
     if leaving := view.asleep & ~best:
         if not sleepers.can_carry(view.asleep):
             reason = f"decoding keeps a spinning disk over {settings.max_utilisation:.0%} busy"
@@ -124,10 +125,13 @@ def _coded(
             reason = "decoding takes more power than its sleep saves"
         yield from (Decision(disk, True, reason) for disk in members(leaving))
         return
-    if best == view.asleep and sleepers.has_room:
+    if not rule.allows_any(view.lost, view.asleep, free):
+        return
+    joining = Sleepers(view, rule, drive, settings.max_utilisation, view.surge.peak).joining(free)
+    if not joining:
         # Only the load keeps more from sleeping, and no request will say when that has ended.
         verdict.is_due(view.now + WINDOW_SECONDS, view.now)
-    for disk in members(best & ~view.asleep):
+    for disk in members(joining):
         rested = verdict.is_due(view.up_at[disk] + settings.linger_seconds, view.now)
         if rested and not view.held >> disk & 1:
             yield Decision(disk, False, _why_it_sleeps(rule, disk))
@@ -152,4 +156,4 @@ def _why_it_sleeps(rule: SleepRule, disk: int) -> str:
         return "the packed layout does not use it at this fill"
     if rule.data_disks and not rule.data_disks >> disk & 1:
         return "it holds only parity, which no read needs"
-    return "its data can be decoded from the spinning disks for less power than it takes to spin"
+    return "its data can be decoded from the spinning disks, for less power than it saves"

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from coldspin.disk_sim._profiles import DriveProfile
 
@@ -39,6 +40,13 @@ class Heat:
         return max(sum(heat) / len(heat), 2 * self._per_read)
 
 
+class Surge(NamedTuple):
+    """The demand of the last minute, as multiples of the heat."""
+
+    lasting: float = 1.0  # disks wake for this
+    peak: float = 1.0  # and go to sleep only if they could bear this
+
+
 class Trend:
     """Heat is steady but slow, so the total is also measured over the last few short windows.
 
@@ -58,6 +66,9 @@ class Trend:
         total_heat = sum(heat.at(now))
         kept = math.exp((self._sampled_at - now) / self._decay_seconds)
         self._windows.append((total_heat - self._total * kept) / (1 - kept))
+        if max(heat.read_at) + WINDOW_SECONDS <= now:
+            # No step ran since the last read, so this window was long and ended in silence.
+            self._windows.append(0.0)
         self._sampled_at, self._total = now, total_heat
         was_lull, self._is_lull = self._is_lull, max(self._windows) < total_heat / 2
         if self._is_lull and not was_lull:
@@ -66,9 +77,9 @@ class Trend:
             # Demand came back soon. To believe each such lull would cycle the disks.
             self._expects_bursts_until = now + 2 * self._decay_seconds
 
-    def surge(self, total_heat: float, now: float) -> float:
-        """The factor that brings the heat within the range of the windows."""
+    def surge(self, total_heat: float, now: float) -> Surge:
         if not (self._windows and total_heat):
-            return 1.0
+            return Surge()
+        low, high = min(self._windows) / total_heat, max(self._windows) / total_heat
         least = 1.0 if now < self._expects_bursts_until else _LEAST_SURGE
-        return max(least, min(self._windows) / total_heat, min(1, max(self._windows) / total_heat))
+        return Surge(lasting=max(least, low, min(1, high)), peak=max(least, high))

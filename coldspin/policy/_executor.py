@@ -21,7 +21,7 @@ from coldspin.disk_sim._threads import Lock
 from coldspin.policy._commands import carry_out, read_states
 from coldspin.policy._decide import decide
 from coldspin.policy._deep import Allowance, DailyJobs
-from coldspin.policy._demand import Heat, Trend
+from coldspin.policy._demand import Heat, Surge, Trend
 from coldspin.policy._meters import Meter
 from coldspin.policy._reports import EventLog
 from coldspin.policy._rule import SleepRule
@@ -215,7 +215,7 @@ class Executor:
             parked=self._parked,
             heat=heat,
             # Following every turn of the load costs spin-ups.
-            surge=1.0 if shelf.worn(now) else self._trend.surge(sum(heat), now),
+            surge=Surge() if shelf.worn(now) else self._trend.surge(sum(heat), now),
             sources=self._sources,
             used_at=[disk.busy_until for disk in shelf.disks],
             demanded_at=self._demanded_at(),

@@ -6,7 +6,6 @@ helpers each needs. Costs here are powers, in units of what one sleeper saves.
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 from coldspin.disk_sim._masks import mask_of, members
 from coldspin.disk_sim._profiles import DriveProfile
@@ -20,7 +19,7 @@ _COST_OF_A_WAKE = 0.01
 # A trade adds a spin-up, and must stand out from the noise in two heats.
 _COST_OF_A_TRADE = 0.1
 # Among sets that save alike, this picks the one with the fewest helpers.
-_LEAST_COST_OF_A_HELPER = 0.0003
+_LEAST_COST_OF_A_HELPER = 0.001
 # New sleepers must leave this much of the utilisation limit free, so that noise wakes none.
 _HEADROOM = 0.15
 # To wake disks would not relieve a helper whose decoding takes less of its time than this.
@@ -29,49 +28,37 @@ _ORDERS_TRIED = 2
 
 
 class Sleepers:
-    """Weighs sets of sleepers, as masks, at one moment. The spinning disks `free` may join."""
+    """Weighs sets of sleepers, as masks, under a demand of `surge` times the heat."""
 
     def __init__(
-        self,
-        view: View,
-        rule: SleepRule,
-        drive: DriveProfile,
-        max_utilisation: float,
-        free: int = 0,
+        self, view: View, rule: SleepRule, drive: DriveProfile, max_utilisation: float, surge: float
     ) -> None:
         self._view = view
         self._rule = rule
-        self._free = free
         self._max_utilisation = max_utilisation
-        self._load = [heat * view.surge for heat in view.heat]
+        self._load = [heat * surge for heat in view.heat]
         self._busy_cost = (drive.active_watts - drive.idle_watts) / drive.sleep_saving_watts
         self._helper_cost = [
             load * self._busy_cost + _LEAST_COST_OF_A_HELPER for load in self._load
         ]
 
-    def best(self) -> int:
-        """The best set among the present sleepers and the disks that are free to sleep."""
+    def after_wakes(self, free: int) -> int:
+        """The best set, if any sleeper may wake, and the spinning disks `free` may join."""
         view = self._view
-        can_stay = self.can_carry(view.asleep)
-        staying = view.asleep if can_stay and self._no_wake_can_pay() else view.asleep & view.parked
-        if staying == view.asleep and not self.has_room:
-            return staying
-        best = self._cost(staying), staying
-        if can_stay:
-            best = min(best, (self._cost(view.asleep), view.asleep))
-        for chain in self._chains(staying, (view.asleep | self._free) & ~staying):
-            best = self._best_beginning(staying, chain, best)
-        return best[1]
+        staying, can_stay = view.asleep & view.parked, self.can_carry(view.asleep)
+        if staying == view.asleep or (can_stay and self._no_wake_can_pay()):
+            return view.asleep
+        best = self._best(staying, (view.asleep | free) & ~staying)
+        return view.asleep if can_stay and self._cost(view.asleep) <= self._cost(best) else best
+
+    def joining(self, free: int) -> int:
+        """Those of the spinning disks `free` that had best join the present sleepers."""
+        return self._best(self._view.asleep, free) & free
 
     def most_that_may_stay(self) -> int:
         """The largest set of the present sleepers that the rule allows, and then the cheapest."""
         sets = map(mask_of, self._chains(0, self._view.asleep))
         return min(sets, key=lambda each: (-each.bit_count(), self._decoding_cost(each)))
-
-    @cached_property
-    def has_room(self) -> bool:
-        """Whether the rule would let any free disk join the present sleepers."""
-        return self._rule.allows_any(self._view.lost, self._view.asleep, self._free)
 
     def can_carry(self, sleepers: int) -> bool:
         """Whether every helper has the time to decode for these sleepers."""
@@ -112,6 +99,12 @@ class Sleepers:
         changes = sleeps * _COST_OF_A_SLEEP + wakes * _COST_OF_A_WAKE
         changes += min(sleeps, wakes) * _COST_OF_A_TRADE
         return self._decoding_cost(sleepers) + changes - sleepers.bit_count()
+
+    def _best(self, staying: int, disks: int) -> int:
+        best = self._cost(staying), staying
+        for chain in self._chains(staying, disks):
+            best = self._best_beginning(staying, chain, best)
+        return best[1]
 
     def _best_beginning(
         self, staying: int, chain: Sequence[int], best: tuple[float, int]

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from coldspin.policy._demand import Surge
+
 
 @dataclass(frozen=True, slots=True)
 class View:
@@ -17,7 +19,7 @@ class View:
     held: int
     parked: int  # put to sleep by the operator
     heat: Sequence[float]
-    surge: float  # what the heat is multiplied by to give the demand that is expected now
+    surge: Surge
     sources: Sequence[int]  # disks read by the latest decode of this disk's data
     used_at: Sequence[float]
     demanded_at: Sequence[float]  # when an always-on array would last have used it

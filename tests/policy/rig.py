@@ -38,12 +38,12 @@ class Rig:
         self.clock.sleep_until(end)
         return self
 
-    def read(self, disk, nbytes=4096, **options):
-        route = self.power.route_read(self.home, disk, nbytes, **options)
+    def read(self, disk, nbytes=4096, seeks=True, **options):
+        route = self.power.route_read(self.home, disk, nbytes, seeks=seeks, **options)
         with route.hold:
             self.power.wait(route.hold)
             for source in route.disks:
-                self.power.record(source, nbytes, baseline=False)
+                self.power.record(source, nbytes, baseline=False, seeks=seeks)
         return route
 
     def in_state(self, *states):

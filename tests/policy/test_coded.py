@@ -37,6 +37,13 @@ def test_with_even_heat_the_sleepers_decode_cheaply():
     assert sum(len(rig.power.stand_ins(disk)) for disk in rig.asleep()) / 9 < 21
 
 
+def test_a_little_uneven_heat_does_not_outweigh_a_cheap_set():
+    rig = Rig(code="ldpc-36-27-sleep")
+    for disk in [*range(18, 36)] * 10:
+        rig.read(disk)
+    assert [len(rig.power.stand_ins(disk)) for disk in rig.run(120).asleep()] == [15] * 9
+
+
 def test_a_burst_of_reads_changes_nothing():
     rig = Rig().run(120)
     asleep = rig.asleep()

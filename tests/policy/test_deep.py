@@ -56,6 +56,27 @@ def test_lone_reads_cost_deep_little_more_than_the_timer():
     assert 0.75 < saved["timer"] - 0.03 < saved["deep"]
 
 
+def test_access_to_every_disk_does_not_cancel_what_deep_owes():
+    saved = {}
+    for policy in ("deep", "timer"):
+        rig, chance = Rig(policy), random.Random(2)
+        for spell in range(7 * 24):
+            rig.run(chance.uniform(HOUR / 2, 3 * HOUR / 2))
+            for disk in rig.all if spell % 4 == 0 else [chance.randrange(36)]:
+                rig.read(disk)
+        saved[policy] = rig.power.energy().saved_fraction
+    # A week earns 2% a day, and starts with a day in hand.
+    assert saved["timer"] - saved["deep"] < 0.02 * 8 / 7
+
+
+def test_deep_keeps_half_the_budget_for_the_disks_that_reads_need():
+    rig = Rig("deep", allowance_share=1.0)
+    for spell in range(40):
+        rig.run(1500).read(spell % 36)
+    assert max(rig.spin_ups()) < 20
+    assert rig.run(HOUR).asleep() == rig.all
+
+
 def test_reads_just_past_the_idle_time_wear_out_the_timer_but_not_deep():
     worst = {}
     for policy in ("deep", "timer"):

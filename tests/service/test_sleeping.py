@@ -53,6 +53,22 @@ def test_nine_disks_sleep_and_are_decoded_also_after_a_restart(start_daemon, cod
         daemon.start()
 
 
+def test_the_sleep_code_gives_each_of_nine_sleepers_fifteen_stand_ins(start_daemon):
+    daemon, blocks = start_daemon("--code", "ldpc-36-27-sleep", "--time-scale", 300), real_files()
+
+    def stand_ins():
+        sleepers = daemon.wait_for_sleepers(9)
+        return [len(disk["stand_ins"]) for disk in daemon.disks() if disk["id"] in sleepers]
+
+    assert stand_ins() == [15] * 9
+    for key, data in blocks.items():
+        daemon.put(key, data)
+    read_all(daemon, blocks)
+    daemon.flush()
+    assert stand_ins() == [15] * 9
+    assert read_all(daemon, blocks) == {"direct", "decoded"}
+
+
 def test_with_nine_asleep_any_five_fail_and_nothing_is_lost(start_daemon):
     daemon, blocks, random = start_daemon("--time-scale", 1000), real_files(), Random(3)
     for key, data in blocks.items():
