@@ -5,6 +5,7 @@
   the one before, a seek.
 - Energy is each state's power times the time spent in it. A spinning disk is `active` while its
   queue holds work, and `idle` otherwise.
+- Left idle, it steps down through the profile's idle states. The next access pays the recovery.
 - Time is passed in and never runs backwards. Nothing here locks, waits or reads a clock.
 """
 
@@ -12,7 +13,7 @@ import math
 from enum import Enum, StrEnum
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim._profiles import DriveProfile, IdleState
 
 
 class DiskUnavailableError(ColdspinError):
@@ -61,6 +62,7 @@ class DiskPower:
         "_busy_seconds",
         "_bytes_per_second",
         "_drive",
+        "_first_timer_seconds",
         "_max_backlog_seconds",
         "_seek_seconds",
         "_watts",
@@ -79,6 +81,8 @@ class DiskPower:
         self._seek_seconds = drive.seek_seconds
         self._bytes_per_second = drive.transfer_bytes_per_second
         self._max_backlog_seconds = max_backlog_seconds
+        timers = (state.after_seconds for state in drive.idle_states)
+        self._first_timer_seconds = min(timers, default=math.inf)
         self._banked_joules = 0.0
         self._busy_seconds = 0.0
         self._watts = {
@@ -96,6 +100,7 @@ class DiskPower:
         if target is None:
             raise RuntimeError(f"a disk that is {self.phase} cannot {trigger.value}")
         self._banked_joules += self._watts[self.phase] * (now - self.since)
+        self._banked_joules -= self._idle_saving_joules(now)
         if trigger is not Trigger.SLEEP:
             self._busy_seconds = self.busy_seconds(now)
             self.busy_until = now
@@ -106,6 +111,9 @@ class DiskPower:
         """Queue one access and return when it finishes."""
         start = self.busy_until if self.busy_until > now else now
         finish = start + seeks * self._seek_seconds + nbytes / self._bytes_per_second
+        if now - self.busy_until > self._first_timer_seconds and (left := self._idle_state(now)):
+            self._banked_joules -= self._idle_saving_joules(now)
+            finish += left.recovery_seconds
         if finish - now > self._max_backlog_seconds:
             finish = max(start, now + self._max_backlog_seconds)
         self._busy_seconds += finish - start
@@ -121,11 +129,27 @@ class DiskPower:
         """Time spent serving requests up to `now`."""
         return self._busy_seconds - max(0.0, self.busy_until - now)
 
-    def resting_watts(self) -> float:
+    def resting_watts(self, now: float) -> float:
         """The power of the present state with an empty queue."""
-        return self._watts[self.phase]
+        state = self._idle_state(now)
+        return state.watts if state else self._watts[self.phase]
 
     def energy_joules(self, now: float) -> float:
-        resting = self._banked_joules + self.resting_watts() * (now - self.since)
+        resting = self._banked_joules + self._watts[self.phase] * (now - self.since)
         extra_watts = self._drive.active_watts - self._drive.idle_watts
-        return resting + extra_watts * self.busy_seconds(now)
+        return resting - self._idle_saving_joules(now) + extra_watts * self.busy_seconds(now)
+
+    def _idle_states_reached(self, now: float) -> list[IdleState]:
+        idle_seconds = now - self.busy_until if self.phase is PowerState.IDLE else 0.0
+        return [state for state in self._drive.idle_states if idle_seconds > state.after_seconds]
+
+    def _idle_state(self, now: float) -> IdleState | None:
+        return next(reversed(self._idle_states_reached(now)), None)
+
+    def _idle_saving_joules(self, now: float) -> float:
+        """What the idle states have saved since the last access."""
+        joules, watts = 0.0, self._drive.idle_watts
+        for state in self._idle_states_reached(now):
+            joules += (watts - state.watts) * (now - self.busy_until - state.after_seconds)
+            watts = state.watts
+        return joules

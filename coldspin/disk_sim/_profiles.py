@@ -1,6 +1,7 @@
 """What a drive draws and how long it takes. docs/energy.md gives the source of each figure."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -12,6 +13,17 @@ _DAYS_PER_YEAR = 365
 
 class UnknownDriveError(ColdspinError):
     """No built-in or configured drive profile has this name."""
+
+
+class IdleState(BaseModel):
+    """A state that a spinning drive enters by itself, `after_seconds` after its last access."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    after_seconds: float = Field(gt=0)
+    watts: float = Field(gt=0)
+    # The next access waits this long, at the active power.
+    recovery_seconds: float = Field(ge=0, le=600)
 
 
 class DriveProfile(BaseModel):
@@ -30,12 +42,22 @@ class DriveProfile(BaseModel):
     transfer_bytes_per_second: float = Field(default=150e6, ge=1e3)
     rated_spin_ups: int = Field(default=50_000, gt=0)
     service_years: float = Field(default=5.0, gt=0)
+    idle_states: tuple[IdleState, ...] = Field(default=(), max_length=8)
 
     @model_validator(mode="after")
     def _check_power_order(self) -> Self:
         if not self.standby_watts < self.idle_watts <= self.active_watts:
             raise ValueError("the power figures must rise: standby < idle <= active")
+        watts = [self.idle_watts, *(state.watts for state in self.idle_states), self.standby_watts]
+        if any(higher <= lower for higher, lower in pairwise(watts)):
+            raise ValueError("the watts of idle_states must fall, from below idle to above standby")
+        if any(a.after_seconds >= b.after_seconds for a, b in pairwise(self.idle_states)):
+            raise ValueError("the after_seconds of idle_states must rise")
         return self
+
+    @property
+    def lowest_idle_watts(self) -> float:
+        return self.idle_states[-1].watts if self.idle_states else self.idle_watts
 
     @property
     def sleep_saving_watts(self) -> float:
@@ -63,6 +85,26 @@ BUILT_IN_DRIVES: Mapping[str, DriveProfile] = {
         spin_up_seconds=10.9,
         seek_seconds=0.0055,
         transfer_bytes_per_second=55e6,
+    ),
+    "exos": DriveProfile(
+        active_watts=9.5,
+        idle_watts=6.53,
+        standby_watts=1.01,
+        spin_up_watts=24.0,
+        spin_up_seconds=30.0,
+        transfer_bytes_per_second=250e6,
+        idle_states=(
+            IdleState(after_seconds=600, watts=3.99, recovery_seconds=0.5),
+            IdleState(after_seconds=1800, watts=2.99, recovery_seconds=4.0),
+        ),
+    ),
+    "red-plus": DriveProfile(
+        active_watts=4.7,
+        idle_watts=3.1,
+        standby_watts=0.3,
+        spin_up_watts=15.0,
+        spin_up_seconds=10.0,
+        seek_seconds=0.012,
     ),
 }
 

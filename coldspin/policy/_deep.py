@@ -50,7 +50,7 @@ class Allowance:
         self._idle_seconds = settings.idle_seconds
         self._spinning_watts = drive.sleep_saving_watts
         self._spin_up_joules = (drive.spin_up_watts - drive.standby_watts) * drive.spin_up_seconds
-        self._income_watts = settings.allowance_share * count * drive.idle_watts
+        self._income_watts = settings.allowance_share * count * drive.lowest_idle_watts
         self._joules = self._max_joules = self._income_watts * DAY_SECONDS
         self._since, self._spinning = now, count
         self._timer_stops_at = [now + settings.idle_seconds] * count

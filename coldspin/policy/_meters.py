@@ -35,7 +35,7 @@ class Meter:
         return sum(disk.energy_joules(now) for disk in self._disks)
 
     def watts(self, now: float) -> float:
-        resting = sum(disk.resting_watts() for disk in self._disks)
+        resting = sum(disk.resting_watts(now) for disk in self._disks)
         return resting + self._busy_watts * sum(self.utilisation(now))
 
     def beside(self, baseline: "Meter", now: float) -> EnergyReport:

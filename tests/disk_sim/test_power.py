@@ -23,6 +23,9 @@ FIGURES = {
     "transfer_bytes_per_second": 1000,
 }
 SLOW = DriveProfile(**FIGURES)
+PARKED = {"after_seconds": 10, "watts": 4, "recovery_seconds": 1}
+SLOWED = {"after_seconds": 30, "watts": 3, "recovery_seconds": 5}
+DOZING = DriveProfile(**FIGURES, idle_states=[PARKED, SLOWED])
 
 
 def test_requests_queue_and_only_the_work_done_so_far_is_charged():
@@ -31,6 +34,24 @@ def test_requests_queue_and_only_the_work_done_so_far_is_charged():
     assert (disk.state(7), disk.state(9)) == (PowerState.ACTIVE, PowerState.IDLE)
     assert disk.energy_joules(7) == 5 * 6 + 2 * 10
     assert disk.energy_joules(20) == 16 * 6 + 4 * 10
+
+
+def test_an_idle_disk_steps_down_and_the_next_access_pays_the_recovery():
+    disk = DiskPower(DOZING)
+    assert [disk.resting_watts(now) for now in (10, 11, 31)] == [6, 4, 3]
+    assert disk.energy_joules(100) == 10 * 6 + 20 * 4 + 70 * 3 == 350
+    assert [disk.serve(0, now) for now in (100, 101, 117, 138)] == [106, 107, 118, 140]
+    assert disk.energy_joules(145) == 350 + (7 + 1 + 2) * 10 + (10 + 10 + 5) * 6 + 10 * 4
+
+
+def test_idle_timers_stop_with_the_disk_and_start_again_when_it_is_up():
+    shelf = Shelf(1, DOZING, 0, spin_up_limit_watts=100)
+    shelf.sleep(0, 20)
+    shelf.advance(100)
+    shelf.wake(0, 100)
+    shelf.advance(125)
+    before, after = 10 * 6 + 10 * 4, 10 * 6 + 5 * 4
+    assert shelf.disks[0].energy_joules(125) == before + 2 * 6 + 78 * 1 + 10 * 20 + after
 
 
 def test_a_capped_queue_drops_the_excess():
@@ -114,6 +135,10 @@ def test_the_meter_agrees_with_sampling_the_state():
         {"spin_up_seconds": 0},
         {"active_watts": math.inf},
         {"rpm": 7200},
+        {"idle_states": [PARKED | {"watts": 6}]},
+        {"idle_states": [PARKED | {"watts": 1}]},
+        {"idle_states": [PARKED, SLOWED | {"after_seconds": 10}]},
+        {"idle_states": [PARKED | {"recovery_seconds": -1}]},
     ],
 )
 def test_an_impossible_profile_is_refused(change):
@@ -125,7 +150,7 @@ def test_profiles_are_found_by_name():
     assert get_drive("mine", {"mine": SLOW}) is SLOW
     ibm = get_drive("36z15")
     assert ibm.spin_up_watts * ibm.spin_up_seconds == pytest.approx(135)
-    with pytest.raises(UnknownDriveError, match="es2, 36z15, mine"):
+    with pytest.raises(UnknownDriveError, match="es2, 36z15, exos, red-plus, mine"):
         get_drive("other", {"mine": SLOW})
 
 
