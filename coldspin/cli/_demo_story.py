@@ -75,7 +75,21 @@ class Story:
         )
         self._wait(lambda: not self._status()["disk_states"]["spinning_down"], _SLEEP_WAIT_SECONDS)
         self._show(f"{self._status()['disk_states']['standby']} disks are asleep")
+        if status["layout"] == "spread":
+            self._show_cheapest_decode(status["code"]["k"])
         self._pause(5)
+
+    def _show_cheapest_decode(self, data_disks: int) -> None:
+        disks = self._disks()
+        stand_ins = {disk["id"]: disk["stand_ins"] for disk in disks if disk["stand_ins"]}
+        if not stand_ins:
+            return
+        sleeper = min(stand_ins, key=lambda disk: len(stand_ins[disk]))
+        marks = dict.fromkeys(stand_ins[sleeper], "+") | {sleeper: "="}
+        row = "".join(marks.get(disk["id"], " ") for disk in disks)
+        mean = sum(map(len, stand_ins.values())) / len(stand_ins)
+        _say(f"   {row}  disk {sleeper} (=) is decoded from {len(stand_ins[sleeper])} others (+)")
+        _say(f"   A sleeper needs {mean:.1f} on average; Reed-Solomon needs {data_disks}.")
 
     def _read_while_asleep(self) -> None:
         _say("\n3. Reading, a few blocks often and the rest seldom")

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from coldspin import ColdspinError
@@ -12,6 +14,8 @@ def test_the_demo_runs_and_cleans_up(tmp_path, layout, asleep):
     assert result.returncode == 0, result.stderr
     for line in (f"{asleep} disks are asleep", "rebuilt from", "Every byte was right", "% saved"):
         assert line in result.stdout.decode()
+    decode = re.search(r"is decoded from (\d+) others", result.stdout.decode())
+    assert int(decode[1]) < 20 if layout == "spread" else not decode
     assert not list(tmp_path.iterdir())
 
 
