@@ -28,6 +28,7 @@ def simulate(
     layout: Annotated[str, typer.Option(help="Layouts to compare: spread, packed.")] = "spread",
     drive: Annotated[str, typer.Option(help="Drive profiles to compare.")] = "es2",
     fill: Annotated[str, typer.Option(help="Shares of the capacity in use, 0 to 1.")] = "0.3",
+    load: Annotated[str, typer.Option(help="Multiples of the request rate to compare.")] = "1",
     reserve: Annotated[int, typer.Option(help="Failures to bear with no wake.")] = 0,
     idle_seconds: Annotated[float, typer.Option(help="The wait of timer and deep.")] = 600,
     disk_size: Annotated[str, typer.Option(help="The size of each disk.")] = "3TB",
@@ -53,7 +54,7 @@ def simulate(
     from coldspin.codecs import get_code
     from coldspin.disk_sim._profiles import get_drive
     from coldspin.policy._settings import PolicySettings
-    from coldspin.replay._study import fill_sweep, run_study, scenarios
+    from coldspin.replay._study import fill_sweep, rivals, run_study, scenarios
     from coldspin.replay._synthetic import synthetic_trace
     from coldspin.replay._trace import open_trace
 
@@ -72,18 +73,21 @@ def simulate(
         {name: get_drive(name, custom_drives) for name in _values("--drive", drive)},
         [_share(text) for text in _values("--fill", fill)],
         _byte_count(disk_size),
+        list(dict.fromkeys(_multiple(text) for text in _values("--load", load))),
     )
     if report:
         _check_report_path(report, inputs=[path for path in (trace, config) if path])
-    sweep = fill_sweep(chosen) if report else []
+    sweep, others = (fill_sweep(chosen), rivals(chosen)) if report else ([], [])
     names = [name.strip() for name in columns.split(",")] if columns else None
     errors = Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
         task = progress.add_task("Reading", total=None)
         with open_trace(trace, names, time_unit) if trace else synthetic_trace() as requests:
-            total = requests.summary.requests * (len(chosen) + len(sweep))
+            total = requests.summary.requests * (len(chosen) + len(sweep) + len(others))
             progress.update(task, description="Replaying", total=total)
-            study = run_study(requests, chosen, sweep, price, lambda n: progress.advance(task, n))
+            study = run_study(
+                requests, chosen, sweep, others, price, lambda n: progress.advance(task, n)
+            )
     # First, since a pipe that closes early ends the command.
     if report:
         _write_report(study, report)
@@ -107,6 +111,13 @@ def _share(text: str) -> float:
         raise ColdspinError(
             f"--fill takes numbers from 0 to 1, such as 0.3, not {text!r}"
         ) from None
+
+
+def _multiple(text: str) -> float:
+    try:
+        return float(text.removesuffix("x"))
+    except ValueError:
+        raise ColdspinError(f"--load takes numbers, such as 1,2,5, not {text!r}") from None
 
 
 def _byte_count(text: str) -> int:

@@ -3,7 +3,7 @@
 import io
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -25,6 +25,7 @@ _POLICY_COLOURS = {
     "timer": "#d9822b",
     "always-on": "#7a7f87",
 }
+_LINE_COLOURS = ("#2f6690", "#d9822b", "#2a9d78", "#8e5ba6", "#c0392b", "#7a7f87")
 _MARKERS = "osD^vP*X"
 
 _STYLE: dict[Any, Any] = {
@@ -42,7 +43,7 @@ _STYLE: dict[Any, Any] = {
 
 @matplotlib.rc_context(_STYLE)
 def energy_against_stalls(outcomes: Sequence[Outcome], labels: Sequence[str]) -> str:
-    figure, axes = _saving_axes(outcomes)
+    figure, axes = _saving_axes([outcome.saved_fraction for outcome in outcomes])
     drawn: defaultdict[str, int] = defaultdict(int)
     for outcome, label in zip(outcomes, labels, strict=True):
         policy = outcome.scenario.settings.name
@@ -70,7 +71,7 @@ def energy_against_stalls(outcomes: Sequence[Outcome], labels: Sequence[str]) ->
 @matplotlib.rc_context(_STYLE)
 def savings_against_fill(sweep: Sequence[Outcome]) -> str:
     """Each outcome stands for all fills from the one before it up to its own."""
-    figure, axes = _saving_axes(sweep)
+    figure, axes = _saving_axes([outcome.saved_fraction for outcome in sweep])
     for layout, colour, dashes in (("packed", "#2a9d78", "-"), ("spread", "#2f6690", "--")):
         steps = [outcome for outcome in sweep if outcome.scenario.layout == layout]
         edges = [0, *(outcome.scenario.fill for outcome in steps)]
@@ -91,6 +92,21 @@ def savings_against_fill(sweep: Sequence[Outcome]) -> str:
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(loc="outside right upper", frameon=False)
     return _svg(figure, "Energy saved against fill, for both layouts")
+
+
+@matplotlib.rc_context(_STYLE)
+def savings_against_load(curves: Mapping[str, Mapping[float, float]], load_label: str) -> str:
+    """`curves` gives, for each code, the share saved at each load."""
+    figure, axes = _saving_axes([saved for curve in curves.values() for saved in curve.values()])
+    lines = []
+    for index, curve in enumerate(curves.values()):
+        colour, marker = _LINE_COLOURS[index % len(_LINE_COLOURS)], _MARKERS[index % len(_MARKERS)]
+        loads = sorted(curve)
+        saved = [curve[load] for load in loads]
+        lines += axes.plot(loads, saved, marker=marker, markersize=5, color=colour, clip_on=False)
+    axes.set(xlabel=load_label, xlim=(0, None))
+    figure.legend(lines, list(curves), loc="outside right upper", frameon=False)
+    return _svg(figure, "Energy saved against load, for each code")
 
 
 @matplotlib.rc_context(_STYLE)
@@ -119,10 +135,9 @@ def timeline(outcome: Outcome, label: str) -> str:
     return _svg(figure, f"Which disks slept when, under {label}")
 
 
-def _saving_axes(outcomes: Sequence[Outcome]) -> tuple[Figure, Axes]:
+def _saving_axes(saved: Sequence[float]) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     axes = figure.subplots()
-    saved = [outcome.saved_fraction for outcome in outcomes]
     axes.set(ylabel="Energy saved", ylim=(min(0, *saved) * 1.1, max(0.1, *saved) * 1.15))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.grid()

@@ -23,11 +23,11 @@ def replay(
 ) -> Outcome:
     """`progress` is called now and then with the number of requests done since its last call."""
     array = Array(scenario)
-    timeline = Timeline(scenario.code.n, trace.end_seconds)
+    timeline = Timeline(scenario.code.n, trace.end_seconds / scenario.load)
     array.power.observe(timeline.change)
     scheduler, reader, writer = array.scheduler, _Reader(array, timeline), Writer(array)
     for index, (seconds, op, key, offset, size, whole) in enumerate(trace, 1):
-        scheduler.run_until(seconds)
+        scheduler.run_until(seconds / scenario.load)
         if op == Op.READ:
             scheduler.start(reader.read(key, offset, size))
         elif op == Op.WRITE:

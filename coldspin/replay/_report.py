@@ -1,10 +1,12 @@
 """A study as one HTML page that needs no script and no network."""
 
+from collections import defaultdict
+from dataclasses import replace
 from html import escape
 
 from coldspin.replay import _charts
-from coldspin.replay._study import Study
-from coldspin.replay._tables import Result, Table, describe, labels, percent, tables
+from coldspin.replay._study import Study, charted
+from coldspin.replay._tables import Result, Table, describe, duration, labels, percent, tables
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d232a; background: #fff;
@@ -13,7 +15,7 @@ h1 { font-size: 1.6rem; margin-bottom: .3rem; overflow-wrap: anywhere; }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .3rem; }
 h3 { font-size: .95rem; margin: 1rem 0 0; }
 p { margin: .2rem 0; color: #505862; }
-.picks { display: flex; flex-wrap: wrap; gap: 1rem; margin-top: 1.4rem; }
+.picks { display: flex; flex-wrap: wrap; gap: 1rem; margin: 1.4rem 0 .4rem; }
 .pick { flex: 1 1 16rem; border: 1px solid #dde1e5; border-radius: 8px; padding: .8rem 1rem; }
 .pick strong { display: block; font-size: 1.7rem; color: #1d232a; }
 .wide { overflow-x: auto; }
@@ -43,10 +45,11 @@ def html_report(study: Study) -> str:
     body = [
         f"<h1>Disk energy for {title}</h1>",
         *(f"<p>{fact}</p>" for fact in facts),
-        _picks(study.rows(), names),
+        _headline(study),
         energy,
         "<h2>Energy against stalls</h2><p>Higher and further left is better.</p>",
         _wide(_charts.energy_against_stalls(study.outcomes, names)),
+        _load_section(study),
         _fill_section(study),
         *others,
         _timelines(study, names),
@@ -64,24 +67,30 @@ def _wide(markup: str) -> str:
     return f'<div class="wide">{markup}</div>'
 
 
-def _picks(results: list[Result], names: list[str]) -> str:
-    named = list(zip(results, names, strict=True))
-    groups = {
-        "Least energy": named,
-        "Least energy with no stalled read": [e for e in named if not e[0]["stalled_reads"]],
-    }
-    # By name, so that a scenario that wins both gets one card.
-    cards = {}
-    for heading, group in groups.items():
-        if group:
-            result, name = min(group, key=lambda each: each[0]["kwh_per_year"])
-            cards[name] = (
-                f'<div class="pick"><p>{heading}: <b>{escape(name)}</b></p>'
-                f"<strong>{percent(result['saved_fraction'])} saved</strong>"
-                f"<p>{result['saved_kwh_per_year']:,.0f} kWh a year less than always-on</p>"
-                f"<p>{result['stalled_reads']:,} stalled reads</p></div>"
-            )
-    return f'<div class="picks">{"".join(cards.values())}</div>'
+def _headline(study: Study) -> str:
+    results = study.contenders()
+    named = list(zip(results, labels(results), strict=True))
+
+    def card(heading: str, group: list[tuple[Result, str]]) -> str:
+        if not group:
+            return ""
+        result, name = min(group, key=lambda each: each[0]["kwh_per_year"])
+        saved_kwh, latency = result["saved_kwh_per_year"], result["read_latency_seconds"]
+        reads = f"; 99% take up to {duration(latency['p99'])}" if latency["max"] else ""
+        return (
+            f'<div class="pick"><p>{heading}: <b>{escape(name)}</b></p>'
+            f"<strong>{percent(result['saved_fraction'])} saved</strong>"
+            f"<p>{abs(saved_kwh):,.0f} kWh a year {'more' if saved_kwh <= -0.5 else 'less'} "
+            f"than always-on</p><p>{result['stalled_reads']:,} stalled reads{reads}</p></div>"
+        )
+
+    unstalled = [each for each in named if not each[0]["stalled_reads"]]
+    return (
+        f'<div class="picks">{card("Least energy with no stalled read", unstalled)}'
+        f"{card('Least energy of all', named)}</div>"
+        f"<p>Of both layouts, {results[0]['fill'] * 100:g}% full, "
+        f"at {results[0]['load']:g} times the trace's request rate.</p>"
+    )
 
 
 def _table(table: Table) -> str:
@@ -94,6 +103,23 @@ def _table(table: Table) -> str:
     )
     markup = f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
     return f"<h2>{escape(table.title)}</h2>{_wide(markup)}"
+
+
+def _load_section(study: Study) -> str:
+    base = charted([outcome.scenario for outcome in study.outcomes])
+    curves: defaultdict[str, dict[float, float]] = defaultdict(dict)
+    for outcome in study.outcomes:
+        scenario = outcome.scenario
+        if replace(scenario, code=base.code, load=base.load) == base:
+            curves[scenario.code.name][scenario.load] = outcome.saved_fraction
+    if len(curves[base.code.name]) < 2:
+        return ""
+    setting = f"{base.settings.name}, with the {base.layout} layout on {base.drive_name} disks"
+    return (
+        f"<h2>Savings against load</h2><p>Under {escape(setting)}. The fewer helpers a code needs "
+        "for a sleeping disk, the more of its saving it keeps.</p>"
+        + _wide(_charts.savings_against_load(curves, "Times the trace's request rate"))
+    )
 
 
 def _fill_section(study: Study) -> str:

@@ -26,6 +26,7 @@ class Scenario:
     drive: DriveProfile
     fill: float
     disk_bytes: int
+    load: float = 1.0  # the trace is played this many times as fast
 
 
 @dataclass(frozen=True)

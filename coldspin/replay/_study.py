@@ -1,4 +1,4 @@
-"""A comparison: every combination of the chosen policies, codes, layouts, drives and fills."""
+"""A comparison: every combination of the chosen policies, codes, layouts, drives and so on."""
 
 import itertools
 import math
@@ -9,19 +9,21 @@ from typing import Any, get_args
 from coldspin import ColdspinError
 from coldspin.codecs import Code
 from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim._shelf import DAY_SECONDS
 from coldspin.policy._settings import PolicySettings
 from coldspin.policy._tolerance import distance
 from coldspin.replay._array import placement_for, width_at
 from coldspin.replay._engine import replay
 from coldspin.replay._results import Outcome, Scenario
-from coldspin.replay._trace import Trace, TraceSummary
+from coldspin.replay._trace import MAX_SPAN_DAYS, Trace, TraceSummary
 from coldspin.store import MAX_DISKS, MIN_DISK_BYTES, Layout
 
 MAX_SCENARIOS = 200
+MIN_LOAD, MAX_LOAD = 0.01, 10_000
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)
 
 _MAX_SWEPT_WIDTHS = 6
-_YEAR_SECONDS = 365 * 86_400
+_YEAR_SECONDS = 365 * DAY_SECONDS
 _JOULES_PER_KWH = 3.6e6
 
 
@@ -32,6 +34,7 @@ def scenarios(
     drives: Mapping[str, DriveProfile],
     fills: Sequence[float],
     disk_bytes: int,
+    loads: Sequence[float],
 ) -> list[Scenario]:
     for code in codes:
         distance(code)
@@ -42,23 +45,45 @@ def scenarios(
         raise ColdspinError(f"unknown layout {unknown[0]!r}: use {' or '.join(LAYOUTS)}")
     if outside := [fill for fill in fills if not 0 <= fill <= 1]:
         raise ColdspinError(f"a fill is a share of the capacity from 0 to 1, not {outside[0]:g}")
+    if outside := [load for load in loads if not MIN_LOAD <= load <= MAX_LOAD]:
+        raise ColdspinError(
+            f"a load multiplies the request rate by {MIN_LOAD} to {MAX_LOAD:,}, not {outside[0]:g}"
+        )
     if disk_bytes < MIN_DISK_BYTES:
         raise ColdspinError(f"a disk needs at least {MIN_DISK_BYTES} bytes, not {disk_bytes}")
-    count = len(policies) * len(codes) * len(layouts) * len(drives) * len(fills)
+    count = len(policies) * len(codes) * len(layouts) * len(drives) * len(fills) * len(loads)
     if count > MAX_SCENARIOS:
         raise ColdspinError(f"that makes {count} combinations; the limit is {MAX_SCENARIOS}")
     return [
-        Scenario(settings, code, known[layout], name, drives[name], fill, disk_bytes)
-        for name, code, layout, fill, settings in itertools.product(
-            drives, codes, layouts, fills, policies
+        Scenario(settings, code, known[layout], name, drives[name], fill, disk_bytes, load)
+        for name, code, layout, fill, load, settings in itertools.product(
+            drives, codes, layouts, fills, loads, policies
         )
     ]
 
 
+def charted(chosen: Sequence[Scenario]) -> Scenario:
+    """What a chart holds fixed: the first of each setting, under the first policy that sleeps."""
+    return next((each for each in chosen if each.settings.name != "always-on"), chosen[0])
+
+
+def rivals(chosen: Sequence[Scenario]) -> list[Scenario]:
+    """What the headline weighs besides: the other layout, and `coded`, which stalls no read."""
+    first = chosen[0]
+    wanted = dict.fromkeys(
+        replace(each, layout=layout, settings=replace(each.settings, name=policy))
+        for each in chosen
+        if (each.fill, each.load) == (first.fill, first.load)
+        for layout in LAYOUTS
+        for policy in (each.settings.name, "coded")
+        if policy != "always-on"
+    )
+    return [each for each in wanted if each not in chosen]
+
+
 def fill_sweep(chosen: Sequence[Scenario]) -> list[Scenario]:
-    """Both layouts at the fullest point of their widths, under the first policy that sleeps."""
-    base = next((each for each in chosen if each.settings.name != "always-on"), chosen[0])
-    sweep = []
+    """Both layouts at the fullest point of their widths."""
+    base, sweep = charted(chosen), []
     for layout in LAYOUTS:
         placement = placement_for(replace(base, layout=layout))
         stride = math.ceil(len(placement.widths) / _MAX_SWEPT_WIDTHS)
@@ -76,10 +101,20 @@ class Study:
     trace: TraceSummary
     outcomes: Sequence[Outcome]
     sweep: Sequence[Outcome]
+    rivals: Sequence[Outcome]
     price_per_kwh: float
 
     def rows(self) -> list[dict[str, Any]]:
         return [_row(outcome, self.price_per_kwh) for outcome in self.outcomes]
+
+    def contenders(self) -> list[dict[str, Any]]:
+        """All that was replayed at the first fill and load, which are given and not chosen."""
+        first = self.outcomes[0].scenario
+        return [
+            _row(outcome, self.price_per_kwh)
+            for outcome in (*self.outcomes, *self.rivals)
+            if (outcome.scenario.fill, outcome.scenario.load) == (first.fill, first.load)
+        ]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -94,11 +129,18 @@ def run_study(
     trace: Trace,
     chosen: Sequence[Scenario],
     sweep: Sequence[Scenario],
+    others: Sequence[Scenario],
     price_per_kwh: float,
     progress: Callable[[int], None] = lambda _: None,
 ) -> Study:
-    outcomes = [replay(trace, scenario, progress) for scenario in (*chosen, *sweep)]
-    return Study(trace.summary, outcomes[: len(chosen)], outcomes[len(chosen) :], price_per_kwh)
+    slowest = min(each.load for each in chosen)
+    if slowest < 1 and trace.end_seconds / slowest > MAX_SPAN_DAYS * DAY_SECONDS:
+        raise ColdspinError(f"at a load of {slowest:g} the trace lasts over {MAX_SPAN_DAYS} days")
+
+    def run(group: Sequence[Scenario]) -> list[Outcome]:
+        return [replay(trace, scenario, progress) for scenario in group]
+
+    return Study(trace.summary, run(chosen), run(sweep), run(others), price_per_kwh)
 
 
 def _row(outcome: Outcome, price_per_kwh: float) -> dict[str, Any]:
@@ -114,6 +156,7 @@ def _row(outcome: Outcome, price_per_kwh: float) -> dict[str, Any]:
         "layout": scenario.layout,
         "drive": scenario.drive_name,
         "fill": scenario.fill,
+        "load": scenario.load,
         "disks": scenario.code.n,
         "data_disks": outcome.width,
         "elapsed_seconds": outcome.elapsed_seconds,

@@ -8,7 +8,8 @@ from coldspin.replay._study import Study
 
 Result = dict[str, Any]
 
-_SETTINGS = ("policy", "code", "layout", "drive", "fill")
+_SETTINGS = ("policy", "code", "layout", "drive", "fill", "load")
+_SUFFIXES = {"fill": " full", "load": " load"}
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,9 @@ def describe(study: Study) -> list[str]:
     """What was replayed, and on what."""
     trace, results = study.trace, study.rows()
     fixed = [
-        f"{name} {_setting(results[0], name).removesuffix(' full')}"
+        f"{name} {_setting(results[0], name).removesuffix(_SUFFIXES.get(name, ''))}"
         for name in _SETTINGS[1:]
-        if not _varies(results, name)
+        if not _varies(results, name) and (name, results[0][name]) != ("load", 1)
     ]
     source = [] if trace.synthetic else [f"read as {trace.format}, times in {trace.time_unit}"]
     return [
@@ -85,7 +86,9 @@ def _varies(results: Sequence[Result], name: str) -> bool:
 
 
 def _setting(result: Result, name: str) -> str:
-    return f"{result[name] * 100:g}% full" if name == "fill" else str(result[name])
+    value = result[name]
+    text = f"{value * 100:g}%" if name == "fill" else f"{value:g}x" if name == "load" else value
+    return f"{text}{_SUFFIXES.get(name, '')}"
 
 
 def _count(name: str) -> Callable[[Result], str]:

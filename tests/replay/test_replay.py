@@ -56,6 +56,27 @@ def test_coded_matches_a_calculation_by_hand():
     assert (outcome.counts.decoded_reads, outcome.counts.helper_bytes) == (27, 27 * 27 * SIZE)
 
 
+def test_the_baseline_uses_the_drives_idle_states_too():
+    exos = replace(scenario("coded"), drive=get_drive("exos"))
+    outcome = run([(0, Op.LOOK, 0, 0), (DAY, Op.LOOK, 0, 0)], exos)
+    spinning = 600 * 6.53 + 1200 * 3.99 + (DAY - 1800) * 2.99
+    assert outcome.baseline_joules == pytest.approx(36 * spinning)
+    assert outcome.energy_joules == pytest.approx(
+        27 * spinning + 9 * (62 * 6.53 + (DAY - 62) * 1.01)
+    )
+
+
+def test_a_load_plays_the_trace_that_much_faster():
+    reads = [(number * 400, Op.READ, number * MIB, SIZE) for number in range(20)]
+    slower = [(seconds * 4, *rest) for seconds, *rest in reads]
+    outcome, expected = (
+        run(slower, replace(scenario("timer"), load=4)),
+        run(reads, scenario("timer")),
+    )
+    assert (outcome.energy_joules, outcome.counts) == (expected.energy_joules, expected.counts)
+    assert outcome.timeline.asleep == expected.timeline.asleep
+
+
 def test_a_write_lands_on_six_disks_and_settles_a_day_later():
     requests = [(0, Op.LOOK, 0, 0), (100, Op.WRITE, 0, 64_000), (2 * DAY, Op.LOOK, 0, 0)]
     outcome = run(requests, scenario("coded"))

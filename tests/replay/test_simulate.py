@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import shutil
 
 import pytest
@@ -57,6 +58,31 @@ def test_a_configured_drive_gives_the_yearly_figures(trace, tmp_path):
     assert result["cost_per_year"] == pytest.approx(2 * result["kwh_per_year"])
 
 
+def test_a_configured_drive_may_have_idle_states(trace, tmp_path):
+    config = tmp_path / "coldspin.toml"
+    state = "idle_states = [{after_seconds = 0.001, watts = 2, recovery_seconds = 0}]"
+    config.write_text(f"[drives.mine]\n{DRIVE}{state}")
+    flags = ("--config", config, "--drive", "mine", "--policy", "always-on", "--json")
+    (result,) = json.loads(simulate(trace, *flags))["results"]
+    assert result["kwh_per_year"] == pytest.approx(36 * 2 * 8.76, rel=1e-4)
+
+
+def test_the_report_plots_each_code_against_load_and_its_headline_tries_both_layouts(
+    trace, tmp_path
+):
+    report = tmp_path / "report.html"
+    flags = ("--policy", "timer", "--code", "ldpc-10-5,rs-12-9", "--load", "1,2,5", "--json")
+    results = json.loads(simulate(trace, *flags, "--report", report))["results"]
+    assert [result["load"] for result in results] == [1, 2, 5] * 2
+    for result in results:
+        assert result["elapsed_seconds"] == pytest.approx(7200 / result["load"], abs=16)
+    page = report.read_text()
+    chart = re.search("against load, for each code.*?</svg>", page, re.DOTALL)[0]
+    assert re.findall(r">((?:ldpc|rs)-[\d-]+)<", chart) == ["ldpc-10-5", "rs-12-9"]
+    assert re.search(r"with no stalled read: <b>coded \S+ packed</b>", page)
+    assert "Least energy of all: <b>timer" in page
+
+
 def test_with_no_trace_the_workload_is_labelled_synthetic():
     text = simulate("--policy", "always-on")
     assert "(synthetic)" in text
@@ -74,6 +100,9 @@ def test_a_trace_that_takes_no_time_is_reported(tmp_path):
         (["--policy", "coded,fast"], "unknown policy 'fast'"),
         (["--layout", "wide"], "unknown layout 'wide'"),
         (["--fill", "30"], "from 0 to 1, not 30"),
+        (["--load", "1,0"], "by 0.01 to 10,000, not 0"),
+        (["--load", "nan"], "not nan"),
+        (["--load", "twice"], "--load takes numbers"),
         (["--disk-size", "big"], "--disk-size"),
         (["--time-unit", "days"], "unknown time unit"),
         (["--columns", "time,size"], "no column for op"),
