@@ -24,7 +24,9 @@ from coldspin.store import Layout
 
 LDPC, REED_SOLOMON = "ldpc-36-27", "rs-36-27"
 POLICIES = ("coded", "deep", "timer")
+TODAYS_DRIVES = ("exos", "red-plus")
 PACKED_TARGETS = {0.3: 0.55, 0.6: 0.36, 0.9: 0.17}
+WORKSTATION_SEEDS = range(100, 108)
 # In a shorter trace the first minute, when every disk spins, weighs too much.
 MIN_JUDGED_SECONDS = 3600
 
@@ -35,14 +37,20 @@ class Runs:
     is_judged: bool
     spread: dict[tuple[str, str], Outcome]
     packed: dict[tuple[str, float], Outcome]
+    drives: dict[tuple[str, str], Outcome]
     slowest_seconds: float
 
 
 def timed(
-    trace: Trace, policy: str, code: str = LDPC, layout: Layout = "spread", fill: float = 0.3
+    trace: Trace,
+    policy: str,
+    code: str = LDPC,
+    layout: Layout = "spread",
+    fill: float = 0.3,
+    drive_name: str = "es2",
 ) -> tuple[Outcome, float]:
-    settings, drive = PolicySettings(policy), get_drive("es2")
-    scenario = Scenario(settings, get_code(code), layout, "es2", drive, fill, 3 * 10**12)
+    settings, drive = PolicySettings(policy), get_drive(drive_name)
+    scenario = Scenario(settings, get_code(code), layout, drive_name, drive, fill, 3 * 10**12)
     started = time.process_time()
     return replay(trace, scenario), time.process_time() - started
 
@@ -56,11 +64,17 @@ def run(path: Path) -> Runs:
         packed = {
             (c, f): timed(trace, "coded", c, "packed", f) for c in codes for f in PACKED_TARGETS
         }
+        drives = {
+            (drive, policy): timed(trace, policy, drive_name=drive)[0]
+            for drive in TODAYS_DRIVES
+            for policy in POLICIES
+        }
     return Runs(
         path.name.split(".")[0],
         trace.summary.span_seconds >= MIN_JUDGED_SECONDS,
         {key: outcome for key, (outcome, _) in spread.items()},
         {key: outcome for key, (outcome, _) in packed.items()},
+        drives,
         read_seconds + max(seconds for _, seconds in (*spread.values(), *packed.values())),
     )
 
@@ -91,6 +105,11 @@ def report(all_runs: Sequence[Runs]) -> None:
         "packed, coded: energy saved (stalled reads)",
         ["Trace", *(f"{code} {fill:.0%}" for code, fill in first.packed)],
         [[runs.name, *map(saved, runs.packed.values())] for runs in all_runs],
+    )
+    print_table(
+        f"{LDPC} on today's drives: energy saved (stalled reads)",
+        ["Trace", *(f"{drive} {policy}" for drive, policy in first.drives)],
+        [[runs.name, *map(saved, runs.drives.values())] for runs in all_runs],
     )
     rows = []
     for runs in all_runs:
@@ -135,6 +154,31 @@ def misses(all_runs: Sequence[Runs]) -> Iterator[str]:
         yield "deep stalls over half as many reads as the timer"
 
 
+def workstation(seed: int) -> Iterator[Row]:
+    """A made-up week of short bursts. The seed also picks how often they come and what they do."""
+    chance, seconds = random.Random(seed), 0.0
+    day_gap, night_gap = chance.uniform(300, 2400), chance.uniform(1000, 10_000)
+    write_share, large_share = chance.random() * 0.8, chance.choice([0, 0.01, 0.05, 0.15])
+    while seconds < 7 * 86_400:
+        only_writes = chance.random() < write_share
+        for _ in range(min(60, int(2 * chance.paretovariate(1.1)))):
+            op = Op.WRITE if only_writes or chance.random() < 0.15 else Op.READ
+            size = 32 << 20 if chance.random() < large_share else chance.choice([4096, 65_536])
+            yield Row(int(seconds * 1e9), op, 0, chance.randrange(1 << 24) << 12, size, False)
+            seconds += chance.expovariate(2)
+        seconds += chance.expovariate(1 / (day_gap if 9 <= seconds / 3600 % 24 < 18 else night_gap))
+
+
+def report_workstations() -> None:
+    rows = []
+    for seed in WORKSTATION_SEEDS:
+        with Trace(enumerate(workstation(seed)), "workstation", "synthetic") as trace:
+            outcomes = [timed(trace, policy)[0] for policy in ("deep", "timer")]
+        worst = " / ".join(str(each.timeline.most_spin_ups_in_a_day) for each in outcomes)
+        rows.append([str(seed), *map(saved, outcomes), worst])
+    print_table("made-up weeks of a workstation", ["Seed", "deep", "timer", "Worst disk-day"], rows)
+
+
 def scaling_seconds(rows: int) -> float:
     """Five requests a second at random places of a volume, a third of them writes."""
     chance, ops = random.Random(1), (Op.READ, Op.READ, Op.WRITE)
@@ -158,6 +202,7 @@ def main() -> None:
     except ColdspinError as error:
         sys.exit(f"error: {error}")
     report(all_runs)
+    report_workstations()
     missed = list(misses(all_runs))
     small, large = scaling_seconds(50_000), scaling_seconds(500_000)
     print(f"50,000 rows take {small:.1f} s, and ten times as many {large / small:.1f} times that.")

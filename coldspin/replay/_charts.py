@@ -139,6 +139,7 @@ def _saving_axes(saved: Sequence[float]) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     axes = figure.subplots()
     axes.set(ylabel="Energy saved", ylim=(min(0, *saved) * 1.1, max(0.1, *saved) * 1.15))
+    axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.grid()
     return figure, axes

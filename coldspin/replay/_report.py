@@ -88,8 +88,8 @@ def _headline(study: Study) -> str:
     return (
         f'<div class="picks">{card("Least energy with no stalled read", unstalled)}'
         f"{card('Least energy of all', named)}</div>"
-        f"<p>Of both layouts, {results[0]['fill'] * 100:g}% full, "
-        f"at {results[0]['load']:g} times the trace's request rate.</p>"
+        f"<p>Both layouts were tried, {results[0]['fill'] * 100:g}% full "
+        f"and at {results[0]['load']:g}x load.</p>"
     )
 
 

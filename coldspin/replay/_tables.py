@@ -10,6 +10,7 @@ Result = dict[str, Any]
 
 _SETTINGS = ("policy", "code", "layout", "drive", "fill", "load")
 _SUFFIXES = {"fill": " full", "load": " load"}
+_SHORT_REPLAY_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,19 @@ def describe(study: Study) -> list[str]:
         if not _varies(results, name) and (name, results[0][name]) != ("load", 1)
     ]
     source = [] if trace.synthetic else [f"read as {trace.format}, times in {trace.time_unit}"]
+    most = max(result["load"] for result in results)
+    shortest_seconds = trace.span_seconds / most
+    caution = (
+        f"At {most:g}x load it lasts only {duration(shortest_seconds)}, "
+        "so its first minute, when every disk spins, lowers the saving."
+    )
     return [
         trace.name + " (synthetic)" * trace.synthetic,
         f"{trace.requests:,} requests over {duration(trace.span_seconds)}: "
         f"{trace.reads:,} reads ({size(trace.read_bytes)}), "
         f"{trace.writes:,} writes ({size(trace.written_bytes)})",
         "; ".join([", ".join([*fixed, f"price {study.price_per_kwh:g} a kWh"]), *source]),
+        *[caution] * (most > 1 and shortest_seconds < _SHORT_REPLAY_SECONDS),
     ]
 
 

@@ -77,6 +77,7 @@ def test_the_report_plots_each_code_against_load_and_its_headline_tries_both_lay
     for result in results:
         assert result["elapsed_seconds"] == pytest.approx(7200 / result["load"], abs=16)
     page = report.read_text()
+    assert "At 5x load it lasts only 24 min" in page
     chart = re.search("against load, for each code.*?</svg>", page, re.DOTALL)[0]
     assert re.findall(r">((?:ldpc|rs)-[\d-]+)<", chart) == ["ldpc-10-5", "rs-12-9"]
     assert re.search(r"with no stalled read: <b>coded \S+ packed</b>", page)
