@@ -19,13 +19,15 @@ from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.disk_sim._shelf import Shelf
 from coldspin.disk_sim._threads import Lock
 from coldspin.policy._commands import carry_out, read_states
-from coldspin.policy._decide import View, decide
+from coldspin.policy._decide import decide
 from coldspin.policy._deep import Allowance, DailyJobs
-from coldspin.policy._meters import Heat, Meter
+from coldspin.policy._demand import Heat, Surge, Trend
+from coldspin.policy._meters import Meter
 from coldspin.policy._reports import EventLog
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._settings import PolicySettings
 from coldspin.policy._shapes import Shape
+from coldspin.policy._view import View
 
 log = logging.getLogger("coldspin")
 
@@ -68,6 +70,7 @@ class Executor:
         self._meter = Meter(self._shelf.disks, drive, now)
         self._baseline_meter = Meter(self._baseline, drive, now)
         self._heat = Heat(count, drive, settings.heat_seconds)
+        self._trend = Trend(settings.heat_seconds, now)
         self._allowance = Allowance(count, drive, settings, now)
         self._daily_jobs = DailyJobs(drive)
         self._log = EventLog()
@@ -200,7 +203,7 @@ class Executor:
         return now
 
     def _view(self, now: float) -> View:
-        shelf = self._shelf
+        shelf, heat = self._shelf, self._heat.at(now)
         return View(
             now=now,
             spinning=shelf.spinning,
@@ -210,7 +213,9 @@ class Executor:
             rebuilding=self._rebuilding,
             held=mask_of(disk for disk, holds in enumerate(self._holds) if holds),
             parked=self._parked,
-            heat=self._heat.at(now),
+            heat=heat,
+            # Following every turn of the load costs spin-ups.
+            surge=Surge() if shelf.worn(now) else self._trend.surge(sum(heat), now),
             sources=self._sources,
             used_at=[disk.busy_until for disk in shelf.disks],
             demanded_at=self._demanded_at(),
@@ -230,8 +235,10 @@ class Executor:
     def _run_policy(self, now: float) -> None:
         self._meter.sample(now)
         self._baseline_meter.sample(now)
+        self._trend.sample(self._heat, now)
         if self.settings.name == "deep":
-            self._allowance.update(now, self._demanded_at(), self._rule.data_width)
+            worn_disks = self._shelf.worn(now).bit_count()
+            self._allowance.update(now, self._demanded_at(), self._rule.data_width, worn_disks)
         verdict = decide(self._view(now), self._rule, self.settings, self.drive)
         self._keeps_rule = verdict.keeps_rule
         self._due = verdict.review_at

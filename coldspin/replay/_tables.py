@@ -8,7 +8,9 @@ from coldspin.replay._study import Study
 
 Result = dict[str, Any]
 
-_SETTINGS = ("policy", "code", "layout", "drive", "fill")
+_SETTINGS = ("policy", "code", "layout", "drive", "fill", "load")
+_SUFFIXES = {"fill": " full", "load": " load"}
+_SHORT_REPLAY_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -48,17 +50,24 @@ def describe(study: Study) -> list[str]:
     """What was replayed, and on what."""
     trace, results = study.trace, study.rows()
     fixed = [
-        f"{name} {_setting(results[0], name).removesuffix(' full')}"
+        f"{name} {_setting(results[0], name).removesuffix(_SUFFIXES.get(name, ''))}"
         for name in _SETTINGS[1:]
-        if not _varies(results, name)
+        if not _varies(results, name) and (name, results[0][name]) != ("load", 1)
     ]
     source = [] if trace.synthetic else [f"read as {trace.format}, times in {trace.time_unit}"]
+    most = max(result["load"] for result in results)
+    shortest_seconds = trace.span_seconds / most
+    caution = (
+        f"At {most:g}x load it lasts only {duration(shortest_seconds)}, "
+        "so its first minute, when every disk spins, lowers the saving."
+    )
     return [
         trace.name + " (synthetic)" * trace.synthetic,
         f"{trace.requests:,} requests over {duration(trace.span_seconds)}: "
         f"{trace.reads:,} reads ({size(trace.read_bytes)}), "
         f"{trace.writes:,} writes ({size(trace.written_bytes)})",
         "; ".join([", ".join([*fixed, f"price {study.price_per_kwh:g} a kWh"]), *source]),
+        *[caution] * (most > 1 and shortest_seconds < _SHORT_REPLAY_SECONDS),
     ]
 
 
@@ -85,7 +94,9 @@ def _varies(results: Sequence[Result], name: str) -> bool:
 
 
 def _setting(result: Result, name: str) -> str:
-    return f"{result[name] * 100:g}% full" if name == "fill" else str(result[name])
+    value = result[name]
+    text = f"{value * 100:g}%" if name == "fill" else f"{value:g}x" if name == "load" else value
+    return f"{text}{_SUFFIXES.get(name, '')}"
 
 
 def _count(name: str) -> Callable[[Result], str]:
