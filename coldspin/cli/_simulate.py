@@ -32,6 +32,7 @@ def simulate(
     reserve: Annotated[int, typer.Option(help="Failures to bear with no wake.")] = 0,
     idle_seconds: Annotated[float, typer.Option(help="The wait of timer and deep.")] = 600,
     disk_size: Annotated[str, typer.Option(help="The size of each disk.")] = "3TB",
+    cache_size: Annotated[str, typer.Option(help="Read caches to compare; 0 for none.")] = "0",
     price: Annotated[float, typer.Option(help="The price of a kWh, in any currency.")] = 0.25,
     columns: Annotated[
         str | None, typer.Option(help="For a table with no header, as time,op,offset,size.")
@@ -72,8 +73,9 @@ def simulate(
         _values("--layout", layout.lower()),
         {name: get_drive(name, custom_drives) for name in _values("--drive", drive)},
         [_share(text) for text in _values("--fill", fill)],
-        _byte_count(disk_size),
+        _byte_count("--disk-size", disk_size),
         list(dict.fromkeys(_multiple(text) for text in _values("--load", load))),
+        list({_byte_count("--cache-size", s): s for s in _values("--cache-size", cache_size)}),
     )
     if report:
         _check_report_path(report, inputs=[path for path in (trace, config) if path])
@@ -120,13 +122,13 @@ def _multiple(text: str) -> float:
         raise ColdspinError(f"--load takes numbers, such as 1,2,5, not {text!r}") from None
 
 
-def _byte_count(text: str) -> int:
+def _byte_count(option: str, text: str) -> int:
     from pydantic import ByteSize, TypeAdapter
 
     try:
         return int(TypeAdapter(ByteSize).validate_python(text))
     except (ValueError, OverflowError):
-        raise ColdspinError(f"--disk-size takes a size such as 4TB or 8GiB, not {text!r}") from None
+        raise ColdspinError(f"{option} takes a size such as 4TB or 8GiB, not {text!r}") from None
 
 
 def _configured_drives(path: Path) -> "dict[str, DriveProfile]":

@@ -21,6 +21,8 @@ __all__ = ["DiskBusyError", "Hold", "PowerController", "Route", "SleepRefusedErr
 
 # How soon a waiter notices that its disk has failed, in seconds.
 _WAIT_SLICE_SECONDS = 1.0
+# For how many quiet spells after the last miss cache hits keep `deep` standing ready.
+_HIT_SPELLS = 6
 
 
 @dataclass(slots=True, eq=False)
@@ -146,6 +148,19 @@ class PowerController(Executor):
         with self._lock:
             self._demand(disk, nbytes, self._now(), seeks)
 
+    def note_cache_hit(self, place: int) -> None:
+        """It wakes nothing, but tells `deep` that clients are about, and that misses may follow.
+
+        `place` is a hash of where the bytes are, and stands for the disk that has them.
+        """
+        with self._lock:
+            now = self._now()
+            self._hit_at[place % len(self._hit_at)] = now
+            self._daily_jobs.note_read(now)
+            are_misses_recent = now - self._last_miss_at < _HIT_SPELLS * self.settings.idle_seconds
+            if self._keeps_rule and are_misses_recent:
+                self._last_read_at = now
+
     def record(
         self,
         disk: int,
@@ -233,9 +248,8 @@ class PowerController(Executor):
         self._heat.warm(disk, nbytes, now, seeks)
         if not self._shelf.failed >> disk & 1:
             self._baseline[disk].serve(nbytes, now, seeks)
-        if now - self._last_read_at > self.settings.idle_seconds:
-            self._daily_jobs.reads_started(now)
-        self._last_read_at = now
+        self._daily_jobs.note_read(now)
+        self._last_read_at = self._last_miss_at = now
         self._due = self._earliest
         if not self._keeps_rule and self.settings.name == "deep" and self._allowance.is_open:
             self._end_quiet_spell(now)

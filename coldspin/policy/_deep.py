@@ -15,12 +15,19 @@ _DRIFT_SECONDS = 60.0
 class DailyJobs:
     """Reads that end a quiet spell at the same time on two days running are expected again."""
 
-    def __init__(self, drive: DriveProfile) -> None:
+    def __init__(self, drive: DriveProfile, quiet_seconds: float, now: float) -> None:
+        self._quiet_seconds = quiet_seconds
+        self._read_at = now
         self._lead_seconds = _DRIFT_SECONDS + drive.spin_up_seconds
         self._starts: deque[float] = deque()
         self._expected: deque[float] = deque()
 
-    def reads_started(self, now: float) -> None:
+    def note_read(self, now: float) -> None:
+        if now - self._read_at > self._quiet_seconds:
+            self._note_start(now)
+        self._read_at = now
+
+    def _note_start(self, now: float) -> None:
         yesterday = now - DAY_SECONDS
         while self._starts and self._starts[0] < yesterday - _DRIFT_SECONDS:
             self._starts.popleft()

@@ -72,7 +72,9 @@ class Executor:
         self._heat = Heat(count, drive, settings.heat_seconds)
         self._trend = Trend(settings.heat_seconds, now)
         self._allowance = Allowance(count, drive, settings, now)
-        self._daily_jobs = DailyJobs(drive)
+        self._daily_jobs = DailyJobs(drive, settings.idle_seconds, now)
+        self._hit_at = [-math.inf] * count
+        self._last_miss_at = -math.inf
         self._log = EventLog()
         self._shapes: tuple[Shape, Collection[Shape], bool]
         self._shapes = Shape(code, tuple(range(count))), (), False
@@ -238,7 +240,9 @@ class Executor:
         self._trend.sample(self._heat, now)
         if self.settings.name == "deep":
             worn_disks = self._shelf.worn(now).bit_count()
-            self._allowance.update(now, self._demanded_at(), self._rule.data_width, worn_disks)
+            # What a cache would save a timer may be spent on standing ready too.
+            demanded_at = list(map(max, self._demanded_at(), self._hit_at))
+            self._allowance.update(now, demanded_at, self._rule.data_width, worn_disks)
         verdict = decide(self._view(now), self._rule, self.settings, self.drive)
         self._keeps_rule = verdict.keeps_rule
         self._due = verdict.review_at

@@ -7,10 +7,11 @@ from coldspin.policy._controller import Hold, PowerController
 from coldspin.policy._shapes import Shape
 from coldspin.policy._tolerance import distance
 from coldspin.replay._extents import Extent, ExtentMap, Stripe
+from coldspin.replay._fill import Fill
 from coldspin.replay._filling import Filling
 from coldspin.replay._results import Counts, Scenario
 from coldspin.replay._scheduler import Job, Scheduler
-from coldspin.store import WRITE_SHARE, Geometry, Placement, home_shape, landing_shape
+from coldspin.store import CachedRanges, Geometry, Placement, entries_for, home_shape, landing_shape
 
 _PAGE_BYTES = 4096
 # Past this, what has settled falls back to places by hash, so that memory stays bounded.
@@ -21,12 +22,8 @@ def placement_for(scenario: Scenario) -> Placement:
     return Placement(scenario.code, distance(scenario.code), scenario.layout, scenario.disk_bytes)
 
 
-def width_at(placement: Placement, fill: float) -> int:
-    return placement.width_for(int(fill * placement.capacity_bytes()))
-
-
 class Array:
-    """An array whose fill stays as it is: what settles takes the place of what it overwrites."""
+    """What settles takes the place of what it overwrites: compaction is not replayed."""
 
     def __init__(self, scenario: Scenario) -> None:
         code = scenario.code
@@ -35,8 +32,8 @@ class Array:
         self.power = PowerController(code, self.clock, scenario.settings, scenario.drive)
         self.scheduler = Scheduler(self.clock, self.power)
         self.placement = placement_for(scenario)
-        self.width = width_at(self.placement, scenario.fill)
-        self.home_disks = self.placement.home_disks(self.width)
+        self.fill = Fill(self.placement, scenario.fill)
+        self.cache = CachedRanges(scenario.cache_bytes) if scenario.cache_bytes else None
         self.counts = Counts()
         self.landed = ExtentMap()
         # The landed rows, and the number of logs that they lie in.
@@ -45,19 +42,30 @@ class Array:
         # The replay ends once no request is open and the last one's disks have finished.
         self.open_requests = 0
         self.done_at = self.written_at = 0.0
-        self._live_bytes = int(scenario.fill * self.placement.capacity_bytes())
-        settled_bytes = self._live_bytes // self.width
         self.landed_on = [0] * code.n
-        self.used_on = [settled_bytes * (disk in self.home_disks) for disk in range(code.n)]
         self._healthy = frozenset(range(code.n))
-        self._home = home_shape(code, self.home_disks)
         self._shapes: set[Shape] = set()
-        self._placed = ExtentMap()
         self._home_room = [1 << 62] * code.n
         self._turn = 0
         self._filling = Filling(self.placement)
+        self.set_width(self.fill.needed_width())
+        self.count_settled()
+
+    def set_width(self, width: int) -> None:
+        self.width = width
+        self.home_disks = self.placement.home_disks(width)
+        self._home = home_shape(self.scenario.code, self.home_disks)
+        self._placed = ExtentMap()
         self._settled_disks = self._settled_order()
         self._publish_shapes()
+
+    def count_settled(self) -> None:
+        self.used_on = [self.fill.height_on(d) + size for d, size in enumerate(self.landed_on)]
+
+    def keep(self, key: int, start: int, end: int) -> None:
+        if cache := self.cache:
+            for entry in entries_for(key, start, end):
+                cache.add(entry)
 
     @property
     def row_bytes(self) -> int:
@@ -90,7 +98,7 @@ class Array:
         self._put_at_home(key, extent)
 
     def place(self, size: int) -> Geometry | None:
-        limit = int(self.scenario.disk_bytes * WRITE_SHARE)
+        limit = self.placement.write_limit
         geometry = self.placement.place(
             size,
             width=self.width,

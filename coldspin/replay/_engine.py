@@ -6,10 +6,9 @@ read, and when disks sleep or settle is decided by the code that the daemon runs
 
 from collections.abc import Callable
 
-from coldspin.policy._controller import Route
 from coldspin.replay._array import Array
-from coldspin.replay._results import LatencyCounter, Outcome, Scenario, Timeline
-from coldspin.replay._scheduler import Job
+from coldspin.replay._reader import Reader
+from coldspin.replay._results import Outcome, Scenario, Timeline
 from coldspin.replay._trace import Trace
 from coldspin.replay._values import Op
 from coldspin.replay._writer import Writer
@@ -25,15 +24,15 @@ def replay(
     array = Array(scenario)
     timeline = Timeline(scenario.code.n, trace.end_seconds / scenario.load)
     array.power.observe(timeline.change)
-    scheduler, reader, writer = array.scheduler, _Reader(array, timeline), Writer(array)
+    scheduler, reader, writer = array.scheduler, Reader(array, timeline), Writer(array)
     for index, (seconds, op, key, offset, size, whole) in enumerate(trace, 1):
         scheduler.run_until(seconds / scenario.load)
         if op == Op.READ:
-            scheduler.start(reader.read(key, offset, size))
+            scheduler.start(reader.read(key, offset, size, whole))
         elif op == Op.WRITE:
-            writer.write(key, offset, size, _WHOLE_KEY if whole else 0)
+            writer.write(key, offset, size, _WHOLE_KEY if whole else 0, whole)
         elif op == Op.DELETE:
-            writer.write(key, offset, 0, _WHOLE_KEY if whole else size)
+            writer.write(key, offset, 0, _WHOLE_KEY if whole else size, whole)
         elif op == Op.FLUSH:
             scheduler.start(writer.flush())
         if index % _PROGRESS_EVERY == 0:
@@ -57,52 +56,3 @@ def replay(
         write_latency=writer.latency.summary(),
         timeline=timeline,
     )
-
-
-class _Reader:
-    def __init__(self, array: Array, timeline: Timeline) -> None:
-        self.latency = LatencyCounter()
-        self._array = array
-        self._timeline = timeline
-
-    def read(self, key: int, offset: int, size: int) -> Job:
-        array = self._array
-        arrived_at = finish = array.clock.now()
-        waiting: list[tuple[Route, int, bool]] = []
-        is_decoded = False
-        begun: set[int] = set()
-        for shape, disk, nbytes in array.pieces(key, offset, size):
-            # The rows of a home stripe follow one another on each disk.
-            seeks = not (array.is_home(shape) and disk in begun)
-            begun.add(disk)
-            route = array.power.route_read(shape, disk, nbytes, seeks=seeks)
-            if route is None:
-                raise RuntimeError("a read that may wake disks found no route")
-            is_decoded |= route.plan is not None
-            if route.way == "woke":
-                waiting.append((route, nbytes, seeks))
-            else:
-                finish = max(finish, self._fetch(route, nbytes, seeks))
-        array.counts.decoded_reads += is_decoded
-        if waiting:
-            array.counts.stalled_reads += 1
-            self._timeline.stall(arrived_at)
-            array.open_requests += 1
-            for route, nbytes, seeks in sorted(waiting, key=lambda each: each[0].hold.ready_at):
-                yield from array.until_ready(route.hold)
-                finish = max(finish, self._fetch(route, nbytes, seeks))
-            array.open_requests -= 1
-        self.latency.add(finish - arrived_at)
-        array.done_at = max(array.done_at, finish)
-
-    def _fetch(self, route: Route, nbytes: int, seeks: bool) -> float:
-        record, counts = self._array.power.record, self._array.counts
-        with route.hold:
-            ends = (record(disk, nbytes, baseline=False, seeks=seeks) for disk in route.disks)
-            finish = max(ends, default=0)
-        if route.plan is not None:
-            operations = route.plan.operations
-            counts.decoded_bytes += nbytes
-            counts.helper_bytes += nbytes * len(route.disks)
-            counts.field_operations += nbytes * (operations.additions + operations.multiplications)
-        return finish

@@ -27,6 +27,7 @@ class Scenario:
     fill: float
     disk_bytes: int
     load: float = 1.0  # the trace is played this many times as fast
+    cache_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Timeline:
 class Counts:
     stalled_reads: int = 0  # waited for a spin-up
     stalled_writes: int = 0
+    cached_reads: int = 0
     decoded_reads: int = 0
     decoded_bytes: int = 0
     helper_bytes: int = 0  # read in order to decode
@@ -106,12 +108,13 @@ class Counts:
     landing_stripes: int = 0
     settlings: int = 0
     settled_bytes: int = 0
+    rewritten_bytes: int = 0  # for a change of width
 
 
 @dataclass(frozen=True)
 class Outcome:
     scenario: Scenario
-    width: int  # data disks in use
+    width: int  # data disks in use at the end
     elapsed_seconds: float
     energy_joules: float
     baseline_joules: float

@@ -1,13 +1,16 @@
 """Settling in a replay, when the daemon's schedule calls for it."""
 
 import math
+from collections.abc import Callable
 
 from coldspin import ColdspinError
 from coldspin.replay._array import Array, stripe_pieces
 from coldspin.replay._scheduler import Job
-from coldspin.store import Backlog, settle_reason, wake_pays_from_bytes
+from coldspin.store import Backlog, WidthPlan, settle_reason, wake_pays_from_bytes
 
 _POLL_SECONDS = 1.0
+# Of each disk. Longer slices would hold up reads, which the daemon lets go first.
+_SLICE_BYTES = 64 << 20
 
 
 class Settler:
@@ -15,44 +18,63 @@ class Settler:
         self._array = array
         self._is_watching = self._is_settling = False
         self._settled_at = -math.inf
+        self._plan = WidthPlan(array.placement, array.scenario.drive, array.fill.live_bytes, 0)
 
     def watch(self) -> None:
-        """Consult the schedule now and then, for as long as anything is landed."""
-        if not self._is_watching:
+        """Consult the schedule now and then, for as long as there may be work."""
+        if not self._is_watching and self._has_work():
             self._is_watching = True
             self._array.scheduler.start(self._watch())
 
-    def settle_now(self, reason: str) -> Job:
-        while self._is_settling:
-            yield self._array.clock.now() + _POLL_SECONDS
-        if self._array.stripes:
-            yield from self._settle(reason)
+    def flush(self) -> Job:
+        yield from self._settle_now("a flush was asked for", self._array.fill.needed_width)
 
     def make_room(self) -> Job:
-        if not self._array.stripes:
+        array = self._array
+        if not array.stripes:
             raise ColdspinError("a write does not fit: raise --disk-size or lower --fill")
-        yield from self.settle_now("a write found no room")
+        yield from self._settle_now(
+            "a write found no room", lambda: max(array.width, self._wanted())
+        )
+
+    def _settle_now(self, reason: str, width: Callable[[], int]) -> Job:
+        while self._is_settling:
+            yield self._array.clock.now() + _POLL_SECONDS
+        if self._has_work():
+            yield from self._settle(reason, width())
+
+    def _has_work(self) -> bool:
+        return bool(self._array.stripes) or self._array.fill.needed_width() != self._array.width
+
+    def _wanted(self) -> int:
+        array, fill = self._array, self._array.fill
+        return self._plan.wanted(
+            array.width, fill.needed_width(), fill.live_bytes, array.clock.now()
+        )
 
     def _watch(self) -> Job:
         array = self._array
-        while array.stripes:
+        while self._has_work():
             yield array.clock.now() + array.scenario.settings.step_seconds
-            if array.stripes and not self._is_settling and (reason := self._reason()):
-                yield from self._settle(reason)
+            if self._has_work() and not self._is_settling:
+                width = self._wanted()
+                if reason := self._reason(width):
+                    yield from self._settle(reason, width)
         self._is_watching = False
 
-    def _reason(self) -> str | None:
+    def _reason(self, width: int) -> str | None:
         array = self._array
         now, disk_bytes = array.clock.now(), array.scenario.disk_bytes
         sleepers = array.home_disks - array.power.spinning()
         backlog = Backlog(
             landed_bytes=array.landed.live_bytes,
-            landing_stripes=max(1, array.logs),
-            oldest_landed_seconds=now - array.stripes[0].written_at,
+            landing_stripes=max(1, array.logs) if array.stripes else 0,
+            oldest_landed_seconds=now - array.stripes[0].written_at if array.stripes else 0,
             quiet_seconds=now - array.written_at,
             landed_share=max(array.landed_on) / disk_bytes,
             used_share=max(array.used_on) / disk_bytes,
             landed_overwrites=array.landed.overwrites,
+            width_outdated=width != array.width,
             settled_seconds_ago=now - self._settled_at,
             wake_pays_from_bytes=wake_pays_from_bytes(
                 array.scenario.drive, array.placement, array.width, len(sleepers)
@@ -65,16 +87,19 @@ class Settler:
             can_afford_wake=array.power.can_afford_wake(array.home_disks),
         )
 
-    def _settle(self, reason: str) -> Job:
+    def _settle(self, reason: str, width: int) -> Job:
         """Read each landing stripe's live bytes in turn, and write them out as home stripes."""
-        array, row_bytes = self._array, self._array.row_bytes
+        array = self._array
         self._is_settling = True
         stripes, homes, gathered = list(array.stripes), [], 0
         array.end_logs()
         read: set[object] = set()
         sources = {disk for stripe in stripes for disk in stripe.geometry.data_disks}
-        with array.power.hold(array.home_disks | sources, f"settling: {reason}") as hold:
+        disks = array.home_disks | array.placement.home_disks(width) | sources
+        with array.power.hold(disks, f"settling: {reason}") as hold:
             yield from array.until_ready(hold)
+            yield from self._change_width(width)
+            row_bytes = array.row_bytes
             for stripe in stripes:
                 if live := stripe.live_bytes:
                     pieces = stripe_pieces(stripe, 0, live)
@@ -91,6 +116,28 @@ class Settler:
             homes.append(array.place_at_home(gathered))
             yield array.write_stripe(homes[-1])
             array.settle_oldest(len(stripes), into=homes)
+            array.count_settled()
         array.counts.settlings += 1
         self._settled_at = array.clock.now()
         self._is_settling = False
+
+    def _change_width(self, width: int) -> Job:
+        """Rewrite what the width calls for. Reads find the old places until a narrowing is done."""
+        array, record = self._array, self._array.power.record
+        if width != array.width:
+            self._plan.note_change(array.fill.live_bytes, array.clock.now())
+        if width > array.width:
+            array.set_width(width)
+        # A row is a seek on each disk, so the many rows of a slice are charged as more bytes.
+        drive, row_height = array.scenario.drive, array.placement.full_chunk_bytes
+        slowdown = 1 + drive.seek_seconds * drive.transfer_bytes_per_second / row_height
+        for old, left in list(array.fill.rewrites(width)):
+            array.counts.rewritten_bytes += round(left)
+            while (size := min(left, width * _SLICE_BYTES)) > 0:
+                left -= size
+                read, written = round(size / old * slowdown), round(size / width * slowdown)
+                yield max(record(disk, read, seeks=False) for disk in range(old))
+                disks = array.placement.home_disks(width)
+                yield max(record(disk, written, write=True, seeks=False) for disk in disks)
+        if width < array.width:
+            array.set_width(width)

@@ -12,7 +12,7 @@ from coldspin.disk_sim._profiles import DriveProfile
 from coldspin.disk_sim._shelf import DAY_SECONDS
 from coldspin.policy._settings import PolicySettings
 from coldspin.policy._tolerance import distance
-from coldspin.replay._array import placement_for, width_at
+from coldspin.replay._array import placement_for
 from coldspin.replay._engine import replay
 from coldspin.replay._results import Outcome, Scenario
 from coldspin.replay._trace import MAX_SPAN_DAYS, Trace, TraceSummary
@@ -23,6 +23,7 @@ MIN_LOAD, MAX_LOAD = 0.01, 10_000
 LAYOUTS: tuple[Layout, ...] = get_args(Layout)
 
 _MAX_SWEPT_WIDTHS = 6
+_SWEEP_MARGIN_DISKS = 0.02
 _YEAR_SECONDS = 365 * DAY_SECONDS
 _JOULES_PER_KWH = 3.6e6
 
@@ -35,6 +36,7 @@ def scenarios(
     fills: Sequence[float],
     disk_bytes: int,
     loads: Sequence[float],
+    cache_sizes: Sequence[int],
 ) -> list[Scenario]:
     for code in codes:
         distance(code)
@@ -52,12 +54,13 @@ def scenarios(
     if disk_bytes < MIN_DISK_BYTES:
         raise ColdspinError(f"a disk needs at least {MIN_DISK_BYTES} bytes, not {disk_bytes}")
     count = len(policies) * len(codes) * len(layouts) * len(drives) * len(fills) * len(loads)
+    count *= len(cache_sizes)
     if count > MAX_SCENARIOS:
         raise ColdspinError(f"that makes {count} combinations; the limit is {MAX_SCENARIOS}")
     return [
-        Scenario(settings, code, known[layout], name, drives[name], fill, disk_bytes, load)
-        for name, code, layout, fill, load, settings in itertools.product(
-            drives, codes, layouts, fills, loads, policies
+        Scenario(settings, code, known[layout], name, drives[name], fill, disk_bytes, load, cache)
+        for name, code, layout, fill, load, cache, settings in itertools.product(
+            drives, codes, layouts, fills, loads, cache_sizes, policies
         )
     ]
 
@@ -88,10 +91,8 @@ def fill_sweep(chosen: Sequence[Scenario]) -> list[Scenario]:
         placement = placement_for(replace(base, layout=layout))
         stride = math.ceil(len(placement.widths) / _MAX_SWEPT_WIDTHS)
         for width in sorted(placement.widths[::-stride]):
-            # Just under the step, so that rounding cannot tip it into the next width.
-            fill = (placement.capacity_bytes(width) - 1024) / placement.capacity_bytes()
-            if width_at(placement, fill) != width:
-                raise RuntimeError(f"a fill of {fill} does not give the width {width}")
+            # A little under the step, so that what the trace adds does not widen it.
+            fill = (width - _SWEEP_MARGIN_DISKS) / base.code.k
             sweep.append(replace(base, layout=layout, fill=fill))
     return sweep
 
@@ -157,6 +158,7 @@ def _row(outcome: Outcome, price_per_kwh: float) -> dict[str, Any]:
         "drive": scenario.drive_name,
         "fill": scenario.fill,
         "load": scenario.load,
+        "cache_bytes": scenario.cache_bytes,
         "disks": scenario.code.n,
         "data_disks": outcome.width,
         "elapsed_seconds": outcome.elapsed_seconds,

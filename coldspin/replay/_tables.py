@@ -8,8 +8,9 @@ from coldspin.replay._study import Study
 
 Result = dict[str, Any]
 
-_SETTINGS = ("policy", "code", "layout", "drive", "fill", "load")
-_SUFFIXES = {"fill": " full", "load": " load"}
+_SETTINGS = ("policy", "code", "layout", "drive", "fill", "load", "cache_bytes")
+_SUFFIXES = {"fill": " full", "load": " load", "cache_bytes": " cache"}
+_UNSAID = (("load", 1), ("cache_bytes", 0))
 _SHORT_REPLAY_SECONDS = 3600
 
 
@@ -50,9 +51,10 @@ def describe(study: Study) -> list[str]:
     """What was replayed, and on what."""
     trace, results = study.trace, study.rows()
     fixed = [
-        f"{name} {_setting(results[0], name).removesuffix(_SUFFIXES.get(name, ''))}"
+        f"{name.removesuffix('_bytes')} "
+        + _setting(results[0], name).removesuffix(_SUFFIXES.get(name, ""))
         for name in _SETTINGS[1:]
-        if not _varies(results, name) and (name, results[0][name]) != ("load", 1)
+        if not _varies(results, name) and (name, results[0][name]) not in _UNSAID
     ]
     source = [] if trace.synthetic else [f"read as {trace.format}, times in {trace.time_unit}"]
     most = max(result["load"] for result in results)
@@ -82,10 +84,15 @@ def tables(study: Study) -> list[Table]:
         ]
         return Table(title, ["", *columns], rows)
 
+    rare_work = {
+        heading: cell
+        for heading, (name, cell) in _RARE_WORK.items()
+        if any(result[name] for result in results)
+    }
     return [
         table("Modelled disk energy, against an always-on array", _ENERGY),
         table("Waiting: a stalled request waited for a spin-up", _WAITING),
-        table("Decoding and settling", _WORK),
+        table("Decoding and settling", _WORK | rare_work),
     ]
 
 
@@ -96,6 +103,8 @@ def _varies(results: Sequence[Result], name: str) -> bool:
 def _setting(result: Result, name: str) -> str:
     value = result[name]
     text = f"{value * 100:g}%" if name == "fill" else f"{value:g}x" if name == "load" else value
+    if name == "cache_bytes":
+        text = size(value) if value else "no"
     return f"{text}{_SUFFIXES.get(name, '')}"
 
 
@@ -141,4 +150,9 @@ _WORK: dict[str, Callable[[Result], str]] = {
     "Operations/byte": _per_decoded_byte("field_operations"),
     "Settlings": _count("settlings"),
     "Settled": lambda result: size(result["settled_bytes"]),
+}
+# Shown only where the field is not 0 throughout.
+_RARE_WORK: dict[str, tuple[str, Callable[[Result], str]]] = {
+    "Cached reads": ("cache_bytes", _count("cached_reads")),
+    "Rewritten for width": ("rewritten_bytes", lambda result: size(result["rewritten_bytes"])),
 }

@@ -8,7 +8,7 @@ from coldspin.replay._extents import Extent
 from coldspin.replay._results import LatencyCounter
 from coldspin.replay._scheduler import Job
 from coldspin.replay._settler import Settler
-from coldspin.store import Geometry
+from coldspin.store import MAX_TAIL_BYTES, CachedRanges, Geometry
 
 _POLL_SECONDS = 0.1
 
@@ -30,11 +30,16 @@ class Writer:
         self._is_writing = False
         self._stalled_until = 0.0
 
-    def write(self, key: int, offset: int, size: int, dropped_bytes: int) -> None:
+    def write(self, key: int, offset: int, size: int, dropped_bytes: int, whole: bool) -> None:
         """Queue a write. A delete is a write of no bytes, since its record must land too."""
         array = self._array
         if dropped_bytes:
             array.put(key, Extent(offset, offset + dropped_bytes, None, 0))
+        if whole:
+            array.fill.set_size(key, size)
+            self._settler.watch()
+        if array.cache and size:
+            self._cache(array.cache, key, offset, size)
         array.written_at = array.clock.now()
         array.open_requests += 1
         self._queue.append(_Write(array.written_at, key, offset, size))
@@ -47,8 +52,16 @@ class Writer:
         asked_at = self._array.clock.now()
         while self._queue and self._queue[0].arrived_at <= asked_at:
             yield self._array.clock.now() + _POLL_SECONDS
-        yield from self._settler.settle_now("a flush was asked for")
+        yield from self._settler.flush()
         self._array.open_requests -= 1
+
+    def _cache(self, cache: CachedRanges, key: int, offset: int, size: int) -> None:
+        if size <= MAX_TAIL_BYTES and cache.keeps(size):
+            self._array.keep(key, offset, offset + size)
+            return
+        for stretch in cache.find(key, offset, offset + size):
+            if stretch.entry:
+                cache.drop(stretch.entry)
 
     def _drain(self) -> Job:
         array = self._array

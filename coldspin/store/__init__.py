@@ -1,6 +1,7 @@
 """Blocks on an array of disks. The service uses `Store`; the replay, its pure decisions."""
 
 from coldspin.store._ballast import Ballast
+from coldspin.store._cached_ranges import PIECE_BYTES, CachedRanges, cheap_bytes, entries_for
 from coldspin.store._errors import (
     ArrayFullError,
     BlockTooLargeError,
@@ -11,27 +12,36 @@ from coldspin.store._errors import (
 from coldspin.store._health import Health
 from coldspin.store._limits import MAX_KEY_BYTES, check_key, check_text
 from coldspin.store._options import Environment, Options
-from coldspin.store._placement import WRITE_SHARE, Geometry, Placement, home_shape, landing_shape
+from coldspin.store._placement import Geometry, Placement, home_shape, landing_shape
 from coldspin.store._store import BLOCKS, Store
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, MIN_DISK_BYTES, Layout, Part, Record
 from coldspin.store.members import creation_code
 from coldspin.store.reading import WAYS, BlockReader, Name, Way, read_at_once
-from coldspin.store.upkeep import Backlog, WidthPlan, settle_reason, wake_pays_from_bytes
-from coldspin.store.writing import Change, Edit, Lookup, Upload
+from coldspin.store.upkeep import (
+    ROUTINE_WASTE,
+    Backlog,
+    WidthPlan,
+    settle_reason,
+    wake_pays_from_bytes,
+)
+from coldspin.store.writing import MAX_TAIL_BYTES, Change, Edit, Lookup, Upload
 
 __all__ = [
     "BLOCKS",
     "FORMAT_VERSION",
     "MAX_DISKS",
     "MAX_KEY_BYTES",
+    "MAX_TAIL_BYTES",
     "MIN_DISK_BYTES",
+    "PIECE_BYTES",
+    "ROUTINE_WASTE",
     "WAYS",
-    "WRITE_SHARE",
     "ArrayFullError",
     "Backlog",
     "Ballast",
     "BlockReader",
     "BlockTooLargeError",
+    "CachedRanges",
     "Change",
     "DiskConflictError",
     "Edit",
@@ -51,9 +61,11 @@ __all__ = [
     "Upload",
     "Way",
     "WidthPlan",
+    "cheap_bytes",
     "check_key",
     "check_text",
     "creation_code",
+    "entries_for",
     "home_shape",
     "landing_shape",
     "read_at_once",

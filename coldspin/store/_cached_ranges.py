@@ -38,6 +38,9 @@ class CachedRanges:
         # Sorted, and none lies within another.
         self._by_piece: dict[tuple[int, int], list[Entry]] = {}
 
+    def __contains__(self, entry: Entry) -> bool:
+        return entry in self._order
+
     def keeps(self, request_bytes: int) -> bool:
         """One long read must not push out all the rest."""
         return request_bytes <= self.limit_bytes * _MAX_REQUEST_SHARE

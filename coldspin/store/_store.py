@@ -187,6 +187,8 @@ class Store:
     def watch(self) -> None:
         """Log changes of health, and take back disks that have recovered. Call it often."""
         self.diagnose()
+        if self.cache:
+            self.cache.watch()
         for disk in Membership(self.array, self.engine).patients():
             if self._is_stopping or not self._operator.acquire(blocking=False):
                 return

@@ -85,3 +85,16 @@ def test_reads_just_past_the_idle_time_wear_out_the_timer_but_not_deep():
             rig.run(620).read(0)
         worst[policy] = max(rig.spin_ups())
     assert worst["deep"] <= 27 < 100 < worst["timer"]
+
+
+def test_cache_hits_wake_nothing_and_keep_deep_ready_only_while_misses_are_recent():
+    rig = Rig("deep").run(HOUR)
+
+    def hits_for(minutes):
+        for minute in range(minutes):
+            rig.run(60).power.note_cache_hit(minute)
+        return len(rig.asleep())
+
+    assert hits_for(30) == 36
+    rig.read(0)
+    assert (hits_for(55), hits_for(20)) == (9, 36)

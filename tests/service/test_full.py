@@ -8,6 +8,8 @@ from contextlib import suppress
 
 import pytest
 
+from tests.daemon import wait_until
+
 
 @pytest.fixture
 def small_file_system():
@@ -112,3 +114,13 @@ def test_a_stripe_too_long_to_compact_is_left_and_deletes_go_on(
         daemon.delete(str(number))
     daemon.flush()
     daemon.put("more", bytes(3 << 20))
+
+
+def test_the_cache_makes_way_as_its_file_system_fills(start_daemon, small_file_system, tmp_path):
+    mount = small_file_system(tmp_path / "small", "100m")
+    daemon = start_daemon("--code", "rs-6-4", "--cache-size", "50MiB", data=mount / "data")
+    for number in range(40):
+        daemon.put(str(number), bytes(300_000))
+    assert daemon.status()["cache"]["used_bytes"] > 10 << 20
+    take_the_rest(mount)
+    wait_until(lambda: not list(daemon.data.glob("cache/*")), "the cache to be emptied")

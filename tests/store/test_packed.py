@@ -114,3 +114,11 @@ def test_every_store_code_sleeps_and_survives_in_both_layouts(shelf, code, layou
     shelf.remove(range(array.distance - 1), index=True)
     shelf.open()
     assert shelf.stored() == shelf.expected
+
+
+def test_a_swing_across_one_boundary_does_not_keep_the_other_disks_spinning():
+    placement = Placement(get_code("ldpc-36-27"), 6, "packed", 20 * 10**12)
+    live_bytes = placement.capacity_bytes(6)
+    plan = WidthPlan(placement, BUILT_IN_DRIVES["es2"], live_bytes, 0)
+    widths = [plan.wanted(27, 6 + hour % 2, live_bytes, hour * 3600) for hour in range(100)]
+    assert (widths[0], widths[-1]) == (27, 7)

@@ -26,10 +26,10 @@ from tests.store import blocks
 class Bench:
     """A store on disks in memory, and what it should hold."""
 
-    def __init__(self, code="rs-6-4", layout="spread", disk_bytes=1 << 20):
+    def __init__(self, code="rs-6-4", layout="spread", disk_bytes=1 << 20, **options):
         self.random = Random(0)
         self.machine = Machine(Random(0))
-        self.options = Options(code, layout, disk_bytes)
+        self.options = Options(code, layout, disk_bytes, **options)
         self.expected = {}
         self.restart()
 
@@ -236,12 +236,11 @@ def test_a_bug_in_background_work_is_reported_and_the_work_goes_on(monkeypatch, 
 
 
 def test_only_the_write_that_needs_room_waits_for_it():
-    # Larger disks, since each delete takes a page of the room that is kept for deletes.
-    bench = Bench(layout="packed", disk_bytes=8 << 20)
+    bench = Bench(layout="packed")
     store, scheduler, waits = bench.store, bench.machine.scheduler, []
-    bench.fill(0.57, [960_000])
+    bench.fill(0.57, [120_000])
     store.flush()
-    for number in range(10):
+    for number in range(20):
         bench.put(f"tiny {number}", 1)
     for disk in (4, 5):
         store.power.sleep(disk)
@@ -252,15 +251,15 @@ def test_only_the_write_that_needs_room_waits_for_it():
         return scheduler.time - started
 
     def write():
-        while timed(bench.put, bench.random.randbytes(8).hex(), 96_000) < 10:
+        while timed(bench.put, bench.random.randbytes(8).hex(), 12_000) < 10:
             pass
 
     def delete():
         scheduler.sleep(1)
-        waits.extend(timed(bench.delete, f"tiny {number}") for number in range(10))
+        waits.extend(timed(bench.delete, f"tiny {number}") for number in range(20))
 
     scheduler.together([write, delete], [store.commit_next, store.commit_needing_room])
-    assert len(waits) == 10
+    assert len(waits) == 20
     assert max(waits) < 1
 
 
@@ -345,3 +344,25 @@ def test_a_disk_whose_file_system_is_full_is_named_and_written_round():
     assert (diagnosis.health, "full disk 0" in diagnosis.warnings[0]) == ("degraded", True)
     bench.machine.volumes[0].is_full = False
     assert (bench.rest(), bench.stored()) == ("ok", bench.expected)
+
+
+@pytest.mark.parametrize("is_read", [False, True])
+def test_a_cache_that_hangs_is_named_and_used_again_once_it_answers(is_read):
+    bench = Bench(cache_bytes=1 << 20)
+    store, scheduler = bench.store, bench.machine.scheduler
+    bench.put("before", 1000)
+    scheduler.sleep(1)
+    bench.machine.cache.hangs_until = scheduler.time + 100
+    bench.put("during", 1000)
+    if is_read:
+        assert bench.stored() == bench.expected
+    for _ in range(30):
+        scheduler.sleep(1)
+        store.watch()
+    assert "cache has not answered" in store.diagnose().warnings[0]
+    bench.rest()
+    bench.put("after", 1000)
+    scheduler.sleep(1)
+    with store.open("after") as reader:
+        assert (blocks.read(reader), reader.way) == (bench.expected["after"], "cached")
+    assert not store.diagnose().warnings

@@ -99,6 +99,8 @@ def _from_cache(cache: Cache, ranges: Sequence[tuple[Record, int, int]]) -> list
             end - start < record.size or _matches(record, pieces)
         )
         found.append(pieces if is_right else [])
+        if found[-1]:
+            cache.note_hit(record.parts[0], start)
     return found
 
 

@@ -94,8 +94,11 @@ class BlockReader:
                 for first, last, entry in cache.find(part, *span)
                 if not entry
             ]
-            self.way = "direct" if misses else "cached"
-            self._prepare(misses)
+            if misses:
+                self._prepare(misses)
+            else:
+                self.way = "cached"
+                cache.note_hit(*ranges[0][:2])
         elif len(ranges) > 1 or any(last - first > WINDOW_BYTES for _, first, last in ranges):
             self._prepare(ranges)
         keeps = bool(cache and cache.ranges.keeps(sum(last - first for _, first, last in ranges)))

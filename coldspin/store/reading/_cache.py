@@ -10,13 +10,15 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from xxhash import xxh3_128_intdigest, xxh32_intdigest
 
 from coldspin.disk_sim._bay import Bay
+from coldspin.disk_sim._lane import Job
 from coldspin.disk_sim._peeker import Piece
 from coldspin.disk_sim._volume import Bytes, Span, Volume
-from coldspin.store._cached_ranges import CachedRanges, Entry, Stretch, entries_for
+from coldspin.store._cached_ranges import PIECE_BYTES, CachedRanges, Entry, Stretch, entries_for
 from coldspin.store.format import PAGE_BYTES, RUN_BYTES, Part, cut_pages, join_pages, paged_bytes
 from coldspin.store.members import Array
 
@@ -26,6 +28,7 @@ _NAME = re.compile(r"([0-9a-f]{32})-([0-9a-f]{1,12})-([0-9a-f]{1,12})")
 _MAX_UNWRITTEN_BYTES = 32 << 20
 # How long a start and a stop wait for it.
 _PATIENCE_SECONDS = 2.0
+_LOOK_SECONDS = 0.25
 
 
 class Cache:
@@ -36,15 +39,29 @@ class Cache:
         # Why the last entry could not be written.
         self.problem: str | None = None
         self._array = array
-        self._bay = Bay(volume, array.threads, array.options.disk_timeout)
+        self._bay = Bay(volume, array.threads, array.options.disk_timeout, self._give_up)
         self._lock = threading.Lock()
         self._unwritten: dict[Entry, bytes] = {}
         self._unwritten_bytes = 0
-        self._bay.change(self._load).bell.wait(_PATIENCE_SECONDS)
+        self._is_loaded = False
+        self._chore: Job[Any] = self._bay.change(self._load)
+        self._progress_at = self._looked_at = array.threads.now()
+        self._chore.bell.wait(_PATIENCE_SECONDS)
 
     def close(self) -> None:
         self._bay.change(lambda _: None).bell.wait(_PATIENCE_SECONDS)
         self._bay.close()
+
+    def watch(self) -> None:
+        """Call it often. It notices a device that takes no writes, and makes way for the array."""
+        now, limit_seconds = self._array.threads.now(), self._array.options.disk_timeout
+        if not self._unwritten:
+            self._progress_at = now
+        elif now - self._progress_at > limit_seconds:
+            self._give_up(f"{self._bay.name} has not answered for {limit_seconds:g} s")
+        if self._chore.is_done and now - self._looked_at >= _LOOK_SECONDS:
+            self._looked_at = now
+            self._chore = self._bay.change(self._make_way if self._is_loaded else self._load)
 
     def find(self, part: Part, start: int, end: int) -> list[Stretch]:
         with self._lock:
@@ -68,6 +85,9 @@ class Cache:
             self.forget([stretch])
         return found
 
+    def note_hit(self, part: Part, start: int) -> None:
+        self._array.power.note_cache_hit(self._key(part) + start // PIECE_BYTES)
+
     def forget(self, stretches: Sequence[Stretch]) -> None:
         entries = [each.entry for each in stretches if each.entry]
         with self._lock:
@@ -85,6 +105,8 @@ class Cache:
 
     def keep(self, part: Part, start: int, buffers: Sequence[Bytes]) -> None:
         """Bytes of a blob that are known to be right."""
+        if self._bay.is_stuck:
+            return
         data = b"".join(buffers)
         for entry in entries_for(self._key(part), start, start + len(data)):
             with self._lock:
@@ -92,10 +114,10 @@ class Cache:
                     continue
                 if (dropped := self.ranges.add(entry)) is None:
                     continue
-                self._unwritten[entry] = data[entry.start - start : entry.end - start]
-                self._unwritten_bytes += entry.end - entry.start + PAGE_BYTES
+                piece = self._unwritten[entry] = data[entry.start - start : entry.end - start]
+                self._unwritten_bytes += len(piece) + PAGE_BYTES
                 # Under the lock, so that files come and go in the order of their entries.
-                self._bay.change(partial(self._write, entry, dropped))
+                self._bay.change(partial(self._write, entry, piece, dropped))
 
     def _key(self, part: Part) -> int:
         return xxh3_128_intdigest(self._array.id + part.blob.to_bytes(8) + part.digest)
@@ -108,31 +130,51 @@ class Cache:
                 is_whole = size == paged_bytes(entry.end - entry.start)
                 is_sound = is_whole and next(entries_for(*entry), None) == entry
                 with self._lock:
+                    if entry in self.ranges:
+                        continue
                     dropped = self.ranges.add(entry) if is_sound else None
                 _remove([entry] if dropped is None else dropped, volume)
+        self._is_loaded = True
 
-    def _write(self, entry: Entry, dropped: list[Entry], volume: Volume) -> None:
+    def _make_way(self, volume: Volume) -> bool:
+        """The index, and disks on the same file system, need the room more. True if it is there."""
+        while not self._array.environment.has_spare_room():
+            with self._lock:
+                if not self.ranges.used_bytes:
+                    return False
+                entry = self.ranges.drop_oldest()
+            _remove([entry], volume)
+        return True
+
+    def _write(self, entry: Entry, data: bytes, dropped: list[Entry], volume: Volume) -> None:
         problem = None
         try:
-            if not self._array.environment.has_spare_room():
-                problem = "its file system is nearly full"
-                # The index needs the room more.
-                with self._lock:
-                    self.ranges.drop(entry)
-                    dropped += [self.ranges.drop_oldest()] if self.ranges.used_bytes else []
             _remove([*dropped, entry], volume)
-            if not (problem or entry in dropped):
+            if not self._make_way(volume):
+                problem = "its file system is nearly full"
+            elif entry in self.ranges:
                 volume.make_folder("")
-                pages = cut_pages(self._unwritten[entry], _seed(entry, 0))
-                volume.close(volume.create(_name(entry), [pages]))
+                volume.close(volume.create(_name(entry), [cut_pages(data, _seed(entry, 0))]))
         except OSError as error:
             problem = str(error)
-        finally:
-            with self._lock:
-                del self._unwritten[entry]
-                self._unwritten_bytes -= entry.end - entry.start + PAGE_BYTES
-                if problem:
-                    self.ranges.drop(entry)
+        self._progress_at = self._array.threads.now()
+        with self._lock:
+            if self._unwritten.pop(entry, None) is not None:
+                self._unwritten_bytes -= len(data) + PAGE_BYTES
+            if problem:
+                self.ranges.drop(entry)
+        self._note(problem)
+
+    def _give_up(self, reason: str) -> None:
+        """The jobs that wait are dropped, so the folder is compared with the entries again."""
+        self._bay.give_up(reason)
+        with self._lock:
+            for entry in self._unwritten:
+                self.ranges.drop(entry)
+            self._unwritten, self._unwritten_bytes, self._is_loaded = {}, 0, False
+        self._note(reason)
+
+    def _note(self, problem: str | None) -> None:
         if problem and not self.problem:
             log.warning("the cache takes nothing new: %s", problem)
         self.problem = problem

@@ -5,9 +5,11 @@ from coldspin.store.upkeep._mending import mend
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._schedule import Backlog, settle_reason, wake_pays_from_bytes
 from coldspin.store.upkeep._setbacks import Setbacks
+from coldspin.store.upkeep._victims import ROUTINE_WASTE
 from coldspin.store.upkeep._width import WidthPlan
 
 __all__ = [
+    "ROUTINE_WASTE",
     "Backlog",
     "Maintenance",
     "Parts",

@@ -14,25 +14,28 @@ class WidthPlan:
         self._drive = drive
         self._sleep_watts = drive.idle_watts - drive.standby_watts
         self._changed_at, self._live_bytes_then = now, live_bytes
-        self._seen_at, self._needed, self._wasted_joules = now, 0, 0.0
+        self._needed = 0
+        # When each width was last the one needed.
+        self._needed_at: dict[int, float] = {}
 
     def wanted(self, current: int, needed: int, live_bytes: int, now: float) -> int:
-        """Call it often: it keeps count of what the spare disks have used."""
-        if needed > self._needed or needed >= current:
-            self._wasted_joules = 0.0
-        else:
-            spare_watts = (current - self._needed) * self._sleep_watts
-            self._wasted_joules += max(0.0, spare_watts) * (now - self._seen_at)
-        self._seen_at, self._needed = now, needed
+        """Call it often: it keeps track of how long each disk has been spare."""
+        self._needed_at[self._needed] = self._needed_at[needed] = now
+        self._needed = needed
         if needed > current:
             step = self._step(current, live_bytes, now)
             return min(self._placement.code.k, max(needed, current + step))
-        # Waiting until the waste equals the cost is the best rule for an unknown future.
-        is_due = self._wasted_joules >= self._rewrite_joules(needed, live_bytes)
-        return needed if is_due else current
+        wanted, spare_since = current, self._changed_at
+        for width in reversed(range(needed, current)):
+            spare_since = max(spare_since, self._needed_at.get(width + 1, spare_since))
+            wasted_joules = (current - width) * self._sleep_watts * (now - spare_since)
+            # Waiting until the waste equals the cost is the best rule for an unknown future.
+            if wasted_joules >= self._rewrite_joules(width, live_bytes):
+                wanted = width
+        return wanted
 
     def note_change(self, live_bytes: int, now: float) -> None:
-        self._changed_at, self._live_bytes_then, self._wasted_joules = now, live_bytes, 0.0
+        self._changed_at, self._live_bytes_then = now, live_bytes
 
     def _rewrite_joules(self, width: int, live_bytes: int) -> float:
         """Reading and writing all the data, while the parity disks spin and are written."""

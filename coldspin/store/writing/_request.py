@@ -7,6 +7,8 @@ from coldspin.disk_sim._volume import Bytes
 from coldspin.store._placement import TAIL_BYTES, Placement
 from coldspin.store.format import PAGE_BYTES, ROW_HEAD_BYTES, RUN_BYTES, Contents, pack
 
+_DELETES_WHILE_SETTLING = 64
+
 
 class Purpose(Enum):
     PUT = auto()
@@ -36,16 +38,26 @@ class Request:
         self.has_dropped_ballast = False
         self.left_files = False
 
-    def room(self, placement: Placement, used: Sequence[int]) -> list[int]:
+    def room(self, placement: Placement, used: Sequence[int], landed: Sequence[int]) -> list[int]:
         """The data that each disk may still take for it."""
-        purpose, limit = self.purpose, placement.disk_bytes
-        if purpose is Purpose.PUT:
-            limit = placement.write_limit
+        purpose, size = self.purpose, placement.disk_bytes
+        limits = [size] * len(used)
+        if purpose is Purpose.PUT and not self.is_last_resort:
+            # Each delete takes a page, so on a small disk they get most of what settling frees.
+            least = placement.write_limit - _DELETES_WHILE_SETTLING * PAGE_BYTES
+            homes = (each - logs for each, logs in zip(used, landed, strict=True))
+            thirds = (home + (size - home) // 3 for home in homes)
+            limits = [min(placement.write_limit, max(least, third)) for third in thirds]
+        elif purpose is Purpose.PUT:
+            limits = [placement.write_limit] * len(used)
         elif purpose is Purpose.DELETE and not self.is_last_resort:
-            limit = placement.delete_limit
+            limits = [placement.delete_limit] * len(used)
         elif purpose is Purpose.SETTLE:
-            limit = placement.settling_limit
+            limits = [placement.settling_limit] * len(used)
         # An appended stripe gets its tail later, and only if there is room.
-        tail_bytes = 0 if placement.appends_at_home else len(self.packed) + TAIL_BYTES
-        limit -= tail_bytes + (placement.appends_at_home or not purpose.is_move) * PAGE_BYTES
-        return [(limit - each) * RUN_BYTES // PAGE_BYTES for each in used]
+        extra = 0 if placement.appends_at_home else len(self.packed) + TAIL_BYTES
+        extra += (placement.appends_at_home or not purpose.is_move) * PAGE_BYTES
+        return [
+            (limit - extra - each) * RUN_BYTES // PAGE_BYTES
+            for limit, each in zip(limits, used, strict=True)
+        ]

@@ -124,7 +124,7 @@ class RowWriter:
         catalog = self._catalog
         if request.purpose is Purpose.PUT:
             self.check_capacity(request.size + self._coming_bytes)
-        room = request.room(catalog.placement, catalog.stripes.used)
+        room = request.room(catalog.placement, catalog.stripes.used, catalog.stripes.landed)
         geometry = self._place(request, room)
         if geometry is None:
             raise self._refusal(request)

@@ -13,7 +13,7 @@ from coldspin.store.catalog import Catalog
 from coldspin.store.format import Contents, Extent, Part
 
 # A longer tail would hold up the small writes that share its commit.
-_MAX_TAIL_BYTES = 1 << 20
+MAX_TAIL_BYTES = 1 << 20
 
 
 class Tail(NamedTuple):
@@ -54,7 +54,7 @@ class Upload:
     def has_job(self, *, is_last: bool = False) -> bool:
         if self._buffered >= self.catalog.piece_bytes:
             return True
-        return self._buffered > _MAX_TAIL_BYTES and (is_last or self._budget.is_spent)
+        return self._buffered > MAX_TAIL_BYTES and (is_last or self._budget.is_spent)
 
     def next_job(self) -> Callable[[], None]:
         """A job that writes the next piece. It must be run."""
