@@ -1,8 +1,10 @@
 """uvicorn's HTTP protocol, with the checks of a request's head that it lacks."""
 
 import asyncio
+from collections.abc import Sized
 from typing import ClassVar, cast
 
+from uvicorn.protocols.http.flow_control import FlowControl
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from coldspin.service._transport import DirectTransport
@@ -12,6 +14,18 @@ _MAX_HEAD_BYTES = 64 << 10
 
 def limited_protocol(timeout_seconds: float) -> type[HttpToolsProtocol]:
     return type("Protocol", (_LimitedProtocol,), {"timeout_seconds": timeout_seconds})
+
+
+class _PipelineFlow(FlowControl):
+    """Nothing more is read while requests wait, or one client could queue them without end."""
+
+    def __init__(self, transport: asyncio.Transport, waiting: Sized) -> None:
+        super().__init__(transport)
+        self._waiting = waiting
+
+    def resume_reading(self) -> None:
+        if not self._waiting:
+            super().resume_reading()
 
 
 class _LimitedProtocol(HttpToolsProtocol):
@@ -25,6 +39,7 @@ class _LimitedProtocol(HttpToolsProtocol):
         if not transport.get_extra_info("sslcontext"):
             transport = cast(asyncio.Transport, DirectTransport(transport))
         super().connection_made(transport)
+        self.flow = _PipelineFlow(transport, self.pipeline)
         self._watchdog = self.loop.call_later(self.timeout_seconds, self._close_if_idle)
 
     def connection_lost(self, exc: Exception | None) -> None:

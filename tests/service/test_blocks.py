@@ -1,4 +1,5 @@
 import signal
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
@@ -175,3 +176,19 @@ def test_requests_that_arrive_together_each_get_their_own_answer(daemon):
         with closing(connection):
             response = connection.getresponse()
             assert (response.read() if response.status != 404 else None) == stored.get(key)
+
+
+def test_pipelined_requests_are_read_only_as_they_are_answered(daemon):
+    daemon.put("pipelined", b"x" * 1000)
+    get = b"GET /v1/blocks/pipelined HTTP/1.1\r\n\r\n"
+    put = b"PUT /v1/blocks/last HTTP/1.1\r\nContent-Length: 4\r\nConnection: close\r\n\r\n"
+    address = daemon.http.base_url.host, daemon.http.base_url.port
+    with socket.create_connection(address, PATIENCE_SECONDS) as client:
+        client.sendall(get * 50 + put)
+        answers = client.recv(100)
+        client.sendall(b"body")
+        answers += client.makefile("rb").read()
+    assert (answers.count(b"HTTP/1.1 200"), daemon.get("last").content) == (50, b"body")
+    # With no answer read, what it takes in must end at about the sockets' buffers.
+    with socket.create_connection(address, 1) as client, pytest.raises(TimeoutError):
+        client.sendall(get * 2_000_000)

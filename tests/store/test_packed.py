@@ -122,3 +122,14 @@ def test_a_swing_across_one_boundary_does_not_keep_the_other_disks_spinning():
     plan = WidthPlan(placement, BUILT_IN_DRIVES["es2"], live_bytes, 0)
     widths = [plan.wanted(27, 6 + hour % 2, live_bytes, hour * 3600) for hour in range(100)]
     assert (widths[0], widths[-1]) == (27, 7)
+
+
+def test_logs_leave_room_on_the_disks_that_the_array_may_widen_to(shelf):
+    store = shelf.open(code="rs-12-9", layout="packed", disk_bytes=1 << 20)
+    fill_to(shelf, 44)
+    store.flush()
+    while width(shelf) == 4:
+        used = [disk.used_bytes for disk in store.disks()]
+        assert max(used[4:9]) < 0.1 * (1 << 20)
+        shelf.put(f"small {len(shelf.expected)}", 3000)
+    assert shelf.stored() == shelf.expected

@@ -1,6 +1,6 @@
 """One row that is to be written, and where there is room for it."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from enum import Enum, auto
 
 from coldspin.disk_sim._volume import Bytes
@@ -38,26 +38,30 @@ class Request:
         self.has_dropped_ballast = False
         self.left_files = False
 
-    def room(self, placement: Placement, used: Sequence[int], landed: Sequence[int]) -> list[int]:
+    def room(
+        self, placement: Placement, used: Sequence[int], landed: Sequence[int], healthy: Set[int]
+    ) -> list[int]:
         """The data that each disk may still take for it."""
-        purpose, size = self.purpose, placement.disk_bytes
-        limits = [size] * len(used)
-        if purpose is Purpose.PUT and not self.is_last_resort:
-            # Each delete takes a page, so on a small disk they get most of what settling frees.
-            least = placement.write_limit - _DELETES_WHILE_SETTLING * PAGE_BYTES
-            homes = (each - logs for each, logs in zip(used, landed, strict=True))
-            thirds = (home + (size - home) // 3 for home in homes)
-            limits = [min(placement.write_limit, max(least, third)) for third in thirds]
-        elif purpose is Purpose.PUT:
-            limits = [placement.write_limit] * len(used)
+        purpose, limit = self.purpose, placement.disk_bytes
+        home = max((used[disk] - landed[disk] for disk in healthy), default=0)
+        if purpose is Purpose.PUT:
+            # A disk with less at home may soon get as much, and logs must not be in the way then.
+            used = [home + logs for logs in landed]
+            limit = (
+                placement.write_limit if self.is_last_resort else _landing_limit(placement, home)
+            )
         elif purpose is Purpose.DELETE and not self.is_last_resort:
-            limits = [placement.delete_limit] * len(used)
+            limit = placement.delete_limit
         elif purpose is Purpose.SETTLE:
-            limits = [placement.settling_limit] * len(used)
+            limit = placement.settling_limit
         # An appended stripe gets its tail later, and only if there is room.
-        extra = 0 if placement.appends_at_home else len(self.packed) + TAIL_BYTES
-        extra += (placement.appends_at_home or not purpose.is_move) * PAGE_BYTES
-        return [
-            (limit - extra - each) * RUN_BYTES // PAGE_BYTES
-            for limit, each in zip(limits, used, strict=True)
-        ]
+        tail_bytes = 0 if placement.appends_at_home else len(self.packed) + TAIL_BYTES
+        limit -= tail_bytes + (placement.appends_at_home or not purpose.is_move) * PAGE_BYTES
+        return [(limit - each) * RUN_BYTES // PAGE_BYTES for each in used]
+
+
+def _landing_limit(placement: Placement, home_bytes: int) -> int:
+    """Each delete takes a page, so on a small disk they get most of what settling frees."""
+    least = placement.write_limit - _DELETES_WHILE_SETTLING * PAGE_BYTES
+    third = home_bytes + (placement.disk_bytes - home_bytes) // 3
+    return min(placement.write_limit, max(least, third))

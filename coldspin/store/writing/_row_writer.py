@@ -124,7 +124,8 @@ class RowWriter:
         catalog = self._catalog
         if request.purpose is Purpose.PUT:
             self.check_capacity(request.size + self._coming_bytes)
-        room = request.room(catalog.placement, catalog.stripes.used, catalog.stripes.landed)
+        table, healthy = catalog.stripes, self._array.writable() - request.full_disks
+        room = request.room(catalog.placement, table.used, table.landed, healthy)
         geometry = self._place(request, room)
         if geometry is None:
             raise self._refusal(request)
