@@ -29,10 +29,11 @@ LEAST_SAVED = -0.005
 TARGETS = {("ldpc-36-27", 300): 0.015}
 
 
-def uniform_reads(rate: int, seconds: float) -> Iterator[Row]:
+def uniform_reads(rate: float, seconds: float, idle_before: float) -> Iterator[Row]:
     """Poisson arrivals, at aligned places of a volume of 4 TiB."""
-    chance, now = random.Random(rate), 0.0
-    while now < seconds:
+    chance, now = random.Random(rate), idle_before
+    yield Row(0, Op.LOOK, 0, 0, 0, False)
+    while now < idle_before + seconds:
         yield Row(
             int(now * 1e9), Op.READ, 0, chance.getrandbits(24) * READ_BYTES, READ_BYTES, False
         )
@@ -53,13 +54,14 @@ def write_chart(saved: dict[str, dict[float, float]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--codes", nargs="+", default=CODES)
-    parser.add_argument("--rates", nargs="+", type=int, default=RATES)
+    parser.add_argument("--rates", nargs="+", type=float, default=RATES)
     parser.add_argument("--seconds", type=float, default=3600)
+    parser.add_argument("--idle-before", type=float, default=0, help="seconds with no read")
     parser.add_argument("--drive", default="es2")
     parser.add_argument("--chart", type=Path, help="write the chart to this SVG file")
     options = parser.parse_args()
-    if min(*options.rates, options.seconds) <= 0:
-        parser.error("--rates and --seconds must be above 0")
+    if min(*options.rates, options.seconds) <= 0 or options.idle_before < 0:
+        parser.error("--rates and --seconds must be above 0, and --idle-before 0 or more")
     try:
         drive = get_drive(options.drive)
         scenarios = {
@@ -73,17 +75,18 @@ def main() -> None:
     saved: dict[str, dict[float, float]] = {name: {} for name in scenarios}
     missed = []
 
-    def row(rate: int) -> list[str]:
-        with Trace(enumerate(uniform_reads(rate, options.seconds)), "uniform", "made up") as trace:
+    def row(rate: float) -> list[str]:
+        reads = uniform_reads(rate, options.seconds, options.idle_before)
+        with Trace(enumerate(reads), "uniform", "made up") as trace:
             outcomes = {name: replay(trace, scenario) for name, scenario in scenarios.items()}
         for name, outcome in outcomes.items():
             saved[name][rate] = outcome.saved_fraction
             least = TARGETS.get((name, rate), LEAST_SAVED)
             if outcome.saved_fraction < least or outcome.counts.stalled_reads:
                 missed.append(
-                    f"{name} at {rate} a second saves under {least:.1%}, or stalls a read"
+                    f"{name} at {rate:g} a second saves under {least:.1%}, or stalls a read"
                 )
-        return [str(rate), *map(cell, outcomes.values())]
+        return [f"{rate:g}", *map(cell, outcomes.values())]
 
     print("Energy saved (disks asleep at the end)")
     print_table("Reads a second", list(scenarios), map(row, options.rates))
