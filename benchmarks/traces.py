@@ -8,7 +8,7 @@ import random
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from coldspin import ColdspinError
@@ -25,7 +25,8 @@ from coldspin.store import Layout
 LDPC, REED_SOLOMON = "ldpc-36-27", "rs-36-27"
 POLICIES = ("coded", "deep", "timer")
 TODAYS_DRIVES = ("exos", "red-plus")
-PACKED_TARGETS = {0.3: 0.55, 0.6: 0.36, 0.9: 0.17}
+PACKED_TARGETS = {0.1: 0.64, 0.35: 0.55, 0.6: 0.40, 0.9: 0.22}
+CACHE_BYTES = 1 << 30
 WORKSTATION_SEEDS = range(100, 108)
 # In a shorter trace the first minute, when every disk spins, weighs too much.
 MIN_JUDGED_SECONDS = 3600
@@ -38,6 +39,7 @@ class Runs:
     spread: dict[tuple[str, str], Outcome]
     packed: dict[tuple[str, float], Outcome]
     drives: dict[tuple[str, str], Outcome]
+    cached: dict[str, Outcome]
     slowest_seconds: float
 
 
@@ -48,9 +50,11 @@ def timed(
     layout: Layout = "spread",
     fill: float = 0.3,
     drive_name: str = "es2",
+    cache_bytes: int = 0,
 ) -> tuple[Outcome, float]:
     settings, drive = PolicySettings(policy), get_drive(drive_name)
     scenario = Scenario(settings, get_code(code), layout, drive_name, drive, fill, 3 * 10**12)
+    scenario = replace(scenario, cache_bytes=cache_bytes)
     started = time.process_time()
     return replay(trace, scenario), time.process_time() - started
 
@@ -61,20 +65,21 @@ def run(path: Path) -> Runs:
     with open_trace(path) as trace:
         read_seconds = time.process_time() - started
         spread = {(c, policy): timed(trace, policy, c) for c in codes for policy in POLICIES}
-        packed = {
-            (c, f): timed(trace, "coded", c, "packed", f) for c in codes for f in PACKED_TARGETS
-        }
+        packed = {(LDPC, f): timed(trace, "coded", LDPC, "packed", f) for f in PACKED_TARGETS}
+        packed[REED_SOLOMON, 0.1] = timed(trace, "coded", REED_SOLOMON, "packed", 0.1)
         drives = {
             (drive, policy): timed(trace, policy, drive_name=drive)[0]
             for drive in TODAYS_DRIVES
             for policy in POLICIES
         }
+        cached = {name: timed(trace, name, cache_bytes=CACHE_BYTES)[0] for name in POLICIES}
     return Runs(
         path.name.split(".")[0],
         trace.summary.span_seconds >= MIN_JUDGED_SECONDS,
         {key: outcome for key, (outcome, _) in spread.items()},
         {key: outcome for key, (outcome, _) in packed.items()},
         drives,
+        cached,
         read_seconds + max(seconds for _, seconds in (*spread.values(), *packed.values())),
     )
 
@@ -87,6 +92,10 @@ def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str
 
 def saved(outcome: Outcome) -> str:
     return f"{outcome.saved_fraction:.1%} ({outcome.counts.stalled_reads:,})"
+
+
+def stalled_writes(*outcomes: Outcome) -> str:
+    return " / ".join(f"{each.counts.stalled_writes:,}" for each in outcomes)
 
 
 def helpers(outcome: Outcome) -> str:
@@ -110,6 +119,20 @@ def report(all_runs: Sequence[Runs]) -> None:
         f"{LDPC} on today's drives: energy saved (stalled reads)",
         ["Trace", *(f"{drive} {policy}" for drive, policy in first.drives)],
         [[runs.name, *map(saved, runs.drives.values())] for runs in all_runs],
+    )
+    print_table(
+        f"{LDPC} with a cache of 1 GiB: energy saved (stalled reads); stalled writes",
+        ["Trace", "Reads that hit", *POLICIES, "deep / timer", "the same with no cache"],
+        [
+            [
+                runs.name,
+                f"{runs.cached['deep'].counts.cached_reads:,}",
+                *map(saved, runs.cached.values()),
+                stalled_writes(runs.cached["deep"], runs.cached["timer"]),
+                stalled_writes(runs.spread[LDPC, "deep"], runs.spread[LDPC, "timer"]),
+            ]
+            for runs in all_runs
+        ],
     )
     rows = []
     for runs in all_runs:
@@ -152,6 +175,10 @@ def misses(all_runs: Sequence[Runs]) -> Iterator[str]:
     print(f"\nStalled reads in all: {stalls}")
     if stalls["deep"] * 2 > stalls["timer"]:
         yield "deep stalls over half as many reads as the timer"
+    cached = {n: sum(runs.cached[n].counts.stalled_reads for runs in all_runs) for n in POLICIES}
+    print(f"With the cache: {cached}")
+    if cached["deep"] * 15 > stalls["timer"]:
+        yield "with a cache, deep stalls over a fifteenth as many reads as a plain timer"
 
 
 def workstation(seed: int) -> Iterator[Row]:

@@ -61,6 +61,11 @@ class PowerController(Executor):
             self._now()
             return frozenset(members(self._shelf.spinning))
 
+    def worn(self) -> frozenset[int]:
+        """The disks that have used over half of their spin-up budget."""
+        with self._lock:
+            return frozenset(members(self._shelf.worn(self._now())))
+
     def failed(self) -> frozenset[int]:
         return frozenset(members(self._shelf.failed))
 

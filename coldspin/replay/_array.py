@@ -107,6 +107,7 @@ class Array:
             room=[limit - used for used in self.used_on],
             turn=self._turn,
             current=self._filling.current("written"),
+            worn=self.power.worn,
         )
         if geometry and geometry.landing:
             self.logs += self._filling.add(len(geometry.data_disks), geometry)

@@ -70,24 +70,23 @@ def energy_against_stalls(outcomes: Sequence[Outcome], labels: Sequence[str]) ->
 
 @matplotlib.rc_context(_STYLE)
 def savings_against_fill(sweep: Sequence[Outcome]) -> str:
-    """Each outcome stands for all fills from the one before it up to its own."""
+    """The first outcome of a layout stands for all lower fills too."""
     figure, axes = _saving_axes([outcome.saved_fraction for outcome in sweep])
     for layout, colour, dashes in (("packed", "#2a9d78", "-"), ("spread", "#2f6690", "--")):
         steps = [outcome for outcome in sweep if outcome.scenario.layout == layout]
-        edges = [0, *(outcome.scenario.fill for outcome in steps)]
-        saved = [outcome.saved_fraction for outcome in steps]
-        axes.stairs(
-            saved, edges, baseline=None, color=colour, linestyle=dashes, linewidth=2, label=layout
-        )
-        if layout == "packed":
-            for start, outcome in zip(edges, steps, strict=False):
-                axes.annotate(
-                    f"{outcome.saved_fraction:.0%} on {outcome.width} data disks",
-                    ((start + outcome.scenario.fill) / 2, outcome.saved_fraction),
-                    xytext=(0, 6),
-                    textcoords="offset points",
-                    ha="center",
-                )
+        fills = [0, *(outcome.scenario.fill for outcome in steps)]
+        saved = [outcome.saved_fraction for outcome in (steps[0], *steps)]
+        axes.plot(fills, saved, color=colour, linestyle=dashes, linewidth=2, label=layout)
+        for outcome in steps if layout == "packed" else ():
+            point = outcome.scenario.fill, outcome.saved_fraction
+            axes.plot(*point, "o", color=colour, clip_on=False)
+            axes.annotate(
+                f"{outcome.saved_fraction:.0%} on {outcome.width} data disks",
+                point,
+                xytext=(-5, -14),
+                textcoords="offset points",
+                ha="right",
+            )
     axes.set(xlabel="How full the array is", xlim=(0, 1))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(loc="outside right upper", frameon=False)

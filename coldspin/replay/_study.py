@@ -1,7 +1,6 @@
 """A comparison: every combination of the chosen policies, codes, layouts, drives and so on."""
 
 import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, get_args
@@ -85,12 +84,12 @@ def rivals(chosen: Sequence[Scenario]) -> list[Scenario]:
 
 
 def fill_sweep(chosen: Sequence[Scenario]) -> list[Scenario]:
-    """Both layouts at the fullest point of their widths."""
+    """Both layouts at the fullest point of some of their widths, with the least and the most."""
     base, sweep = charted(chosen), []
     for layout in LAYOUTS:
-        placement = placement_for(replace(base, layout=layout))
-        stride = math.ceil(len(placement.widths) / _MAX_SWEPT_WIDTHS)
-        for width in sorted(placement.widths[::-stride]):
+        widths = placement_for(replace(base, layout=layout)).widths
+        spacing = (len(widths) - 1) / (_MAX_SWEPT_WIDTHS - 1)
+        for width in sorted({widths[round(at * spacing)] for at in range(_MAX_SWEPT_WIDTHS)}):
             # A little under the step, so that what the trace adds does not widen it.
             fill = (width - _SWEEP_MARGIN_DISKS) / base.code.k
             sweep.append(replace(base, layout=layout, fill=fill))

@@ -1,6 +1,6 @@
 """Where stripes go, for both layouts. Pure: the daemon and the replay share it."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,8 +15,8 @@ _DELETE_SHARE = 0.96
 # More than the description and footer of a chunk file take.
 TAIL_BYTES = 256
 
-# What a packed array's data may take with its padding and descriptions, before it widens for those.
-_LOADED_SHARE = 0.92
+# A packed array widens early if its padding and descriptions leave writes less of a disk than this.
+_LANDING_SHARE = 0.03
 # The data disks of a landing log. Each width in use is an open file on its disks, and wider logs
 # would save little space and cost more to sync and to rebuild.
 _LANDING_WIDTHS = (1, 4, 10)
@@ -138,8 +138,9 @@ class Placement:
 
     def width_for(self, live_bytes: int, overhead_bytes: int = 0) -> int:
         """The fewest data disks that hold it."""
+        most_bytes = self.write_limit - self.disk_bytes * _LANDING_SHARE
         for width in self.widths:
-            is_light = live_bytes + overhead_bytes <= width * self.disk_bytes * _LOADED_SHARE
+            is_light = live_bytes + overhead_bytes <= width * most_bytes
             if is_light and live_bytes <= self.capacity_bytes(width):
                 return width
         return self.code.k
@@ -172,6 +173,7 @@ class Placement:
         room: Sequence[int],
         turn: int,
         current: Geometry | None = None,
+        worn: Callable[[], Set[int]],
     ) -> Geometry | None:
         """Place a client's write: at home if it is large and those disks spin, else landing.
 
@@ -189,7 +191,8 @@ class Placement:
             )
             if geometry and set(geometry.disks) <= spinning:
                 return geometry
-        return self._landing(size + head_bytes, width, healthy, spinning, room)
+        spared = worn() if len(spinning & healthy) < self.distance else frozenset()
+        return self._landing(size + head_bytes, width, healthy, spinning, room, spared)
 
     def home(
         self,
@@ -227,17 +230,25 @@ class Placement:
         return tuple(d for d in order if d in healthy and d not in parity)[:width], parity
 
     def _landing(
-        self, size: int, width: int, healthy: Set[int], spinning: Set[int], room: Sequence[int]
+        self,
+        size: int,
+        width: int,
+        healthy: Set[int],
+        spinning: Set[int],
+        room: Sequence[int],
+        worn: Set[int],
     ) -> Geometry | None:
         parities = self.distance - 1
         packed = self.layout == "packed"
 
-        def preference(disk: int) -> tuple[bool, int, int, int]:
+        def preference(disk: int) -> tuple[int, int, int, int]:
             # Under `packed`: data disks, then unused ones, and last the parity, which needs room.
             role = (disk >= width) + (disk >= self.code.k) if packed else 0
             # Room counts in coarse steps, so writes stay on the same disks and others can idle.
             room_steps = room[disk] * 8 // self.disk_bytes
-            return disk not in spinning, role, -room_steps, disk
+            # Where a write must wake disks, they take turns, so that none runs out of spin-ups.
+            wake = 0 if disk in spinning else 1 + (disk in worn)
+            return wake, role, -room_steps, disk
 
         order = sorted(healthy, key=preference)
         usable = order[: max(self.distance, len(spinning & healthy))]

@@ -152,7 +152,7 @@ def test_the_policies_keep_their_promises_on_the_built_in_workload(office):
 
 
 @pytest.mark.parametrize(
-    ("fill", "width", "least"), [(0.3, 9, 0.55), (0.6, 18, 0.36), (0.9, 27, 0.17)]
+    ("fill", "width", "least"), [(0.3, 9, 0.55), (0.6, 17, 0.40), (0.9, 25, 0.22)]
 )
 def test_packed_saves_in_proportion_to_the_empty_space(office, fill, width, least):
     outcome = replay(office, scenario("coded", layout="packed", fill=fill))
@@ -191,3 +191,9 @@ def test_percentiles_are_within_one_percent():
         counter.add(millisecond / 1000)
     latency = counter.summary()
     assert (latency.p50, latency.p99, latency.max) == pytest.approx((0.5, 0.99, 1), rel=0.01)
+
+
+def test_writes_that_must_wake_disks_take_turns_among_them():
+    writes = [(1200 * number, Op.WRITE, 0, 4096) for number in range(60)]
+    spin_ups = run(writes, scenario("deep")).spin_ups_by_disk
+    assert (sum(spin_ups), max(spin_ups)) == (59 * 6, 14)

@@ -131,6 +131,6 @@ def test_the_report_stands_alone_and_shows_the_tables_figures(trace, tmp_path):
         assert [url for url in fetched if not url.startswith("data:")] == [report.as_uri()]
         assert trace.name in page.inner_text("h1")
         assert page.locator("svg").count() == 4
-        assert "on 9 data disks" in page.get_by_label("against fill").text_content()
+        assert "on 6 data disks" in page.get_by_label("against fill").text_content()
         for row in page.locator("tbody tr").all_inner_texts():
             assert " ".join(row.split()) in " ".join(text.split())

@@ -163,6 +163,7 @@ class RowWriter:
                 room=room,
                 turn=self._turn,
                 current=current,
+                worn=self._array.power.worn,
             )
             if geometry or not request.is_last_resort:
                 break
