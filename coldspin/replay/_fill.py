@@ -9,11 +9,12 @@ from coldspin.store import ROUTINE_WASTE, Placement
 
 # Past this the oldest are forgotten, so that memory stays bounded.
 _MAX_KNOWN_SIZES = 500_000
+_DOUBTFUL_SHARE = 0.001
 
 
 class Fill:
     def __init__(self, placement: Placement, share: float) -> None:
-        self.live_bytes = int(share * placement.capacity_bytes())
+        self.live_bytes = self._first_bytes = int(share * placement.capacity_bytes())
         # What is settled, by the width that it was written at.
         self.settled = {placement.width_for(self.live_bytes): float(self.live_bytes)}
         self._placement = placement
@@ -29,7 +30,12 @@ class Fill:
             self._sizes[key] = size
 
     def needed_width(self) -> int:
-        return self._placement.width_for(self.live_bytes)
+        return self._placement.width_for(self._certain_bytes())
+
+    def _certain_bytes(self) -> int:
+        """A new key may be an overwrite, so a little growth does not tip a fill over a boundary."""
+        doubt = int(self._placement.disk_bytes * _DOUBTFUL_SHARE)
+        return max(min(self._first_bytes, self.live_bytes), self.live_bytes - doubt)
 
     def rewrites(self, width: int) -> Iterator[tuple[int, float]]:
         """Settle at that width. Yields what is copied for it: the old width and the bytes."""

@@ -127,7 +127,7 @@ def _fill_section(study: Study) -> str:
     setting = f"{scenario.settings.name}, with {scenario.code.name} on {scenario.drive_name} disks"
     return (
         f"<h2>Savings against fill</h2><p>Under {escape(setting)}. The packed layout keeps data "
-        "on as few disks as the fill needs. Each step is one replay, at its right-hand end.</p>"
+        "on as few disks as the fill needs. Each dot is one replay.</p>"
         + _wide(_charts.savings_against_fill(study.sweep))
     )
 

@@ -104,8 +104,16 @@ def _setting(result: Result, name: str) -> str:
     value = result[name]
     text = f"{value * 100:g}%" if name == "fill" else f"{value:g}x" if name == "load" else value
     if name == "cache_bytes":
-        text = size(value) if value else "no"
+        text = _binary_size(value) if value else "no"
     return f"{text}{_SUFFIXES.get(name, '')}"
+
+
+def _binary_size(nbytes: int) -> str:
+    """As it was most likely typed."""
+    for unit, length in (("TiB", 1 << 40), ("GiB", 1 << 30), ("MiB", 1 << 20)):
+        if nbytes % length == 0:
+            return f"{nbytes // length} {unit}"
+    return size(nbytes)
 
 
 def _count(name: str) -> Callable[[Result], str]:

@@ -5,7 +5,7 @@ from collections.abc import Sized
 from typing import ClassVar, cast
 
 from uvicorn.protocols.http.flow_control import FlowControl
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
 from coldspin.service._transport import DirectTransport
 
@@ -32,6 +32,7 @@ class _LimitedProtocol(HttpToolsProtocol):
     timeout_seconds: ClassVar[float]
     _head_bytes: int | None = None
     _was_active = False
+    _running: RequestResponseCycle | None = None
     _refusal: str | None = None
     _watchdog: asyncio.TimerHandle
 
@@ -44,6 +45,10 @@ class _LimitedProtocol(HttpToolsProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._watchdog.cancel()
+        # uvicorn tells only the last request that it parsed.
+        if self._running and not self._running.response_complete:
+            self._running.disconnected = True
+            self._running.message_event.set()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
@@ -65,6 +70,13 @@ class _LimitedProtocol(HttpToolsProtocol):
             # This stops the parser, and uvicorn answers 400.
             raise ValueError(self._refusal)
         super().on_headers_complete()
+        if not self.pipeline:
+            self._running = self.cycle
+
+    def on_response_complete(self) -> None:
+        if self.pipeline:
+            self._running = self.pipeline[-1][0]
+        super().on_response_complete()
 
     def send_400_response(self, msg: str) -> None:
         super().send_400_response(self._refusal or msg)

@@ -67,3 +67,8 @@ def test_a_cache_spares_the_stalls_of_what_was_read_ahead_or_written():
     # A write that is too long to keep makes what was cached there stale.
     overwritten = [*requests, (2002, Op.WRITE, 0, 2 * MIB), (5000, Op.READ, 4096, 4096)]
     assert run(overwritten, chosen).counts.stalled_reads == 1
+
+
+def test_a_few_new_keys_do_not_widen_an_array_that_is_just_full():
+    writes = [(hour * 3600, Op.WRITE, hour, MIB) for hour in range(30)]
+    assert run_blocks(writes, scenario("coded", "rs-8-6", "packed", 0.5)).width == 3

@@ -49,6 +49,15 @@ def test_json_has_a_result_for_each_combination():
         assert result["saved_fraction"] == pytest.approx(saved)
 
 
+def test_caches_are_compared(trace):
+    trace.write_text("time,op,key,size\n" + "".join(f"{n * 900},read,k,5000\n" for n in range(9)))
+    flags = (trace, "--policy", "timer", "--cache-size", "0,1GiB")
+    results = json.loads(simulate(*flags, "--json"))["results"]
+    found = [(r["cache_bytes"], r["cached_reads"], r["stalled_reads"]) for r in results]
+    assert found == [(0, 0, 8), (1 << 30, 8, 0)]
+    assert "timer 1 GiB cache" in simulate(*flags)
+
+
 def test_a_configured_drive_gives_the_yearly_figures(trace, tmp_path):
     config = tmp_path / "coldspin.toml"
     config.write_text(f"port = 1\n[drives.mine]\n{DRIVE}")

@@ -8,7 +8,7 @@ from random import Random
 import pytest
 
 from coldspin.cli._client import block_path
-from tests.daemon import PATIENCE_SECONDS
+from tests.daemon import PATIENCE_SECONDS, wait_until
 
 ODD_KEYS = ["a b", "a+b", "100%", "%2F", "..", "../x", "/lead", "a//b/", "ü/漢/🙂", "a\nb", "a\0b"]
 
@@ -192,3 +192,16 @@ def test_pipelined_requests_are_read_only_as_they_are_answered(daemon):
     # With no answer read, what it takes in must end at about the sockets' buffers.
     with socket.create_connection(address, 1) as client, pytest.raises(TimeoutError):
         client.sendall(get * 2_000_000)
+
+
+def test_a_download_ends_when_its_client_vanishes_with_another_request_behind_it(daemon):
+    def read_bytes():
+        return sum(disk["read_bytes"] for disk in daemon.disks())
+
+    daemon.put("long", bytes(100 << 20))
+    before = read_bytes()
+    with socket.create_connection((daemon.http.base_url.host, daemon.http.base_url.port)) as client:
+        client.sendall(b"GET /v1/blocks/long HTTP/1.1\r\n\r\n" * 2)
+        client.recv(10)
+    wait_until(lambda: "in_flight 0.0" in daemon.http.get("/metrics").text, "the request to end")
+    assert read_bytes() - before < 70 << 20
