@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from itertools import chain
+from itertools import chain, count
 from typing import Literal
 
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
@@ -33,6 +33,7 @@ log = logging.getLogger("coldspin")
 # Settling that the disks or their fill have stopped would wake them for nothing if tried sooner.
 _SETTLE_RETRY_SECONDS = 600
 _SETTLE_ROUNDS = 3
+_MAX_RACES = 30
 
 Work = Literal["client", "settle", "repair", "scrub"]
 Steps = Generator[None, None, None]
@@ -99,14 +100,20 @@ class Maintenance:
 
     def with_room(self, write: Callable[[], None]) -> None:
         """Settle, then make a last-resort write, waking the disks that it asks for."""
-        for rounds_left in reversed(range(_SETTLE_ROUNDS)):
-            is_changed = self._make_room()
-            try:
-                self._write_awake(write)
-                return
-            except ArrayFullError:
-                if not (rounds_left and is_changed):
-                    raise
+        rounds_left = _SETTLE_ROUNDS
+        for lost_races in count():
+            # Held through the write, or the others who wait would take the room.
+            with self.exclusive():
+                live_bytes, is_changed = self._catalog.totals.live, self._make_room()
+                try:
+                    self._write_awake(write)
+                    return
+                except ArrayFullError:
+                    # Writes that came meanwhile took the room, and more may be made.
+                    is_outrun = self._catalog.totals.live > live_bytes and lost_races < _MAX_RACES
+                    rounds_left -= not is_outrun
+                    if not (rounds_left and is_changed):
+                        raise
 
     def start_scrub(self, reason: str) -> None:
         self.scrub_reason = self.scrub_reason or reason
@@ -164,17 +171,16 @@ class Maintenance:
 
     def _make_room(self) -> bool:
         """False if there was nothing new to try."""
-        with self.exclusive():
-            if self._room_made_state == self._state():
-                return False
+        if self._room_made_state == self._state():
+            return False
+        state = self._state()
+        try:
+            self._settle_now("a write needs room", self._width_for_room)
+        except (ArrayFullError, UnavailableError) as error:
+            log.warning("cannot make room: %s", error)
             state = self._state()
-            try:
-                self._settle_now("a write needs room", self._width_for_room)
-            except (ArrayFullError, UnavailableError) as error:
-                log.warning("cannot make room: %s", error)
-                state = self._state()
-            self._room_made_state = state
-            return True
+        self._room_made_state = state
+        return True
 
     def _width_for_room(self) -> int:
         return max(self._catalog.stripes.width, self.settler.wanted_width())
