@@ -96,6 +96,14 @@ class World:
 
     def note_start(self):
         self._states_at_start = self.dictionary.states()
+        store, restart = self.store, self.store._restart
+
+        def restart_engine():
+            old = store.engine
+            restart()
+            self._reopen_doubts(old)
+
+        store._restart = restart_engine
 
     def stop(self):
         self.let_go()
@@ -168,10 +176,14 @@ class World:
 
     def _forget_the_process(self):
         self.dictionary.interrupt()
-        # A run that could write no ledger has not settled the fate of an interrupted change.
-        if self.store and not (self.store.engine.bookkeeper.is_started or self.store.engine.doubt):
-            self.dictionary.allow(self._states_at_start)
+        if self.store:
+            self._reopen_doubts(self.store.engine)
         self.store = None
+
+    def _reopen_doubts(self, engine):
+        """A run that could write no ledger has not settled the fate of an interrupted change."""
+        if not (engine.bookkeeper.is_started or engine.doubt):
+            self.dictionary.allow(self._states_at_start)
 
     def _explains(self, what, error):
         code, out = self.code, self.harmed | self.absent
