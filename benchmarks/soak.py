@@ -59,9 +59,13 @@ class Soak:
             self.milliseconds[period, kind].append((time.perf_counter() - started) * 1000)
         connection.close()
 
-    def keep_rebuilding(self) -> None:
+    def keep_sampling(self) -> None:
         while (period := self.period()) < PERIODS:
             self.memory[period].append(_peers.memory_mib(self.daemon))
+            time.sleep(0.1)
+
+    def keep_rebuilding(self) -> None:
+        while self.period() < PERIODS:
             if self.daemon.status()["health"] == "ok":
                 self.daemon.post(f"/v1/disks/{self.rebuilds % 36}/replace")
                 self.rebuilds += 1
@@ -69,17 +73,18 @@ class Soak:
 
     async def run(self) -> None:
         clients = map(self.client, range(CLIENTS))
-        await asyncio.gather(asyncio.to_thread(self.keep_rebuilding), *clients)
+        threads = map(asyncio.to_thread, (self.keep_sampling, self.keep_rebuilding))
+        await asyncio.gather(*threads, *clients)
 
     def row(self, period: int) -> list[str]:
         times = [self.milliseconds[period, kind] for kind in MIX]
         tails = [f"{statistics.quantiles(each, n=100)[98]:.0f} ms" for each in times]
-        memory = f"{statistics.median(self.memory[period]):.0f} MiB"
+        memory = (summary(self.memory[period]) for summary in (statistics.median, max))
         return [
             f"{(period + 1) * self.seconds / PERIODS:.0f} s",
             f"{sum(map(len, times)):,}",
             *tails,
-            memory,
+            *(f"{each:.0f} MiB" for each in memory),
         ]
 
 
@@ -89,7 +94,7 @@ def main() -> None:
     with _peers.coldspin("--policy", "always-on") as daemon:
         soak = Soak(daemon, parser.parse_args().seconds)
         uvloop.run(soak.run())
-        columns = ["Requests", *(f"{kind} p99" for kind in MIX), "Median memory"]
+        columns = ["Requests", *(f"{kind} p99" for kind in MIX), "Median memory", "Most"]
         print_table("Up to", columns, map(soak.row, range(PERIODS)))
         if "Traceback" in daemon.log() or " ERROR " in daemon.log():
             raise RuntimeError(daemon.log())

@@ -9,7 +9,7 @@ import asyncio
 import ctypes
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_TRIM_SECONDS = 5.0
+_TRIM_SECONDS = 1.0
 
 _library = ctypes.CDLL(None)
 _is_glibc = hasattr(_library, "malloc_trim")
