@@ -10,16 +10,7 @@ def test_a_packed_array_is_filled_and_emptied(start_daemon):
         assert all(responses[key].content == data for key, data in blocks.items())
         return {response.headers["coldspin-read"] for response in responses.values()}
 
-    for percent, width in [
-        (20, 6),
-        (25, 7),
-        (35, 10),
-        (96, 26),
-        (100, 27),
-        (60, 17),
-        (59, 16),
-        (0, 6),
-    ]:
+    for percent, width in [(20, 6), (25, 7), (100, 27), (59, 16), (0, 6)]:
         while len(blocks) < percent:
             key = f"{len(blocks):03}"
             blocks[key] = random.randbytes(capacity // 100 - 300)

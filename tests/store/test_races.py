@@ -26,9 +26,11 @@ from tests.store import blocks
 class Bench:
     """A store on disks in memory, and what it should hold."""
 
-    def __init__(self, code="rs-6-4", layout="spread", disk_bytes=1 << 20, **options):
+    def __init__(
+        self, code="rs-6-4", layout="spread", disk_bytes=1 << 20, index_folder=None, **options
+    ):
         self.random = Random(0)
-        self.machine = Machine(Random(0))
+        self.machine = Machine(Random(0), index_folder)
         self.options = Options(code, layout, disk_bytes, **options)
         self.expected = {}
         self.restart()
@@ -366,3 +368,23 @@ def test_a_cache_that_hangs_is_named_and_used_again_once_it_answers(is_read):
     with store.open("after") as reader:
         assert (blocks.read(reader), reader.way) == (bench.expected["after"], "cached")
     assert not store.diagnose().warnings
+
+
+@pytest.mark.parametrize("loses_index", [False, True])
+def test_a_torn_copy_does_not_take_the_place_of_its_source(tmp_path, loses_index):
+    for fuse in count():
+        bench = Bench(index_folder=None if loses_index else tmp_path / str(fuse))
+        bench.put("key", 1000)
+        machine, catalog = bench.machine, bench.store.engine.catalog
+        machine.volumes[4].is_read_only = machine.volumes[5].is_read_only = True
+        machine.fuse = fuse
+        with suppress(Crash, UnavailableError):
+            bench.store.flush()
+            break
+        machine.scheduler.end()
+        catalog.close("crashed")
+        bench.restart().fail(0)
+        assert bench.stored() == bench.expected
+        if fuse > 40:
+            break
+    assert fuse > 10

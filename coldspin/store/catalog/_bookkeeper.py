@@ -125,6 +125,7 @@ class Bookkeeper:
             or self._unlisted_records >= _MAX_UNLISTED_RECORDS
             or self._unlisted_bytes >= _MAX_UNLISTED_BYTES
             or (self.latest is not None and self.latest.faults != self._faults())
+            or self._is_any_disk_without()
         )
 
     def remove_dead_files(self) -> None:
@@ -208,6 +209,13 @@ class Bookkeeper:
             cause = "have room" if is_full else "can be written"
             raise kind(f"a change needs {needed} disks, and only {len(reached)} {cause}")
         return frozenset(reached)
+
+    def _is_any_disk_without(self) -> bool:
+        """One that had no room for its first ledger would count as absent after a crash."""
+        array = self._array
+        bare = {d for d, copy in enumerate(array.ledgers) if not (copy and copy.generation)}
+        able = bare and bare & array.writable() & array.power.spinning()
+        return any(not array.disks[disk].full_because for disk in able)
 
     def _faults(self) -> dict[int, str]:
         return {disk.number: disk.fault for disk in self._array.disks if disk.fault}

@@ -145,6 +145,8 @@ class Rebuilding:
     def _grown(self, growth: Growth | None) -> Stripe | None:
         if growth is None or growth.stripe.length == growth.start:
             return None
+        if not self._doubt and self._survey.is_weak_copy(growth):
+            return None
         self._growths.append(Growth(growth.stripe, growth.start, [], growth.is_broken))
         return growth.stripe
 

@@ -56,7 +56,7 @@ class _Resumption:
                 table.mark_missing(stripe_id, [disk])
         growths = [survey.follow(table.by_id[each]) for each in self._position.open]
         growths += filter(None, (self._new_stripe(survey, each) for each in sorted(undecided)))
-        growths = [growth for growth in growths if growth.rows]
+        growths = [each for each in growths if each.rows and not survey.is_weak_copy(each)]
         self._finish_moved_row(survey)
         self._replay(growths)
         self._note_overwrites(changed | {growth.stripe.id for growth in growths})

@@ -123,6 +123,16 @@ class Survey:
             return False
         return self._is_decodable(stripe, segment, 0, segment.chunk_bytes)
 
+    def is_weak_copy(self, growth: Growth) -> bool:
+        """Whether settling wrote these rows and some disk lacks them. Their sources are safer."""
+        stripe = growth.stripe
+        if not stripe.segments[0].moved or (stripe.is_sealed and stripe.segments[0].appended):
+            return False
+        if not self._array.healthy().issuperset(stripe.disks):
+            return True
+        intact = run_to_end(verify(self.reader, stripe, stripe.disks, self.tally, growth.start))
+        return len(intact) < len(stripe.disks)
+
     def complete(self, growth: Growth) -> None:
         """Verify and sync the new rows, and rewrite what they lack, before they are relied on."""
         array, table = self._array, self._catalog.stripes

@@ -4,7 +4,7 @@ Old stripes are retired as they empty, so the move needs room for only one strip
 counts once it is written, so a move that is cut short goes on from there.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 
 from coldspin import ColdspinError
 from coldspin.store._errors import ArrayFullError, UnavailableError
@@ -17,7 +17,6 @@ from coldspin.store.upkeep._victims import (
     choose_victims,
     records_limit,
     relieving_order,
-    room_gained,
 )
 from coldspin.store.upkeep._width import WidthPlan
 from coldspin.store.writing import Purpose
@@ -82,9 +81,7 @@ class Settler:
 
     def needed_width(self) -> int:
         catalog, table = self._catalog, self._catalog.stripes
-        # A record is counted as live bytes too.
-        overhead_bytes = table.overhead_bytes - (catalog.totals.live - catalog.totals.block_bytes)
-        width = catalog.placement.width_for(catalog.totals.live, max(0, overhead_bytes))
+        width = catalog.placement.width_for(catalog.totals.live, table.overhead_bytes)
         may_narrow = len(self._array.writable()) == self._array.code.n and not table.format_1_bytes
         return width if may_narrow else max(width, table.width)
 
@@ -152,7 +149,7 @@ class Settler:
         row_disks = catalog.placement.row_disks(catalog.stripes.width, self._with_room())
         for stripe in relieving_order(victims, catalog, row_disks):
             if stripe.id in catalog.stripes.by_id and self._can_finish(stripe):
-                may_grow = self._may_grow(stripe)
+                may_grow = self._may_grow(stripe, row_disks)
                 for segment in stripe.segments:
                     yield from self._copy(segment.id, may_grow)
                 self._copied.append(stripe.id)
@@ -167,8 +164,7 @@ class Settler:
     def _can_finish(self, stripe: Stripe) -> bool:
         """A copy that stops half way frees nothing, and takes the room that deletes need."""
         catalog, code, columns = self._catalog, self._array.code, max(1, self._columns())
-        live = sum(catalog.usage[segment.id].live for segment in stripe.segments)
-        size = live * (columns + code.n - code.k) // columns
+        size = self._live_bytes(stripe) * (columns + code.n - code.k) // columns
         ballast = self._array.environment.ballast
         if ballast.lacks(size) and any(catalog.stripes.retired):
             self._bookkeeper.checkpoint()
@@ -179,9 +175,16 @@ class Settler:
             )
         return not lacking
 
-    def _may_grow(self, stripe: Stripe) -> bool:
-        """Whether the copy may take more of some disk than it frees there."""
-        return stripe.landing or room_gained(self._catalog, stripe, self._columns())[0] < 0
+    def _may_grow(self, stripe: Stripe, row_disks: Set[int]) -> bool:
+        """Whether its copy would leave a disk fuller, and with too little room to compact."""
+        catalog, used = self._catalog, self._catalog.stripes.used
+        height = self._live_bytes(stripe) / max(1, self._columns())
+        growths = {d: height - stripe.length * (d in stripe.disks) for d in row_disks}
+        limit = catalog.placement.settling_limit
+        return any(growth > 0 and used[d] + growth > limit for d, growth in growths.items())
+
+    def _live_bytes(self, stripe: Stripe) -> int:
+        return sum(self._catalog.usage[segment.id].live for segment in stripe.segments)
 
     def _columns(self) -> int:
         return self._catalog.placement.columns(self._catalog.stripes.width, self._with_room())
@@ -297,7 +300,7 @@ class Settler:
         for stripe in filter(None, map(table.by_id.get, self._copied)):
             if stripe.id in table.open:
                 continue
-            if any(catalog.usage[segment.id].live for segment in stripe.segments):
+            if self._live_bytes(stripe):
                 waiting.append(stripe.id)
             else:
                 catalog.retire(stripe)

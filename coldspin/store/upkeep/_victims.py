@@ -41,7 +41,7 @@ def choose_victims(
     small: list[Stripe] = []
     excess: float = catalog.totals.live - placement.capacity_bytes(columns)
     for stripe in stripes:
-        gain, waste = room_gained(catalog, stripe, columns)
+        gain, waste = _room_gained(catalog, stripe, columns)
         if stripe.landing:
             landed.append(stripe)
         elif stripe.format < FORMAT_VERSION and (may_upgrade or stripe.id in damaged):
@@ -72,7 +72,7 @@ def choose_victims(
     return chosen + landed + last
 
 
-def room_gained(catalog: Catalog, stripe: Stripe, columns: int) -> tuple[float, float]:
+def _room_gained(catalog: Catalog, stripe: Stripe, columns: int) -> tuple[float, float]:
     """By rewriting it on that many data disks: in bytes of data, and as a share of its room.
 
     Every home stripe takes its height of the same disks, so a narrow one wastes room like a gap.
