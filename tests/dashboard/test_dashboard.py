@@ -116,9 +116,9 @@ def test_disks_stay_asleep_while_watched_and_76_fit_a_phone(start_daemon, visit)
     daemon.put("k" * 300, b"data")
     # Left landed, the block would be settled at some point of the watch.
     daemon.flush()
-    daemon.wait_for_sleepers(57)
-    expect(page.locator("#asleep")).to_have_text("57 of 76")
-    expect(page.locator("#width")).to_contain_text("Data lies on 19 of 57 data disks")
+    daemon.wait_for_sleepers(67)
+    expect(page.locator("#asleep")).to_have_text("67 of 76")
+    expect(page.locator("#width")).to_contain_text("Data lies on 9 of 57 data disks")
     before = [(disk["reads"], disk["writes"], disk["spin_ups"]) for disk in daemon.disks()]
     for _ in range(4):
         daemon.http.get("/metrics").raise_for_status()
