@@ -19,6 +19,9 @@ from coldspin.store.writing import Committer, Purpose, RowWriter
 
 log = logging.getLogger("coldspin")
 
+# What a start may spend its time on copying. Repair and settling see to the rest.
+_TORN_BYTES = 64 << 20
+
 
 class Engine:
     def __init__(
@@ -50,7 +53,7 @@ class Engine:
             log.error("salvage mode, read-only: %s", self.doubt)
         elif not array.options.read_only:
             self._start()
-            self._complete_format_1(ledger)
+            self._complete_torn(ledger)
 
     def require_certain(self) -> None:
         if self.doubt:
@@ -130,15 +133,21 @@ class Engine:
         if not self.bookkeeper.is_started:
             self.bookkeeper.record()
 
-    def _complete_format_1(self, ledger: Ledger | None) -> None:
-        """A write that a crash cut short is served from now on, so it needs its full protection."""
-        table = self.catalog.stripes
-        damaged = set[int]().union(*table.missing) if table.format_1_bytes else set()
-        torn = [
-            table.by_id[each]
-            for each in sorted(damaged)
-            if ledger and ledger.undecided(each) and table.by_id[each].format < FORMAT_VERSION
-        ]
+    def _complete_torn(self, ledger: Ledger | None) -> None:
+        """A write that a crash cut short is served from now on, so it needs its full protection.
+
+        It could not be completed in place if it is of format 1, or if its disk takes no writes.
+        """
+        table, healthy = self.catalog.stripes, self._array.healthy()
+        lacking = set[int]().union(*(table.missing[disk] for disk in healthy))
+        torn, budget = [], _TORN_BYTES
+        for stripe in filter(None, map(table.by_id.get, sorted(lacking, reverse=True))):
+            is_new = ledger and (ledger.undecided(stripe.id) or stripe.id in ledger.open)
+            # An earlier start may have listed such a log, and been cut short itself.
+            if is_new or stripe.landing:
+                budget -= stripe.segments[0].payload_bytes
+                if budget >= 0 or (is_new and stripe.format < FORMAT_VERSION):
+                    torn.append(stripe)
         if torn and self.bookkeeper.is_started:
             with suppress(ColdspinError, OSError):
                 self.maintenance.move_now(torn, "a crash left them incomplete")

@@ -248,13 +248,14 @@ def test_the_smallest_and_largest_shapes_work(shelf, code):
 
 @pytest.mark.parametrize("keeps_folder", [False, True])
 def test_a_disk_that_lost_its_chunks_is_not_taken_for_whole(filled, keeps_folder):
-    names = [path.name for path in filled.chunks(0)]
+    oldest = filled.chunks(0)[0]
     shutil.rmtree(filled.folder(0) / "chunks")
     if keeps_folder:
         (filled.folder(0) / "chunks").mkdir()
     assert filled.open().diagnose().health == "rebuilding"
     filled.work()
-    assert [path.name for path in filled.chunks(0)] == names
+    assert oldest.exists()
+    assert filled.store.check().damaged_chunks == 0
 
 
 def test_the_index_of_another_array_is_no_witness(filled, other_shelf):
