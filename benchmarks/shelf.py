@@ -12,7 +12,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from random import Random
-from unittest.mock import patch
 
 import uvloop
 
@@ -109,7 +108,8 @@ def operations(daemon: Daemon, drives: Drives) -> dict[str, Callable[[], object]
 
     def replace() -> None:
         drives["bytes_per_second"][CHANGED_DISK] = REBUILD_BYTES_PER_SECOND
-        daemon.post(f"{disk}/replace")
+        # The guard would rightly find that the made-up stripes have no files.
+        daemon.post(f"{disk}/replace?force=true")
         time.sleep(WATCHED_SECONDS)
 
     # Each of the last four writes a ledger.
@@ -129,8 +129,9 @@ def lock_holds(daemon: Daemon, peaks: list[float]) -> Iterator[Figure]:
         daemon.stop()
         # The default policy, whose margins are worked out under the lock.
         daemon.flags, daemon.env = ["--time-scale", "100"], clean_environment(drives.env)
-        with patch("tests.daemon.COMMAND", _timed_daemon.COMMAND):
-            daemon.start()
+        daemon.command = _timed_daemon.COMMAND
+        if not _timed_daemon.holds_in(daemon.start().log()):
+            raise RuntimeError("loading the catalog holds its lock, so the lock is not being timed")
         for title, operate in operations(daemon, drives).items():
             logged = len(daemon.log())
             with clients(daemon, random):
