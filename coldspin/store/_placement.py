@@ -152,6 +152,10 @@ class Placement:
         """The data disks of a new home row."""
         return max(0, min(width, len(healthy) - (self.code.n - self.code.k)))
 
+    def growth_limit(self, width: int, healthy: Set[int]) -> int:
+        """How full settling may leave a disk. Rows that are too narrow will be rewritten later."""
+        return self.delete_limit if self.columns(width, healthy) < width else self.settling_limit
+
     def row_disks(self, width: int, healthy: Set[int]) -> frozenset[int]:
         data, parity = self._home_disks_among(width, healthy, 0)
         return frozenset(data + parity)

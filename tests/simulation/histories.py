@@ -1,5 +1,6 @@
 """One seed is one history: rounds in which clients, the operator and faults all act at once."""
 
+import gc
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -18,6 +19,8 @@ def simulate(seed):
     story = STORIES[seed % len(STORIES)]
     with tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None) as scratch:
         world = World(seed, Path(scratch), *_shape_for(story, seed))
+        # The collector would end abandoned generators at moments that the seed does not pick.
+        gc.disable()
         try:
             if story is upgrade:
                 old_arrays.start_on(world, old_arrays.old_array(seed // len(STORIES)))
@@ -33,6 +36,7 @@ def simulate(seed):
             raise
         finally:
             world.crash()
+            gc.enable()
     world.seen[story.__name__] += 1
     return world.seen
 

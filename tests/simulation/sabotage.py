@@ -20,6 +20,7 @@ def skip_syncs(monkeypatch, of_files):
 
 def sleep_check(monkeypatch):
     monkeypatch.setattr(SleepRule, "objection", lambda rule, lost, stopped: None)
+    monkeypatch.setattr(SleepRule, "_joining", lambda rule, lost, stopped, order: iter(order))
 
 
 def fresh_ids(monkeypatch):

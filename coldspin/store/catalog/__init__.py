@@ -6,6 +6,7 @@ from coldspin.store.catalog._database import Database, Position, Usage
 from coldspin.store.catalog._index import Index, Location, record_weight
 from coldspin.store.catalog._index_folder import IndexFolder
 from coldspin.store.catalog._inventory import Listing, find_lost_chunks, list_chunks, take_inventory
+from coldspin.store.catalog._stripes import StripeTable
 
 __all__ = [
     "ENTRIES_PER_TURN",
@@ -18,6 +19,7 @@ __all__ = [
     "Listing",
     "Location",
     "Position",
+    "StripeTable",
     "Usage",
     "find_lost_chunks",
     "key_hash",

@@ -180,7 +180,9 @@ class Settler:
         catalog, used = self._catalog, self._catalog.stripes.used
         height = self._live_bytes(stripe) / max(1, self._columns())
         growths = {d: height - stripe.length * (d in stripe.disks) for d in row_disks}
-        limit = catalog.placement.settling_limit
+        # Less a row, for what is copied and not yet written.
+        placement, width = catalog.placement, catalog.stripes.width
+        limit = placement.growth_limit(width, self._with_room()) - placement.full_chunk_bytes
         return any(growth > 0 and used[d] + growth > limit for d, growth in growths.items())
 
     def _live_bytes(self, stripe: Stripe) -> int:

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from coldspin.disk_sim._volume import Bytes
 from coldspin.store._placement import TAIL_BYTES, Placement
+from coldspin.store.catalog import StripeTable
 from coldspin.store.format import PAGE_BYTES, ROW_HEAD_BYTES, RUN_BYTES, Contents, pack
 
 _DELETES_WHILE_SETTLING = 64
@@ -38,11 +39,10 @@ class Request:
         self.has_dropped_ballast = False
         self.left_files = False
 
-    def room(
-        self, placement: Placement, used: Sequence[int], landed: Sequence[int], healthy: Set[int]
-    ) -> list[int]:
+    def room(self, placement: Placement, table: StripeTable, healthy: Set[int]) -> list[int]:
         """The data that each disk may still take for it."""
         purpose, limit = self.purpose, placement.disk_bytes
+        used, landed = table.used, table.landed
         home = max((used[disk] - landed[disk] for disk in healthy), default=0)
         if purpose is Purpose.PUT:
             # A disk with less at home may soon get as much, and logs must not be in the way then.
@@ -53,7 +53,7 @@ class Request:
         elif purpose is Purpose.DELETE and not self.is_last_resort:
             limit = placement.delete_limit
         elif purpose is Purpose.SETTLE:
-            limit = placement.settling_limit
+            limit = placement.growth_limit(table.width, healthy)
         # An appended stripe gets its tail later, and only if there is room.
         tail_bytes = 0 if placement.appends_at_home else len(self.packed) + TAIL_BYTES
         limit -= tail_bytes + (placement.appends_at_home or not purpose.is_move) * PAGE_BYTES

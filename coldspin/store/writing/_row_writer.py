@@ -125,7 +125,7 @@ class RowWriter:
         if request.purpose is Purpose.PUT:
             self.check_capacity(request.size + self._coming_bytes)
         table, healthy = catalog.stripes, self._array.writable() - request.full_disks
-        room = request.room(catalog.placement, table.used, table.landed, healthy)
+        room = request.room(catalog.placement, table, healthy)
         geometry = self._place(request, room)
         if geometry is None:
             raise self._refusal(request)
