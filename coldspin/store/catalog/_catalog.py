@@ -184,6 +184,10 @@ class Catalog:
         # At once: should every disk of this row be lost, the index alone can tell of it.
         self.save()
 
+    def live_bytes(self, stripe: Stripe) -> int:
+        """0 for a stripe that has been retired."""
+        return sum(usage.live for each in stripe.segments if (usage := self.usage.get(each.id)))
+
     def find_overwrites(self, segment_id: int) -> None:
         with self.index() as index:
             self.overwrites[segment_id] = list(map(_overwrite, index.overwriting_in(segment_id)))

@@ -164,7 +164,7 @@ class Settler:
     def _can_finish(self, stripe: Stripe) -> bool:
         """A copy that stops half way frees nothing, and takes the room that deletes need."""
         catalog, code, columns = self._catalog, self._array.code, max(1, self._columns())
-        size = self._live_bytes(stripe) * (columns + code.n - code.k) // columns
+        size = catalog.live_bytes(stripe) * (columns + code.n - code.k) // columns
         ballast = self._array.environment.ballast
         if ballast.lacks(size) and any(catalog.stripes.retired):
             self._bookkeeper.checkpoint()
@@ -178,15 +178,12 @@ class Settler:
     def _may_grow(self, stripe: Stripe, row_disks: Set[int]) -> bool:
         """Whether its copy would leave a disk fuller, and with too little room to compact."""
         catalog, used = self._catalog, self._catalog.stripes.used
-        height = self._live_bytes(stripe) / max(1, self._columns())
+        height = catalog.live_bytes(stripe) / max(1, self._columns())
         growths = {d: height - stripe.length * (d in stripe.disks) for d in row_disks}
         # Less a row, for what is copied and not yet written.
         placement, width = catalog.placement, catalog.stripes.width
         limit = placement.growth_limit(width, self._with_room()) - placement.full_chunk_bytes
         return any(growth > 0 and used[d] + growth > limit for d, growth in growths.items())
-
-    def _live_bytes(self, stripe: Stripe) -> int:
-        return sum(self._catalog.usage[segment.id].live for segment in stripe.segments)
 
     def _columns(self) -> int:
         return self._catalog.placement.columns(self._catalog.stripes.width, self._with_room())
@@ -302,7 +299,7 @@ class Settler:
         for stripe in filter(None, map(table.by_id.get, self._copied)):
             if stripe.id in table.open:
                 continue
-            if self._live_bytes(stripe):
+            if catalog.live_bytes(stripe):
                 waiting.append(stripe.id)
             else:
                 catalog.retire(stripe)

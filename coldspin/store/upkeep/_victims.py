@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence, Set
 from functools import partial
 
 from coldspin.store._placement import CAPACITY_SHARE, Placement
-from coldspin.store.catalog import Catalog, Usage
+from coldspin.store.catalog import Catalog
 from coldspin.store.format import FORMAT_VERSION, Stripe
 
 # The records of one row weigh at most this, which bounds its contents.
@@ -77,8 +77,8 @@ def _room_gained(catalog: Catalog, stripe: Stripe, columns: int) -> tuple[float,
 
     Every home stripe takes its height of the same disks, so a narrow one wastes room like a gap.
     """
-    usage = [catalog.usage[segment.id] for segment in stripe.segments]
-    live, weight = sum([each.live for each in usage]), sum([each.weight for each in usage])
+    live = catalog.live_bytes(stripe)
+    weight = sum(catalog.usage[segment.id].weight for segment in stripe.segments)
     room = max(1, weight) * max(1, columns) / len(stripe.data_disks)
     return room - live, 1 - live / room
 
@@ -105,7 +105,7 @@ def relieving_order(
     def relief(urgency: dict[int, float], kind: object) -> float:
         """For each byte that the copy adds to every disk."""
         stripe = kinds[kind][0][1]
-        live = sum(catalog.usage.get(each.id, Usage()).live for each in stripe.segments)
+        live = catalog.live_bytes(stripe)
         return sum(urgency.get(disk, 0) for disk in stripe.disks) * stripe.length / max(1, live)
 
     while kinds:
