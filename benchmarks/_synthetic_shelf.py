@@ -16,7 +16,7 @@ from pathlib import Path
 import msgspec
 from xxhash import xxh32_intdigest
 
-from coldspin.service._data_folder import open_store
+from coldspin.service._data_folder import Folders
 from coldspin.service._settings import Settings
 from coldspin.store import BLOCKS, Placement, Store
 from coldspin.store.catalog import Usage, record_weight
@@ -65,7 +65,7 @@ class Synthetic:
 
 def add_synthetic(data: Path, share: float, full_blocks: int, disk_with_files: int) -> Synthetic:
     """`share` of a full array, which would have at least `full_blocks`."""
-    with open_store(Settings(data=data)) as store:
+    with Folders(Settings(data=data)).open_store() as store:
         synthetic = _plan(store, share, full_blocks)
         for stripe in _add_stripes(store, synthetic):
             ((chunk_id, size, _),) = files_of(stripe)
@@ -81,7 +81,7 @@ def _plan(store: Store, share: float, full_blocks: int) -> Synthetic:
     catalog, data_disks = store.engine.catalog, store.code.k
     # The store's own placement shortens stripes to suit the one file system that its disks share.
     placement = Placement(
-        store.code, store.array.distance, store.layout, catalog.placement.disk_bytes
+        store.code, store.array.roster.distance, store.layout, catalog.placement.sizes
     )
     room, chunk_bytes = store.overview().free_bytes, placement.stripe_chunk_bytes
     full_stripes = int(room * _FULL_SHARE / (chunk_bytes * data_disks))
@@ -95,7 +95,7 @@ def _add_stripes(store: Store, synthetic: Synthetic) -> Iterator[Stripe]:
     catalog, code, count = store.engine.catalog, store.code, synthetic.blocks_per_stripe
     chunk_bytes, payload_bytes = count * synthetic.row_height, count * synthetic.block_bytes
     weight = payload_bytes + count * record_weight(synthetic.record(0))
-    disks, room = frozenset(range(code.n)), [catalog.placement.disk_bytes] * code.n
+    disks, room = frozenset(range(code.n)), catalog.placement.sizes
     places = [
         catalog.placement.home(1, width=code.k, healthy=disks, room=room, turn=turn)
         for turn in range(code.n)
@@ -108,9 +108,14 @@ def _add_stripes(store: Store, synthetic: Synthetic) -> Iterator[Stripe]:
                 new_id, place.data_disks, chunk_bytes, payload_bytes, 0, 1, False, appended=True
             )
             stripe = Stripe(
-                new_id, False, place.parity_disks, (segment,), FORMAT_VERSION, store.array.code_id
+                new_id,
+                False,
+                place.parity_disks,
+                (segment,),
+                FORMAT_VERSION,
+                catalog.placement.code_id,
             )
-            stripe = sealed(stripe, count * _CONTENTS_BYTES_PER_BLOCK, store.array.distance)
+            stripe = sealed(stripe, count * _CONTENTS_BYTES_PER_BLOCK, store.array.roster.distance)
             catalog.stripes.put(stripe)
             catalog.usage[new_id] = Usage(weight, weight)
             catalog.totals.blocks += count

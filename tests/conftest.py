@@ -1,6 +1,7 @@
 import pytest
 
 from tests.daemon import Daemon
+from tests.drives.control import Drives
 
 
 @pytest.fixture
@@ -15,3 +16,16 @@ def start_daemon(tmp_path):
     yield start
     for daemon in daemons:
         daemon.kill()
+
+
+@pytest.fixture
+def slowly_reshaping(start_daemon, tmp_path):
+    """A daemon on drives so slow that its reshape takes minutes."""
+    drives = Drives(tmp_path)
+    flags = ("--code", "rs-4-2", "--disk-size", "8MiB", "--disk-timeout", 1000)
+    daemon = start_daemon(*flags, env=drives.env)
+    daemon.put("key", bytes(12 << 20))
+    daemon.flush()
+    drives["sync_us"][:] = 300_000
+    daemon.http.post("/v1/reshape", json={"code": "rs-5-3"}).raise_for_status()
+    return daemon

@@ -39,13 +39,13 @@ def check(
 
 
 def _check_offline(data: Path | None, config: Path | None) -> dict[str, Any]:
-    from coldspin.service._data_folder import open_store
+    from coldspin.service._data_folder import Folders
     from coldspin.service._reports import check_report
     from coldspin.service._settings import load_settings
 
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     settings = load_settings({"data": data}, read_config(config) if config else {})
-    with open_store(settings, read_only=True) as store:
+    with Folders(settings).open_store(read_only=True) as store:
         return check_report(store).model_dump()
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli import _blocks, _check, _code, _demo, _serve, _simulate, _status
+from coldspin.cli import _blocks, _check, _code, _demo, _disk, _moving, _serve, _simulate, _status
 
 app = typer.Typer(
     help="A storage daemon that spins disks down and decodes their data from an erasure code.",
@@ -25,9 +25,11 @@ for command in (
     _blocks.rm,
     _status.status,
     _check.check,
+    _moving.reshape,
     _simulate.simulate,
 ):
     app.command()(command)
+app.add_typer(_disk.app, name="disk")
 app.add_typer(_code.app, name="code")
 
 

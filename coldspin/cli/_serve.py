@@ -26,7 +26,15 @@ def serve(
     layout: Annotated[
         str | None, _option("Array", "A new array's layout: spread or packed.", "spread")
     ] = None,
-    disk_size: Annotated[str | None, _option("Array", "What each disk may hold.", "4GiB")] = None,
+    disk_size: Annotated[
+        str | None, _option("Array", "What each disk may hold.", "4GiB; a real one's free space")
+    ] = None,
+    disk_sizes: Annotated[
+        str | None, _option("Array", "The same for each disk in turn, with commas.")
+    ] = None,
+    spare_folders: Annotated[
+        str | None, _option("Array", "Empty folders to add or swap in, with commas.")
+    ] = None,
     cache_size: Annotated[
         str | None, _option("Array", "A read cache beside the index; 0 for none.", "0")
     ] = None,
@@ -88,9 +96,14 @@ def serve(
     from coldspin.service._settings import load_settings
 
     flags = {name: value for name, value in context.params.items() if name != "config"}
-    settings = load_settings(flags, read_config(config) if config else {})
+    first = read_config(config) if config else {}
+    settings = load_settings(flags, first)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
 
     from coldspin.service import _daemon
 
-    _daemon.serve(settings)
+    # A pipe can be read only once.
+    _daemon.serve(
+        settings,
+        lambda: load_settings(flags, read_config(config) if config and config.is_file() else first),
+    )

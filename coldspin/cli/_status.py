@@ -2,6 +2,7 @@ import json
 from typing import Any
 
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
+from coldspin.cli._moving import move_text
 from coldspin.cli._terminal import printable, size_text
 
 _SYMBOLS = {
@@ -11,6 +12,7 @@ _SYMBOLS = {
     "standby": ".",
     "spinning_up": "^",
     "failed": "X",
+    "drained": "-",
 }
 
 
@@ -75,7 +77,7 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
         if report[job]["running"]:
             rows.append((job, f"{report[job]['done']} of {report[job]['total']}"))
     if (moved := report["reshape"])["running"]:
-        rows.append(("upgrade", f"{size_text(moved['done'])} of {size_text(moved['total'])}"))
+        rows.append((moved["job"], move_text(moved)))
     return rows
 
 

@@ -1,4 +1,4 @@
-"""Showing sizes and users' text in a terminal."""
+"""Showing sizes, times and users' text in a terminal."""
 
 
 def printable(text: str) -> str:
@@ -11,3 +11,10 @@ def size_text(size: int) -> str:
         if size >> power:
             return f"{size / (1 << power):.1f} {unit}"
     return f"{size} B"
+
+
+def duration_text(seconds: float) -> str:
+    for length, unit in ((86_400, "days"), (3600, "hours"), (60, "minutes")):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -55,11 +55,11 @@ class Bay:
             self._given_up = [lane for lane in self._given_up if lane.is_calling] + old
             self._reads, self._changes = self._new_lane(), self._new_lane()
 
-    def close(self) -> None:
+    def close(self, reason: str = "the store is closed") -> None:
         """No job is done after this."""
         with self._lock:
             for lane in (self._reads, self._changes):
-                lane.give_up("the store is closed")
+                lane.give_up(reason)
 
     def _new_lane(self) -> Lane:
         return Lane(self.volume, self._threads, self._limit_seconds, self._hang)

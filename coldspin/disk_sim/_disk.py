@@ -77,6 +77,12 @@ class Disk:
         # Why its file system takes no more, until a chunk is written there again.
         self.full_because: str | None = None
         self._threads = threads
+        self._limit_seconds = limit_seconds
+
+    def move_to(self, volume: Volume) -> None:
+        """Jobs for the old folder fail, and none of them is held against the new one."""
+        old, self.bay = self.bay, Bay(volume, self._threads, self._limit_seconds, self.bypass)
+        old.close(f"disk {self.number} has moved to {volume.name}")
 
     def read(self, action: Callable[["Files"], T], *, urgent: bool = True) -> Job[T]:
         return self.bay.read(lambda volume: action(Files(self, volume)), urgent=urgent)

@@ -31,14 +31,15 @@ class PowerDriver(Protocol):
 
 
 class _CommandDriver:
-    def __init__(self, devices: Sequence[str], timeout_seconds: float) -> None:
+    def __init__(self, devices: Sequence[str | None], timeout_seconds: float) -> None:
         self._devices = tuple(devices)
         self._timeout_seconds = timeout_seconds
 
     def _run(self, disk: int, *words: str) -> str:
-        if disk >= len(self._devices):
+        device = self._devices[disk] if disk < len(self._devices) else None
+        if device is None:
             raise DriverError(f"no device is listed for disk {disk}")
-        command = [*words, self._devices[disk]]
+        command = [*words, device]
         shown = " ".join(command)
         try:
             done = subprocess.run(
@@ -101,14 +102,14 @@ class _SgStart(_CommandDriver):
 
 def make_driver(
     kind: Literal["hdparm", "sg_start"],
-    devices: Sequence[str],
+    devices: Sequence[str | None],
     timeout_seconds: float = COMMAND_TIMEOUT_SECONDS,
 ) -> PowerDriver:
     """A driver for disks 0, 1, ... at `devices`. Checks its set-up but runs no command."""
     kinds: dict[str, type[_Hdparm | _SgStart]] = {"hdparm": _Hdparm, "sg_start": _SgStart}
     if kind not in kinds:
         raise DriverError(f"unknown power driver {kind!r}: use {' or '.join(kinds)}")
-    for device in devices:
+    for device in (each for each in devices if each is not None):
         # An absolute path also cannot be taken for an option.
         if not device.startswith("/") or "\0" in device:
             raise DriverError(f"a device must be an absolute path, not {device!r}")

@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar, cast
 from coldspin import ColdspinError
 from coldspin.disk_sim._power import DiskUnavailableError
 from coldspin.disk_sim._threads import Threads
-from coldspin.disk_sim._volume import Bytes, Span, Volume
+from coldspin.disk_sim._volume import Bytes, FreeSpace, Span, Volume
 
 T = TypeVar("T")
 
@@ -223,6 +223,9 @@ class _WatchedVolume:
 
     def sizes(self, path: str, names: Sequence[str] | None = None) -> Iterator[tuple[str, int]]:
         return iter(_twice(self._list, path, names))
+
+    def free_space(self) -> FreeSpace | None:
+        return self._call(False, self._volume.free_space)
 
     def _list(self, path: str, names: Sequence[str] | None) -> list[tuple[str, int]]:
         """Each entry has the whole time limit, since a listing may be long."""

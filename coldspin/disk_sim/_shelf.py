@@ -31,10 +31,10 @@ class Shelf:
         max_backlog_seconds: float = math.inf,
         commanded: bool = False,
     ) -> None:
-        self.disks = [DiskPower(drive, now, max_backlog_seconds) for _ in range(count)]
-        self.spin_ups = [0] * count
+        self.disks: list[DiskPower] = []
+        self.spin_ups: list[int] = []
         # Masks. `waking` covers disks that spin up and those that wait for their turn.
-        self.spinning = (1 << count) - 1
+        self.spinning = 0
         self.waking = 0
         self.failed = 0
         self.next_change = math.inf
@@ -42,15 +42,29 @@ class Shelf:
         self.observer: Observer | None = None
         self._drive = drive
         self._commanded = commanded
-        self._max_starting = max(1, int(min(count, spin_up_limit_watts / drive.spin_up_watts)))
+        self._max_backlog_seconds = max_backlog_seconds
+        self._starts_within_limit = spin_up_limit_watts / drive.spin_up_watts
         self._ends_at: dict[int, float] = {}
         self._queued: list[int] = []
-        self._recent_spin_ups: list[deque[float]] = [deque() for _ in range(count)]
+        self._recent_spin_ups: list[deque[float]] = []
+        for _ in range(count):
+            self.add_disk(now)
+
+    @property
+    def _max_starting(self) -> int:
+        return max(1, int(min(len(self.disks), self._starts_within_limit)))
 
     @property
     def asleep(self) -> int:
         """Healthy disks that are stopped or stopping, and not asked to wake."""
         return ((1 << len(self.disks)) - 1) & ~(self.spinning | self.waking | self.failed)
+
+    def add_disk(self, now: float) -> None:
+        """It spins."""
+        self.spinning |= 1 << len(self.disks)
+        self.disks.append(DiskPower(self._drive, now, self._max_backlog_seconds))
+        self.spin_ups.append(0)
+        self._recent_spin_ups.append(deque())
 
     def advance(self, now: float) -> None:
         while self.next_change <= now:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,11 @@ Bytes = bytes | memoryview
 
 # The process is short of something, and the disk is not to blame.
 NO_RESOURCES = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
+
+
+class FreeSpace(NamedTuple):
+    file_system: int
+    free_bytes: int
 
 
 class Volume(Protocol):
@@ -53,9 +58,13 @@ class Volume(Protocol):
     def sizes(self, path: str, names: Sequence[str] | None = None) -> Iterator[tuple[str, int]]:
         """The name and size of each entry of a folder, or of those named that are there."""
 
+    def free_space(self) -> FreeSpace | None:
+        """None for a simulated disk, whose size has nothing to do with its file system."""
+
 
 class FolderVolume:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, is_real: bool = False) -> None:
+        self._is_real = is_real
         self._prefix = os.path.join(folder, "")
         self._name = str(folder)
 
@@ -129,6 +138,12 @@ class FolderVolume:
             for entry in entries:
                 with suppress(FileNotFoundError):
                     yield entry.name, entry.stat().st_size
+
+    def free_space(self) -> FreeSpace | None:
+        if not self._is_real:
+            return None
+        usage = os.statvfs(self._prefix)
+        return FreeSpace(os.stat(self._prefix).st_dev, usage.f_bavail * usage.f_frsize)
 
 
 def _from_end(handle: int, offset: int) -> int:

@@ -67,7 +67,7 @@ class PowerController(Executor):
             return frozenset(members(self._shelf.worn(self._now())))
 
     def failed(self) -> frozenset[int]:
-        return frozenset(members(self._shelf.failed))
+        return frozenset(members(self._shelf.failed & ~self._removed))
 
     def unwritable(self) -> Mapping[int, str]:
         """The disks that are read but take no writes, and why."""

@@ -17,6 +17,8 @@ from coldspin.policy._settings import PolicySettings
 from coldspin.policy._sleepers import Sleepers
 from coldspin.policy._view import View
 
+_LEAVING = "it is leaving the array"
+
 
 class Decision(NamedTuple):
     disk: int
@@ -153,7 +155,7 @@ def _free_to_sleep(view: View, rule: SleepRule, settings: PolicySettings, verdic
 
 def _why_it_sleeps(rule: SleepRule, disk: int) -> str:
     if not rule.home.mask >> disk & 1:
-        return "the packed layout does not use it at this fill"
+        return "the packed layout does not use it at this fill" if rule.data_disks else _LEAVING
     if rule.data_disks and not rule.data_disks >> disk & 1:
         return "it holds only parity, which no read needs"
     return "its data can be decoded from the spinning disks, for less power than it saves"

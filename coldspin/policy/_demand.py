@@ -23,6 +23,10 @@ class Heat:
         self._values = [0.0] * count
         self.read_at = [-math.inf] * count
 
+    def add_disk(self) -> None:
+        self._values.append(0.0)
+        self.read_at.append(-math.inf)
+
     def warm(self, disk: int, nbytes: int, now: float, seeks: bool = True) -> None:
         kept = math.exp((self.read_at[disk] - now) / self._decay_seconds)
         added = seeks * self._per_read + nbytes * self._per_byte

@@ -7,7 +7,7 @@ advanced to `now`, which `_now` does. Commands for real drives run on threads of
 import logging
 import math
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from coldspin import ColdspinError
 from coldspin.codecs import Code
@@ -50,13 +50,16 @@ class Executor:
         driver: PowerDriver | None = None,
         max_backlog_seconds: float = math.inf,
         lock: Lock | None = None,
+        count: int | None = None,
     ) -> None:
-        count, now = code.n, clock.now()
+        """`count` is the number of disks, where that is more than the code has."""
+        count, now = count or code.n, clock.now()
         self.settings = settings
         self.drive = drive
         self._clock = clock
         self._driver = driver
-        self._lock = lock or threading.Lock()
+        self._max_backlog_seconds = max_backlog_seconds
+        self._lock = lock or threading.RLock()
         self._command_done = threading.Condition(self._lock)  # type: ignore[arg-type]
         self._shelf = Shelf(
             count,
@@ -76,12 +79,14 @@ class Executor:
         self._hit_at = [-math.inf] * count
         self._last_miss_at = -math.inf
         self._log = EventLog()
-        self._shapes: tuple[Shape, Collection[Shape], bool]
-        self._shapes = Shape(code, tuple(range(count))), (), False
+        self._shapes: tuple[Shape, Collection[Shape], int]
+        self._shapes = Shape(code, tuple(range(code.n))), (), 0
         # Why each of these disks, which are still read, takes no writes. Replaced, never changed.
         self._unwritable: dict[int, str] = {}
-        self._rule = self._make_rule()
         self._holds = [0] * count
+        # No longer of the array. The shelf has them as failed, which stops their power and I/O.
+        self._removed = 0
+        self._rule = self._make_rule()
         self._sources = [code.k] * count
         self._kept_until = [now] * count
         self._reasons = ["spinning since the start"] * count
@@ -96,12 +101,50 @@ class Executor:
         if driver is not None:
             self._adopt_states(driver, now)
 
-    def set_shapes(self, home: Shape, landing: Collection[Shape], *, packed: bool = False) -> None:
-        """Say where data lies. `packed` marks a home shape whose parity disks hold no data."""
+    def set_shapes(
+        self, home: Shape, others: Collection[Shape], data_disks: Iterable[int] = ()
+    ) -> None:
+        """Say where data lies. `data_disks` are given if the home shape's others hold no data."""
         with self._lock:
-            self._shapes = home, landing, packed
+            self._shapes = home, others, mask_of(data_disks)
             self._rule = self._make_rule()
             self._keep_rule(self._now())
+
+    def set_driver(self, driver: PowerDriver | None) -> None:
+        """For disks that were added or moved. It is None always or never."""
+        self._driver = driver
+
+    def join(self, disk: int) -> None:
+        """Add a disk that spins. Its id is the next, or that of one which was removed."""
+        with self._lock:
+            if disk < len(self._holds):
+                self.restore(disk, "join", "added to the array")
+                return
+            now = self._now()
+            self._shelf.add_disk(now)
+            self._baseline.append(DiskPower(self.drive, now, self._max_backlog_seconds))
+            self._heat.add_disk()
+            self._hit_at.append(-math.inf)
+            self._holds.append(0)
+            self._sources.append(self._rule.data_width)
+            self._kept_until.append(now)
+            self._reasons.append("")
+            self._failures.append(0)
+            self._allowance = Allowance(len(self._holds), self.drive, self.settings, now)
+            self._rule = self._make_rule()
+            self._announce(now, "join", disk, "added to the array")
+
+    def remove(self, disk: int, reason: str) -> None:
+        """It holds nothing any more, and is left out of the model until it is restored."""
+        with self._lock:
+            now, bit = self._now(), self._bit(disk)
+            if not self._shelf.failed & bit:
+                self._take_out(disk, now)
+            self._removed |= bit
+            self._rule = self._make_rule()
+            log.info("disk %d is out of the array: %s", disk, reason)
+            self._announce(now, "remove", disk, reason)
+            self._keep_rule(now)
 
     def set_unwritable(self, disk: int, reason: str | None) -> None:
         """Say why a disk takes no writes, or with None that it takes them again."""
@@ -137,7 +180,8 @@ class Executor:
             now, bit, shelf = self._now(), self._bit(disk), self._shelf
             if not shelf.asleep & bit:
                 if shelf.failed & bit:
-                    raise SleepRefusedError(f"disk {disk} cannot sleep: it has failed")
+                    why = "was drained" if self._removed & bit else "has failed"
+                    raise SleepRefusedError(f"disk {disk} cannot sleep: it {why}")
                 if self._rebuilding & bit:
                     raise DiskBusyError(f"disk {disk} cannot sleep: it is being rebuilt")
                 if objection := self._objection(bit):
@@ -161,7 +205,7 @@ class Executor:
             now = self._now()
             if not self._shelf.failed & self._bit(disk):
                 self._fail(disk, reason, now)
-            elif reason != self._reasons[disk]:
+            elif reason != self._reasons[disk] and not self._removed >> disk & 1:
                 log.warning("disk %d stays out of service: %s", disk, reason)
                 self._announce(now, "fail", disk, reason)
 
@@ -169,6 +213,8 @@ class Executor:
         with self._lock:
             now = self._now()
             if self._shelf.failed & self._bit(disk):
+                self._removed &= ~(1 << disk)
+                self._rule = self._make_rule()
                 self._shelf.interrupt(disk, Trigger.FOUND_SPINNING, now)
                 self._baseline[disk].apply(Trigger.FOUND_SPINNING, now)
                 log.info("disk %d is in service: %s", disk, reason)
@@ -189,8 +235,11 @@ class Executor:
         return 1 << disk
 
     def _make_rule(self) -> SleepRule:
-        home, landing, packed = self._shapes
-        return SleepRule(home, landing, self.settings.reserve, packed, mask_of(self._unwritable))
+        home, others, data_disks = self._shapes
+        unwritable, count = mask_of(self._unwritable), len(self._holds)
+        return SleepRule(
+            home, others, self.settings.reserve, data_disks, unwritable | self._removed, count
+        )
 
     def _note_writability(self, disk: int, reason: str | None) -> None:
         others = {each: why for each, why in self._unwritable.items() if each != disk}
@@ -211,7 +260,7 @@ class Executor:
             spinning=shelf.spinning,
             waking=shelf.waking,
             asleep=shelf.asleep,
-            failed=shelf.failed,
+            failed=shelf.failed & ~self._removed,
             rebuilding=self._rebuilding,
             held=mask_of(disk for disk, holds in enumerate(self._holds) if holds),
             parked=self._parked,
@@ -287,15 +336,18 @@ class Executor:
 
     def _fail(self, disk: int, reason: str, now: float) -> None:
         log.warning("disk %d is out of service: %s", disk, reason)
+        self._take_out(disk, now)
+        self._announce(now, "fail", disk, reason)
+        self._allowance.refill()
+        self._end_quiet_spell(now)
+
+    def _take_out(self, disk: int, now: float) -> None:
         if disk in self._unwritable:
             self._note_writability(disk, None)
         self._failures[disk] += 1
         self._parked &= ~(1 << disk)
         self._shelf.interrupt(disk, Trigger.FAIL, now)
         self._baseline[disk].apply(Trigger.FAIL, now)
-        self._announce(now, "fail", disk, reason)
-        self._allowance.refill()
-        self._end_quiet_spell(now)
 
     def _announce(self, now: float, kind: str, disk: int, reason: str) -> None:
         self._reasons[disk] = reason

@@ -1,6 +1,7 @@
 """The energy of the array, beside an always-on one."""
 
 from collections.abc import Sequence
+from itertools import chain, repeat
 
 from coldspin.disk_sim._power import DiskPower
 from coldspin.disk_sim._profiles import DriveProfile
@@ -25,10 +26,11 @@ class Meter:
 
     def utilisation(self, now: float) -> list[float]:
         self.sample(now)
+        # A disk that was added since then had not been busy.
         then, busy_then = self._older
         return [
             min(1.0, max(0.0, disk.busy_seconds(now) - before) / max(now - then, 1e-9))
-            for disk, before in zip(self._disks, busy_then, strict=True)
+            for disk, before in zip(self._disks, chain(busy_then, repeat(0.0)), strict=False)
         ]
 
     def joules(self, now: float) -> float:

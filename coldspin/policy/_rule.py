@@ -23,26 +23,26 @@ class SleepRule:
     def __init__(
         self,
         home: Shape,
-        landing: Collection[Shape],
+        others: Collection[Shape],
         reserve: int,
-        packed: bool = False,
+        data_disks: int = 0,
         unwritable: int = 0,
+        count: int | None = None,
     ) -> None:
+        """`others` are logs, and stripes in a code that the array is leaving."""
         self.home = home
         self.reserve = reserve
-        self.all_disks = (1 << home.code.n) - 1
+        self.all_disks = (1 << (count or home.code.n)) - 1
         # A write lands on this many disks, so with them spinning it never wakes one.
         self.min_spinning = distance(home.code)
         self._writable = self.all_disks & ~unwritable
         self.data_width = max(1, home.mask.bit_count() - (home.code.n - home.code.k))
         # Under `packed` only the data disks serve reads, and they are never the ones to sleep.
-        packed = packed or None in home.disks
-        data = (disk for disk in home.disks[: home.code.k] if disk is not None)
-        self.data_disks = mask_of(data) if packed else 0
-        is_plain = not packed and home.disks == tuple(range(home.code.n))
+        self.data_disks = data_disks
+        is_plain = not data_disks and all(disk in (at, None) for at, disk in enumerate(home.disks))
         self.cheap_sets = cheap_sets(home.code) if is_plain else CheapSets()
         # An MDS shape bears any n - k erasures, so counting stands in for rank.
-        shapes = (home, *landing)
+        shapes = (home, *others)
         self._counted = {(s.mask, s.code.n - s.code.k) for s in shapes if s.code.is_mds}
         self._ranked = [shape for shape in shapes if not shape.code.is_mds]
 

@@ -19,7 +19,12 @@ _MAX_PLACED_EXTENTS = 32_768
 
 
 def placement_for(scenario: Scenario) -> Placement:
-    return Placement(scenario.code, distance(scenario.code), scenario.layout, scenario.disk_bytes)
+    return Placement(
+        scenario.code,
+        distance(scenario.code),
+        scenario.layout,
+        [scenario.disk_bytes] * scenario.code.n,
+    )
 
 
 class Array:
@@ -98,7 +103,7 @@ class Array:
         self._put_at_home(key, extent)
 
     def place(self, size: int) -> Geometry | None:
-        limit = self.placement.write_limit
+        limit = self.placement.limits[0].write
         geometry = self.placement.place(
             size,
             width=self.width,
@@ -186,7 +191,8 @@ class Array:
             self.landed_on[disk] += nbytes
 
     def _publish_shapes(self) -> None:
-        self.power.set_shapes(self._home, self._shapes, packed=self.scenario.layout == "packed")
+        data_disks = range(self.width) if self.scenario.layout == "packed" else ()
+        self.power.set_shapes(self._home, self._shapes, data_disks)
 
     def _settled_order(self) -> Sequence[int]:
         """The disk of each chunk of settled data, as a cycle."""

@@ -34,7 +34,7 @@ class Fill:
 
     def _certain_bytes(self) -> int:
         """A new key may be an overwrite, so a little growth does not tip a fill over a boundary."""
-        doubt = int(self._placement.disk_bytes * _DOUBTFUL_SHARE)
+        doubt = int(self._placement.smallest_bytes * _DOUBTFUL_SHARE)
         return max(min(self._first_bytes, self.live_bytes), self.live_bytes - doubt)
 
     def rewrites(self, width: int) -> Iterator[tuple[int, float]]:

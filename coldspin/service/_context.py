@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from starlette.requests import Request
 
 from coldspin.service._async_store import AsyncStore
+from coldspin.service._data_folder import Folders
 from coldspin.service._request_meter import RequestMeter
 from coldspin.service._settings import Settings
 from coldspin.store import Store
@@ -14,6 +15,7 @@ from coldspin.store import Store
 class Context:
     settings: Settings
     blocks: AsyncStore
+    folders: Folders
     requests: RequestMeter = field(default_factory=RequestMeter)
     coding_requests: int = 0
 

@@ -7,7 +7,7 @@ import resource
 import signal
 import socket
 import ssl
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 import uvicorn
@@ -21,7 +21,7 @@ from coldspin.service._allocator import keep_trimming, use_one_heap
 from coldspin.service._app import make_app
 from coldspin.service._async_store import AsyncStore
 from coldspin.service._context import Context
-from coldspin.service._data_folder import open_store
+from coldspin.service._data_folder import Folders
 from coldspin.service._protocol import limited_protocol
 from coldspin.service._settings import Settings
 
@@ -38,8 +38,8 @@ class _Server(uvicorn.Server):
         yield
 
 
-def serve(settings: Settings) -> None:
-    """Run until SIGTERM or SIGINT."""
+def serve(settings: Settings, read_again: Callable[[], Settings] | None = None) -> None:
+    """Run until SIGTERM or SIGINT. `read_again` is asked for folders when a disk is added."""
     kernel = kernel_name()
     _check_tls(settings)
     _allow_many_files()
@@ -52,8 +52,9 @@ def serve(settings: Settings) -> None:
             s3 = stack.enter_context(_bound(settings, settings.s3_port))
         if settings.access_log:
             access_log = stack.enter_context(closing(AccessLog(settings.access_log)))
-        store = stack.enter_context(open_store(settings))
-        context = Context(settings, AsyncStore(store, settings.max_requests, access_log))
+        folders = Folders(settings, read_again)
+        store = stack.enter_context(folders.open_store())
+        context = Context(settings, AsyncStore(store, settings.max_requests, access_log), folders)
         stack.enter_context(context.blocks.running(settings.time_scale))
         apps = [("REST API and dashboard", make_app(context), rest)]
         if s3:

@@ -1,49 +1,139 @@
 """Opening the store on real folders, for one process at a time."""
 
-import fcntl
 import os
 import shutil
 import threading
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence, Set
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+from coldspin import ColdspinError
 from coldspin.disk_sim._clock import ScaledClock
 from coldspin.disk_sim._drivers import PowerDriver, make_driver
 from coldspin.disk_sim._volume import FolderVolume, Volume
+from coldspin.service._folder_locks import FolderLocks
 from coldspin.service._settings import Settings
-from coldspin.store import Ballast, Environment, OpenError, Store, creation_code
+from coldspin.store import Ballast, DiskConflictError, Environment, OpenError, Store, creation_code
 
 _SPARE_BYTES = 1 << 30
 
 
-@contextmanager
-def open_store(settings: Settings, *, read_only: bool = False) -> Iterator[Store]:
-    data, options = settings.data, replace(settings.store_options(), read_only=read_only)
+class Folders:
+    """Where the disks are. `read_again` gives the settings as they are now."""
+
+    def __init__(
+        self, settings: Settings, read_again: Callable[[], Settings] | None = None
+    ) -> None:
+        self.settings = settings
+        self._read_again = read_again
+        self._read_only = False
+        self._locks = FolderLocks(settings.disk_timeout)
+        self._lock = threading.Lock()
+        self._devices: dict[str, str] = {}
+        # The real ones that have been listed at any time.
+        self._listed: set[Path] = set()
+
+    @contextmanager
+    def open_store(self, *, read_only: bool = False) -> Iterator[Store]:
+        settings, data, self._read_only = self.settings, self.settings.data, read_only
+        options = replace(settings.store_options(), read_only=read_only)
+        _check_driver(settings)
+        try:
+            try:
+                if not read_only and not data.exists():
+                    creation_code(options)  # so that a bad setting leaves no folder behind
+                    _make_durable_folder(data)
+                self._locks.lock(data)
+            except OSError as error:
+                raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
+            self._take(settings)
+            shares_a_file_system = not (settings.disk_folders or read_only)
+            environment = Environment(
+                volumes=self._volumes,
+                clock=ScaledClock(settings.time_scale),
+                index_folder=data / "index",
+                lists_folders=bool(settings.disk_folders),
+                spares=lambda: _real(self.settings.spare_folders),
+                set_bytes=self._set_bytes,
+                on_folders_in_use=self._lock_only,
+                make_driver=self._driver,
+                ballast=Ballast(data / "ballast" if shares_a_file_system else None),
+                cache=FolderVolume(data / "cache"),
+                has_spare_room=lambda: _has_spare_room(data),
+            )
+            with Store(options, environment) as store:
+                yield store
+        finally:
+            self._locks.release_all_but()
+
+    def refresh(self) -> None:
+        """Before a disk is added: take the folders, sizes and devices that are now configured."""
+        old = self.settings
+        try:
+            new = self._read_again() if self._read_again else old
+            if (old.data, old.power_driver, not old.disk_folders) != (
+                new.data,
+                new.power_driver,
+                not new.disk_folders,
+            ):
+                raise OpenError("it describes another shelf; restart the daemon")
+            _check_driver(new)
+            self._take(new)
+        except (ColdspinError, OSError) as error:
+            raise DiskConflictError(f"the configuration cannot be used: {error}") from None
+
+    def _take(self, settings: Settings) -> None:
+        with self._lock:
+            self._locks.lock_disks(settings.real_folders)
+            self._listed.update(settings.real_folders)
+            self._devices.update(
+                zip(map(str, settings.real_folders), settings.devices, strict=False)
+            )
+            self.settings = settings
+
+    def _lock_only(self, names: Set[str]) -> None:
+        with self._lock, suppress(OpenError):
+            in_use = self._listed.intersection(map(Path, names))
+            self._locks.release_all_but({self.settings.data, *in_use})
+            self._locks.lock_disks(in_use)
+
+    def _volumes(self, count: int) -> list[Volume]:
+        if listed := self.settings.disk_folders:
+            return _real(listed)
+        root = self.settings.data / "disks"
+        if count and not self._read_only:
+            _make_durable_folder(root)
+        places = [root / f"{disk:02}" for disk in range(count)]
+        found: set[Path] = set()
+        # The listing tells folders from files by itself; asking each would wait for a dead mount.
+        with suppress(FileNotFoundError), os.scandir(root) as entries:
+            found = {
+                Path(e.path) for e in entries if e.is_symlink() or e.is_dir(follow_symlinks=False)
+            }
+        others = sorted(found.difference(places))
+        return [FolderVolume(folder) for folder in places + others]
+
+    def _set_bytes(self, disk: int, folder: str) -> int | None:
+        settings, sizes = self.settings, list(map(int, self.settings.disk_sizes))
+        if settings.disk_folders:
+            return dict(zip(map(str, settings.real_folders), sizes, strict=False)).get(folder)
+        return sizes[disk] if disk < len(sizes) else None
+
+    def _driver(self, volumes: Sequence[Volume]) -> PowerDriver | None:
+        """A disk's device is that of the folder it was found in."""
+        if self.settings.power_driver is None:
+            return None
+        return make_driver(self.settings.power_driver, [self._devices.get(v.name) for v in volumes])
+
+
+def _check_driver(settings: Settings) -> None:
     if settings.power_driver:
         make_driver(settings.power_driver, settings.devices)
-    with ExitStack() as stack:
-        try:
-            if not read_only and not data.exists():
-                creation_code(options)  # so that a bad setting leaves no folder behind
-                _make_durable_folder(data)
-            stack.enter_context(_locked(data))
-        except OSError as error:
-            raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
-        _lock_disks(settings.disk_folders, settings.disk_timeout, stack)
-        shares_a_file_system = not (settings.disk_folders or read_only)
-        environment = Environment(
-            volumes=lambda count: _volumes(settings, count, read_only),
-            clock=ScaledClock(settings.time_scale),
-            index_folder=data / "index",
-            make_driver=lambda volumes: _driver(settings, volumes),
-            ballast=Ballast(data / "ballast" if shares_a_file_system else None),
-            cache=FolderVolume(data / "cache"),
-            has_spare_room=lambda: _has_spare_room(data),
-        )
-        yield stack.enter_context(Store(options, environment))
+
+
+def _real(folders: Sequence[Path]) -> list[Volume]:
+    return [FolderVolume(folder, is_real=True) for folder in folders]
 
 
 def _has_spare_room(data: Path) -> bool:
@@ -51,75 +141,12 @@ def _has_spare_room(data: Path) -> bool:
     return usage.free > min(_SPARE_BYTES, usage.total // 4)
 
 
-def _volumes(settings: Settings, count: int, read_only: bool) -> list[Volume]:
-    if listed := settings.disk_folders:
-        if count and len(listed) != count:
-            raise OpenError(f"the code needs {count} disks, but disk_folders lists {len(listed)}")
-        return [FolderVolume(folder) for folder in listed]
-    root = settings.data / "disks"
-    if count and not read_only:
-        _make_durable_folder(root)
-    places = [root / f"{disk:02}" for disk in range(count)]
-    found: set[Path] = set()
-    # The listing tells folders from files by itself; asking each would wait for a dead mount.
-    with suppress(FileNotFoundError), os.scandir(root) as entries:
-        found = {Path(e.path) for e in entries if e.is_symlink() or e.is_dir(follow_symlinks=False)}
-    others = sorted(found - set(places))
-    return [FolderVolume(folder) for folder in places + others]
-
-
-def _lock_disks(folders: Sequence[Path], limit_seconds: float, stack: ExitStack) -> None:
-    """A folder that gives an error or no answer is left for the store to report."""
-    refusals: list[OpenError] = []
-
-    def lock(folder: Path) -> None:
-        try:
-            stack.enter_context(_locked(folder))
-        except OpenError as refusal:
-            refusals.append(refusal)
-        except OSError:
-            return
-
-    threads = [threading.Thread(target=lock, args=[folder], daemon=True) for folder in folders]
-    deadline = time.monotonic() + limit_seconds
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join(max(0.0, deadline - time.monotonic()))
-    if refusals:
-        raise refusals[0]
-
-
-def _driver(settings: Settings, volumes: Sequence[Volume]) -> PowerDriver | None:
-    """A disk's device is that of the folder it was found in."""
-    if settings.power_driver is None:
-        return None
-    devices = dict(zip(map(str, settings.disk_folders), settings.devices, strict=True))
-    return make_driver(settings.power_driver, [devices[volume.name] for volume in volumes])
-
-
 def _make_durable_folder(folder: Path) -> None:
     if not folder.is_dir():
         _make_durable_folder(folder.parent)
         folder.mkdir()
-        with _opened(folder.parent) as handle:
-            os.fsync(handle)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    with _opened(folder) as handle:
+        handle = os.open(folder.parent, os.O_RDONLY | os.O_DIRECTORY)
         try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OpenError(f"{folder} is in use by another coldspin process") from None
-        yield
-
-
-@contextmanager
-def _opened(folder: Path) -> Iterator[int]:
-    handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        yield handle
-    finally:
-        os.close(handle)
+            os.fsync(handle)
+        finally:
+            os.close(handle)

@@ -1,5 +1,6 @@
 """Prometheus metrics, gathered at each scrape from memory alone."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import get_args
 
@@ -7,7 +8,6 @@ from prometheus_client import CollectorRegistry, ProcessCollector, disable_creat
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from coldspin.disk_sim._power import PowerState
 from coldspin.service import _models as models
 from coldspin.service._context import Context
 from coldspin.service._reports import disk_reports, energy_report, status_report
@@ -46,6 +46,7 @@ class _StoreCollector(Collector):
         yield from _disks(disk_reports(self._context.store))
         yield from _array(status)
         yield from _space(status)
+        yield from _move(status.reshape)
         yield from self._work(status)
 
     def _work(self, status: models.Status) -> Iterator[Metric]:
@@ -103,7 +104,7 @@ def _energy(energy: models.Energy) -> Iterator[Metric]:
 
 def _disks(disks: list[models.Disk]) -> Iterator[Metric]:
     states: dict[tuple[str, ...], float] = {
-        (str(disk.id), state): disk.state == state for disk in disks for state in PowerState
+        (str(disk.id), state): disk.state == state for disk in disks for state in models.DISK_STATES
     }
     yield _metric("disk_state", "1 for the state that a disk is in.", states, "disk", "state")
     for name, help_text, field in (
@@ -113,6 +114,7 @@ def _disks(disks: list[models.Disk]) -> Iterator[Metric]:
         ("disk_writes_total", "Write accesses.", "writes"),
         ("disk_energy_joules_total", "Modelled energy.", "energy_joules"),
         ("disk_writable", "0 for a disk that has failed or is read-only.", "writable"),
+        ("disk_size_bytes", "What it may hold.", "size_bytes"),
         ("disk_used_bytes", "Taken by chunks.", "used_bytes"),
     ):
         yield _metric(name, help_text, {str(d.id): getattr(d, field) for d in disks}, "disk")
@@ -146,6 +148,16 @@ def _array(status: models.Status) -> Iterator[Metric]:
     yield _metric(
         "overloaded", "1 if the spinning disks cannot carry the reads.", status.overloaded
     )
+
+
+def _move(move: models.Move) -> Iterator[Metric]:
+    yield _metric("reshape_running", "1 during a reshape, drain, swap or upgrade.", move.running)
+    yield _metric("reshape_done_bytes", "Moved so far by it, or by the last.", move.done)
+    yield _metric("reshape_total_bytes", "To be moved in all.", move.total)
+    yield _metric("reshape_bytes_per_second", "Its recent rate.", move.bytes_per_second or 0)
+    unknown = math.nan if move.running else 0
+    seconds = unknown if move.seconds_left is None else move.seconds_left
+    yield _metric("reshape_seconds_left", "At that rate; NaN while that is unknown.", seconds)
 
 
 def _space(status: models.Status) -> Iterator[Metric]:

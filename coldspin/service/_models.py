@@ -1,11 +1,15 @@
 """The documents that the status routes answer with. Times and energy are simulated."""
 
-from typing import Literal
+from typing import Final, Literal
 
 from pydantic import BaseModel, Field
 
 from coldspin.disk_sim._power import PowerState
 from coldspin.store import Health, Layout
+
+DRAINED: Final = "drained"
+DiskState = PowerState | Literal["drained"]
+DISK_STATES: tuple[DiskState, ...] = (*PowerState, DRAINED)
 
 
 class Progress(BaseModel):
@@ -16,7 +20,7 @@ class Progress(BaseModel):
 
 class Disk(BaseModel):
     id: int
-    state: PowerState
+    state: DiskState
     temperature: Literal["hot", "cold"]
     reason: str = Field(description="Why it sleeps, spins, takes no writes or has failed")
     writable: bool = Field(description="False if it has failed, or is read but not written")
@@ -28,7 +32,12 @@ class Disk(BaseModel):
     energy_joules: float
     utilisation: float = Field(description="The share of the last minute that it was busy")
     used_bytes: int
-    role: Literal["mixed", "data", "parity", "unused"] = Field(description="`mixed` under spread")
+    size_bytes: int
+    folder: str | None = Field(description="Null for a drained disk that is no longer listed")
+    copying_to: str | None = Field(description="The spare folder, during a swap")
+    role: Literal["mixed", "data", "parity", "unused", "leaving", "drained"] = Field(
+        description="`mixed` under spread"
+    )
     stand_ins: list[int] | None = Field(
         description="For a disk that does not spin: the disks that decode its data, if any can"
     )
@@ -89,6 +98,26 @@ class Scrub(Progress):
     damaged_chunks: int = Field(description="Found since the start, by scrubs and by reads")
 
 
+class Move(Progress):
+    """`done` and `total` are bytes of the present or the last move. Seconds are real."""
+
+    job: Literal["upgrade", "reshape", "drain", "swap"] | None
+    bytes_per_second: float | None = Field(description="Over the last two minutes")
+    seconds_left: float | None
+
+
+class Outlook(BaseModel):
+    """What a reshape or a drain comes to."""
+
+    code: CodeSummary
+    layout: Layout
+    joining_folders: list[str]
+    leaving_disks: list[int]
+    move_bytes: int
+    capacity_bytes: int
+    failures_survived: int = Field(description="At every moment on the way, if none has failed")
+
+
 class Status(BaseModel):
     health: Health
     warnings: list[str]
@@ -103,7 +132,7 @@ class Status(BaseModel):
     kernel: str
     time_scale: float
     fault_injection: bool
-    disk_states: dict[PowerState, int]
+    disk_states: dict[DiskState, int]
     failures_survived: int = Field(description="Further failures that lose nothing; -1 if lost")
     failures_survived_without_wake: int
     background_errors: int = Field(description="Errors in background work since the start")
@@ -112,7 +141,7 @@ class Status(BaseModel):
     landed_bytes: int
     capacity_bytes: int
     free_bytes: int
-    disk_bytes: int
+    disk_bytes: int = Field(description="The size of the smallest disk")
     width: Width
     overloaded: bool = Field(description="Reads have long asked more than the spinning disks carry")
     cache: Cache
@@ -121,7 +150,7 @@ class Status(BaseModel):
     settle: Progress
     scrub: Scrub
     rebuild: Rebuild
-    reshape: Progress = Field(description="In bytes, for the upgrade from an older format")
+    reshape: Move
 
 
 class Energy(BaseModel):

@@ -6,9 +6,10 @@ from importlib import metadata
 
 from coldspin.codecs import Code, kernel_name
 from coldspin.disk_sim._power import PowerState
+from coldspin.policy._reports import DiskReport
 from coldspin.service import _models as models
 from coldspin.service._context import Context
-from coldspin.store import FORMAT_VERSION, WAYS, Store
+from coldspin.store import FORMAT_VERSION, WAYS, DiskFacts, Store
 
 try:
     VERSION = metadata.version("coldspin")
@@ -26,13 +27,17 @@ def energy_report(store: Store) -> models.Energy:
 
 def disk_reports(store: Store) -> list[models.Disk]:
     reports = []
-    for power, facts in zip(store.power.disks(), store.disks(), strict=True):
+    # The model keeps the disks that a reshape has taken away.
+    for facts, power in zip(store.disks(), store.power.disks(), strict=False):
         spins = power.state in (PowerState.ACTIVE, PowerState.IDLE)
         fields = {
             **asdict(power),
             **asdict(facts),
+            "state": _state(facts, power),
             "reason": store.power.unwritable().get(power.id, power.reason),
-            "stand_ins": None if spins else store.power.stand_ins(power.id),
+            "stand_ins": None
+            if spins or facts.role == "drained"
+            else store.power.stand_ins(power.id),
         }
         reports.append(models.Disk.model_validate(fields))
     return reports
@@ -41,7 +46,10 @@ def disk_reports(store: Store) -> list[models.Disk]:
 def status_report(context: Context) -> models.Status:
     store, settings = context.store, context.settings
     fields = asdict(store.diagnose()) | asdict(store.overview())
-    states, repair = Counter(disk.state for disk in store.power.disks()), store.tallies["repair"]
+    states, repair = (
+        Counter(map(_state, store.disks(), store.power.disks())),
+        store.tallies["repair"],
+    )
     if overloaded := store.power.overloaded():
         fields["warnings"].append("reads ask more of the spinning disks than they can carry")
     fields["scrub"]["damaged_chunks"] = sum(each.damaged_chunks for each in store.tallies.values())
@@ -63,7 +71,7 @@ def status_report(context: Context) -> models.Status:
         kernel=kernel_name(),
         time_scale=settings.time_scale,
         fault_injection=settings.fault_injection,
-        disk_states={state: states[state] for state in PowerState},
+        disk_states={state: states[state] for state in models.DISK_STATES},
         background_errors=store.setbacks.count,
         overloaded=overloaded,
         cache=models.Cache(
@@ -77,6 +85,10 @@ def status_report(context: Context) -> models.Status:
 
 def check_report(store: Store) -> models.CheckReport:
     return models.CheckReport.model_validate(store.check(), from_attributes=True)
+
+
+def _state(facts: DiskFacts, power: DiskReport) -> models.DiskState:
+    return models.DRAINED if facts.role == "drained" else power.state
 
 
 def _decodes(store: Store) -> models.Decodes:

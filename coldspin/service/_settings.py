@@ -22,9 +22,10 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 from coldspin import ColdspinError
 from coldspin.disk_sim._profiles import DriveProfile, get_drive
 from coldspin.policy._settings import PolicySettings
-from coldspin.store import Layout, Options
+from coldspin.store import MIN_DISK_BYTES, Layout, Options
 
 Port = Annotated[int, Field(ge=0, le=65535)]
+DiskSize = Annotated[ByteSize, Field(ge=MIN_DISK_BYTES, le=1 << 50)]
 
 # An IPv4 address is told by its last label, which is a number.
 _HOST_NAME = re.compile(r"([\w-]+\.)*(?![0-9]+\Z)[\w-]+", re.ASCII)
@@ -54,6 +55,8 @@ class Settings(BaseModel):
     disk_timeout: float = Field(Options.disk_timeout, ge=0.1, le=86400)
 
     disk_folders: Annotated[list[Path], NoDecode] = []
+    spare_folders: Annotated[list[Path], NoDecode] = []
+    disk_sizes: Annotated[list[DiskSize], NoDecode] = []
     power_driver: Literal["hdparm", "sg_start"] | None = None
     devices: Annotated[list[str], NoDecode] = []
 
@@ -72,7 +75,15 @@ class Settings(BaseModel):
     s3_access_key: str | None = None
     s3_secret_key: SecretStr | None = None
 
-    @field_validator("disk_folders", "devices", "allowed_hosts", "s3_domain", mode="before")
+    @field_validator(
+        "disk_folders",
+        "spare_folders",
+        "disk_sizes",
+        "devices",
+        "allowed_hosts",
+        "s3_domain",
+        mode="before",
+    )
     @classmethod
     def _split_at_commas(cls, value: object) -> object:
         return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
@@ -110,16 +121,39 @@ class Settings(BaseModel):
             )
         if self.s3_port and self.s3_port == self.port:
             raise ValueError(f"port and s3_port are both {self.port}")
-        if len({folder.resolve() for folder in self.disk_folders}) < len(self.disk_folders):
-            raise ValueError("disk_folders lists one folder twice")
+        return self
+
+    @model_validator(mode="after")
+    def _check_folders(self) -> Self:
+        folders = self.real_folders
+        lists = "disk_folders" + " with spare_folders" * bool(self.spare_folders)
+        if len({folder.resolve() for folder in folders}) < len(folders):
+            raise ValueError(f"{lists} lists one folder twice")
+        simulated = (self.data / "disks").resolve()
+        if not self.disk_folders and any(simulated in each.resolve().parents for each in folders):
+            raise ValueError(f"spare_folders must lie outside {simulated}")
         if bool(self.power_driver) != bool(self.devices):
             raise ValueError("power_driver and devices go together")
-        if self.devices and len(self.devices) != len(self.disk_folders):
+        if self.devices and (len(self.devices) != len(folders) or not self.disk_folders):
             raise ValueError(
-                f"devices lists {len(self.devices)} and disk_folders {len(self.disk_folders)}; "
+                f"devices lists {len(self.devices)} and {lists} {len(folders)}; "
                 "each folder needs its device, in the same order"
             )
+        if self.disk_folders and len(self.disk_sizes) not in (
+            0,
+            len(self.disk_folders),
+            len(folders),
+        ):
+            raise ValueError(
+                f"disk_sizes lists {len(self.disk_sizes)} and {lists} {len(folders)}; "
+                "each folder needs its size, in the same order"
+            )
         return self
+
+    @property
+    def real_folders(self) -> list[Path]:
+        """In the order of `devices` and `disk_sizes`."""
+        return [*self.disk_folders, *self.spare_folders]
 
     def store_options(self) -> Options:
         return Options(

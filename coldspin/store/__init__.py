@@ -7,12 +7,15 @@ from coldspin.store._errors import (
     BlockTooLargeError,
     DiskConflictError,
     InvalidRequestError,
+    NoSpareError,
     OpenError,
 )
 from coldspin.store._health import Health
 from coldspin.store._limits import MAX_KEY_BYTES, check_key, check_text
 from coldspin.store._options import Environment, Options
+from coldspin.store._overview import DiskFacts
 from coldspin.store._placement import Geometry, Placement, home_shape, landing_shape
+from coldspin.store._reshaping import Outlook
 from coldspin.store._store import BLOCKS, Store
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, MIN_DISK_BYTES, Layout, Part, Record
 from coldspin.store.members import creation_code
@@ -44,6 +47,7 @@ __all__ = [
     "CachedRanges",
     "Change",
     "DiskConflictError",
+    "DiskFacts",
     "Edit",
     "Environment",
     "Geometry",
@@ -52,8 +56,10 @@ __all__ = [
     "Layout",
     "Lookup",
     "Name",
+    "NoSpareError",
     "OpenError",
     "Options",
+    "Outlook",
     "Part",
     "Placement",
     "Record",

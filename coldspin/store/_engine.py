@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from coldspin import ColdspinError
 from coldspin.disk_sim._volume import Bytes
 from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
-from coldspin.store._placement import WRITE_SHARE
+from coldspin.store._space import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
 from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
 from coldspin.store.members import Array
@@ -47,7 +47,7 @@ class Engine:
         self.doubt = doubt
         self._array = array
         self._folder = folder
-        if ledger and catalog.placement.disk_bytes < ledger.disk_bytes:
+        if array.sizes.shrunk:
             self._check_fits()
         if self.doubt:
             log.error("salvage mode, read-only: %s", self.doubt)
@@ -71,6 +71,23 @@ class Engine:
     def record(self) -> None:
         if not (self.doubt or self._array.options.read_only):
             self.bookkeeper.record()
+
+    def moving(self) -> tuple[int, int] | None:
+        """The bytes done and in all, while there is an upgrade, a reshape, a drain or a swap."""
+        catalog, roster, copier = self.catalog, self._array.roster, self.maintenance.copier
+        if not (roster.job or roster.label.swap or catalog.stripes.outdated):
+            return None
+        left, total = catalog.outdated_bytes, self.bookkeeper.reshape_bytes
+        if roster.job and catalog.roster is not roster:
+            left = total
+        if (swap := roster.label.swap) and self._array.disks[swap.disk].bay.name != swap.target:
+            left += copier.bytes_left() if copier else catalog.stripes.used[swap.disk]
+        return max(0, total - left), max(total, left)
+
+    def plan_move(self, more_bytes: int) -> None:
+        """The total goes on growing for as long as one move overlaps the next."""
+        _, total = self.moving() or (0, 0)
+        self.bookkeeper.reshape_bytes = max(0, total + more_bytes)
 
     def write_piece(self, payload: list[Bytes], contents: Contents) -> None:
         """Write part of an upload. If that needs room, only this upload waits for it."""
@@ -123,9 +140,9 @@ class Engine:
         # An abandoned stripe's files must be gone before the next engine could adopt them.
         while self.writer.rows_in_hand:
             self._array.threads.sleep(0.001)
-        bookkeeper.wait_until_idle()
-        if is_saved:
-            self._folder.leave_digest(catalog.database)
+        with bookkeeper.paused():
+            if is_saved:
+                self._folder.leave_digest(catalog.database)
 
     def _start(self) -> None:
         for disk, count in self.maintenance.repairer.waiting().items():
@@ -153,11 +170,14 @@ class Engine:
                 self.maintenance.move_now(torn, "a crash left them incomplete")
 
     def _check_fits(self) -> None:
-        table, size = self.catalog.stripes, self.catalog.placement.disk_bytes
-        used, longest = max(table.used), max((s.length for s in table.by_id.values()), default=0)
-        if used > min(size * WRITE_SHARE, size - longest):
-            self.catalog.close("the disk size is too small")
-            raise OpenError(
-                f"a disk holds {used} bytes and needs {longest} more to compact them, too many for "
-                f"a disk size of {size}; leave out --disk-size, or raise it"
-            )
+        table, sizes = self.catalog.stripes, self._array.sizes
+        longest = max((stripe.length for stripe in table.by_id.values()), default=0)
+        for disk in sorted(sizes.shrunk):
+            used, size = table.used[disk], sizes.by_disk[disk]
+            if used > min(size * WRITE_SHARE, size - longest):
+                self.catalog.close("the disk size is too small")
+                raise OpenError(
+                    f"a disk holds {used} bytes and needs {longest} more to compact them, too many "
+                    f"for a disk size of {size}; leave out --disk-size, or raise it"
+                )
+        sizes.shrunk.clear()

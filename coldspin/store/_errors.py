@@ -30,7 +30,11 @@ class UnavailableError(ColdspinError):
 
 
 class DiskConflictError(ColdspinError):
-    """A disk cannot be restored or replaced in its present state."""
+    """The disks cannot be changed as asked, in their present state."""
+
+
+class NoSpareError(DiskConflictError):
+    """No spare folder is free."""
 
 
 class CorruptError(ColdspinError):

@@ -18,11 +18,14 @@ from coldspin.store.catalog import find_lost_chunks, list_chunks, take_inventory
 from coldspin.store.format import FOLDER, Stripe, files_of
 from coldspin.store.members import (
     LABEL,
+    NOWHERE,
     Array,
     Finding,
+    Place,
     durable_chunks,
     examine,
     make_blank,
+    newest_label,
     raise_shortage,
     stored_chunks,
 )
@@ -31,6 +34,7 @@ T = TypeVar("T")
 
 _POLL_SECONDS = 0.05
 _MAX_PROBE_BYTES = 1 << 20
+_LATER_ROSTER = "it knows of a later code or set of disks; restart the daemon"
 
 
 class Membership:
@@ -46,6 +50,8 @@ class Membership:
 
     def restore(self, disk: int) -> None:
         array = self._array
+        if disk not in array.roster.members:
+            raise DiskConflictError(f"disk {disk} was drained; `replace` puts a blank one in")
         if disk not in array.healthy():
             self._bring_in(disk, "restore", "restored by the operator")
         elif self._takes_no_writes(disk):
@@ -54,30 +60,71 @@ class Membership:
                     problem = array.power.unwritable().get(disk, array.disks[disk].full_because)
                     raise DiskConflictError(f"disk {disk} still cannot be written: {problem}")
 
-    def replace(self, disk: int, *, force: bool) -> None:
+    def own_place(self, disk: int) -> Place:
+        """Its folder, if that may be erased."""
+        array, bay = self._array, self._array.disks[disk].bay
+        if bay.volume is NOWHERE:
+            raise DiskConflictError(f"disk {disk} has no folder; add one to spare_folders")
+        finding = self._outcome(disk, "replaced", bay.read(examine))
+        if finding.is_unreadable:
+            raise DiskConflictError(f"disk {disk} cannot be replaced: {finding.problem}")
+        if finding.identity not in (None, (array.id, disk)):
+            raise DiskConflictError(
+                f"disk {disk} cannot be replaced: {finding.name} holds another disk; "
+                "move that away first"
+            )
+        return bay.volume, finding
+
+    def replace(self, disk: int, *, force: bool, spare: Place | None = None) -> None:
+        """With a spare, the old folder is not touched, and not asked either."""
         array = self._array
+        if (swap := array.roster.label.swap) and swap.disk == disk:
+            raise DiskConflictError(
+                f"disk {disk} is being copied to {swap.target}; let that end, or call it off"
+            )
         with array.awake([disk], "it is to be replaced"):
-            finding = self._outcome(disk, "replaced", array.disks[disk].bay.read(examine))
-            if finding.is_unreadable:
-                raise DiskConflictError(f"disk {disk} cannot be replaced: {finding.problem}")
-            if finding.identity not in (None, (array.id, disk)):
-                raise DiskConflictError(
-                    f"disk {disk} cannot be replaced: {finding.name} holds another disk; "
-                    "move that away first"
-                )
-            self._take_out_to_erase(disk, force)
+            volume, finding = spare or self.own_place(disk)
+            self.sizes_with(disk, finding)
+            self._take_out_to_erase(disk, force, is_asked=not spare)
         # With the fault in the ledger, a crash from here on leaves the disk failed.
         self._engine.record()
+        if spare:
+            array.move(disk, volume)
         self._wait_for_late_changes(disk, "replaced")
         array.ledgers[disk] = None
         self._change(disk, "replaced", lambda volume: make_blank(volume, array.labels[disk]))
-        self._bring_in(disk, "replace", "replaced by a blank disk")
+        self._bring_in(disk, "replace", f"replaced by {volume.name if spare else 'a blank disk'}")
+
+    def sizes_with(self, disk: int, finding: Finding) -> list[int]:
+        """All the sizes, with this folder for the disk. Refuses one that is too small."""
+        array, catalog = self._array, self._engine.catalog
+        sizes = array.sizes.with_new({disk: finding})
+        if sizes[disk] < array.sizes.by_disk[disk] and disk not in array.roster.leaving:
+            placement = array.placement_for(array.roster, sizes)
+            used = catalog.stripes.used[disk]
+            if used > placement.limits[disk].write or not placement.holds(catalog.totals.live, 0):
+                raise DiskConflictError(
+                    f"{finding.name} takes {sizes[disk]} bytes, too few to stand in for disk "
+                    f"{disk}, which holds {used}; use a larger one, or drain the disk first"
+                )
+        return sizes
+
+    def put_in_service(self, number: int, kind: str, reason: str) -> None:
+        """The catalog must know what it lacks."""
+        power, disk = self._array.power, self._array.disks[number]
+        with self._engine.catalog.lock:
+            disk.fault, disk.may_return, disk.full_because = None, False, None
+            if number in power.failed():
+                power.restore(number, kind, reason)
+            else:
+                power.set_unwritable(number, None)
+                power.note(kind, reason, number)
 
     def patients(self) -> Iterator[int]:
         """The disks that were out for a reason that may have passed, and are due for a try."""
         array, now = self._array, self._array.threads.now()
         for disk in array.disks:
-            if not disk.retry.is_due(now):
+            if disk.number not in array.roster.members or not disk.retry.is_due(now):
                 continue
             # One that sleeps is not woken for this.
             may_write = self._takes_no_writes(disk.number) and array.power.is_spinning(disk.number)
@@ -126,11 +173,14 @@ class Membership:
         self._engine.record()
         return disk in array.writable()
 
-    def _take_out_to_erase(self, disk: int, force: bool) -> None:
+    def _take_out_to_erase(self, disk: int, force: bool, *, is_asked: bool) -> None:
         array, catalog = self._array, self._engine.catalog
         held: Collection[int] = ()
-        if not force:
+        if not force and is_asked:
             held = self._outcome(disk, "replaced", array.disks[disk].bay.read(stored_chunks))
+        elif not force:
+            with catalog.lock:
+                held = {*catalog.stripes.by_id, *catalog.stripes.by_segment}
         if held:
             # The others and their chunks must be there in fact, not just at the last look.
             others = array.healthy() - {disk}
@@ -163,7 +213,7 @@ class Membership:
         if self._engine.doubt or catalog.closed_because:
             return bool(held)
         behind = [each for each, ids in enumerate(table.missing) if ids]
-        if len({disk, *failed, *behind}) < array.distance:
+        if len({disk, *failed, *behind}) < array.roster.least_distance:
             return False
         patterns = {}
         for stripe in stripes:
@@ -193,14 +243,26 @@ class Membership:
             raise DiskConflictError(
                 f"disk {number} cannot be restored: {problem}; put the disk back, or replace it"
             )
-        self.needs_reload = self._engine.is_outdated_by(finding.ledger)
+        is_outdated = self._engine.is_outdated_by(finding.ledger)
+        if is_outdated and self._knows_later_roster(finding):
+            disk.fail(_LATER_ROSTER, lasting=False)
+            raise DiskConflictError(f"disk {number} cannot be restored now: {_LATER_ROSTER}")
+        self.needs_reload = is_outdated
         take_inventory(catalog, {number: listing})
+        if not (listing or finding.ledger):
+            self._engine.bookkeeper.resize(
+                {number: finding}, array.sizes.with_new({number: finding})
+            )
         with catalog.lock:
             array.note_finding(number, finding)
-            disk.fault, disk.may_return, disk.full_because = None, False, None
-            array.power.restore(number, kind, reason)
+            self.put_in_service(number, kind, reason)
         if not self.needs_reload:
             self._engine.record()
+
+    def _knows_later_roster(self, finding: Finding) -> bool:
+        array, label = self._array, self._array.roster.label
+        ledgers = filter(None, [*array.ledgers, finding.ledger])
+        return newest_label([label, finding.label or label], ledgers).revision != label.revision
 
     def _wait_for_late_changes(self, disk: int, verb: str) -> None:
         """A call that was given up could otherwise undo what comes after it."""

@@ -46,12 +46,20 @@ class Options:
 class Environment:
     """Everything that differs between the daemon and a simulation of it."""
 
-    # The places for that many disks, in order, followed by any others that are there.
+    # The places for that many disks, or as many as there are, followed by any others.
     volumes: Callable[[int], Sequence[Volume]]
     clock: Clock
     # None keeps the index in memory.
     index_folder: Path | None = None
     threads: Threads = field(default_factory=SystemThreads)
+    # Whether those are a fixed list. Otherwise there is a place for any number of disks.
+    lists_folders: bool = False
+    # Folders that may be added, or take the place of a disk.
+    spares: Callable[[], Sequence[Volume]] = tuple
+    # The size that is set for a disk, given its number and the name of its folder.
+    set_bytes: Callable[[int, str], int | None] = lambda _disk, _name: None
+    # Told the names of the folders that are in use, whenever those change.
+    on_folders_in_use: Callable[[frozenset[str]], None] = lambda _: None
     # Given the volume of each disk.
     make_driver: Callable[[Sequence[Volume]], PowerDriver | None] = lambda _: None
     ballast: Ballast = field(default_factory=lambda: Ballast(None))

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from coldspin.store._engine import Engine
+from coldspin.store._pace import Pace
 from coldspin.store.format import Record
-from coldspin.store.members import Array
+from coldspin.store.members import NOWHERE, Array, Roster
 
-Role = Literal["mixed", "data", "parity", "unused"]
+Role = Literal["mixed", "data", "parity", "unused", "leaving", "drained"]
+Job = Literal["upgrade", "reshape", "drain", "swap"]
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,15 @@ class Progress:
     running: bool
     done: int
     total: int
+
+
+@dataclass(frozen=True)
+class Move(Progress):
+    """In bytes and real seconds."""
+
+    job: Job | None = None
+    bytes_per_second: float | None = None
+    seconds_left: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,8 +49,7 @@ class Overview:
     scrub: Progress
     # In chunks.
     rebuild: Progress
-    # In bytes.
-    reshape: Progress
+    reshape: Move
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,9 @@ class DiskFacts:
     writes: int
     read_bytes: int
     used_bytes: int
+    size_bytes: int
+    folder: str | None
+    copying_to: str | None
     role: Role
     rebuild: Progress | None
 
@@ -62,35 +75,47 @@ class Losses:
     salvage: str | None
 
 
-def overview(array: Array, engine: Engine) -> Overview:
+def overview(array: Array, engine: Engine, pace: Pace) -> Overview:
     catalog, work = engine.catalog, engine.maintenance
     capacity = catalog.placement.capacity_bytes()
     left, done = sum(work.repairer.waiting().values()), work.repairer.done.total()
-    to_move, unmoved = engine.bookkeeper.reshape_bytes, catalog.stripes.format_1_bytes
     return Overview(
         blocks=catalog.totals.blocks,
         stored_bytes=catalog.totals.block_bytes,
         landed_bytes=catalog.stripes.landed_payload_bytes,
         capacity_bytes=capacity,
         free_bytes=max(0, capacity - catalog.totals.live),
-        disk_bytes=catalog.placement.disk_bytes,
-        width=_width(array, engine),
+        disk_bytes=catalog.placement.smallest_bytes,
+        width=_width(engine),
         settle=Progress(work.settling is not None, work.settler.done, work.settler.total),
         scrub=Progress(work.scrub_reason is not None, work.scrubber.done, work.scrubber.total),
         rebuild=Progress(left > 0, done, done + left),
-        reshape=Progress(unmoved > 0, to_move - unmoved, to_move),
+        reshape=_move(array, engine, pace),
     )
 
 
 def disk_facts(array: Array, engine: Engine) -> list[DiskFacts]:
     repairer, used = engine.maintenance.repairer, engine.catalog.stripes.used
-    waiting, writable = repairer.waiting(), array.writable()
+    waiting, writable, roster = repairer.waiting(), array.writable(), array.roster
+    swap = roster.label.swap
     facts = []
-    for number, disk in enumerate(array.disks):
+    for number, disk in enumerate(array.disks[: roster.count]):
         done, left = repairer.done[number], waiting.get(number, 0)
-        rebuild = Progress(True, done, done + left) if left else None
-        counts = disk.reads, disk.writes, disk.read_bytes, used[number]
-        facts.append(DiskFacts(number in writable, *counts, _role(array, engine, number), rebuild))
+        is_copied = swap and swap.disk == number and disk.bay.name != swap.target
+        facts.append(
+            DiskFacts(
+                writable=number in writable,
+                reads=disk.reads,
+                writes=disk.writes,
+                read_bytes=disk.read_bytes,
+                used_bytes=used[number],
+                size_bytes=array.sizes.by_disk[number] * (number in roster.members),
+                folder=None if disk.bay.volume is NOWHERE else disk.bay.name,
+                copying_to=swap.target if swap and is_copied else None,
+                role=_role(roster, engine, number),
+                rebuild=Progress(True, done, done + left) if left else None,
+            )
+        )
     return facts
 
 
@@ -100,26 +125,41 @@ def losses(array: Array, engine: Engine, lost: list[Record]) -> Losses:
     return Losses(catalog.totals.blocks, lost, sorted(array.power.failed()), damaged, engine.doubt)
 
 
-def _role(array: Array, engine: Engine, disk: int) -> Role:
-    if array.layout == "spread":
+def _move(array: Array, engine: Engine, pace: Pace) -> Move:
+    if not (moving := engine.moving()):
+        return Move(False, engine.bookkeeper.reshape_bytes, engine.bookkeeper.reshape_bytes)
+    roster, (done, total), rate = array.roster, moving, pace.per_second
+    job: Job = roster.job or ("upgrade" if engine.catalog.stripes.format_1_stripes else "swap")
+    return Move(True, done, total, job, rate, (total - done) / rate if rate else None)
+
+
+def _role(roster: Roster, engine: Engine, disk: int) -> Role:
+    placement = engine.catalog.placement
+    if disk not in roster.members:
+        return "drained"
+    if disk in roster.leaving:
+        return "leaving"
+    if placement.layout == "spread":
         return "mixed"
-    if disk >= array.code.k:
+    if disk in placement.space.parity_disks:
         return "parity"
     return "data" if disk in engine.catalog.stripes.home_disks else "unused"
 
 
-def _width(array: Array, engine: Engine) -> Width:
-    catalog, most = engine.catalog, array.code.k
+def _width(engine: Engine) -> Width:
+    catalog, placement = engine.catalog, engine.catalog.placement
     width, wanted = catalog.stripes.width, engine.maintenance.settler.wanted_width()
-    fill = f"the array is {catalog.totals.live / catalog.placement.capacity_bytes():.0%} full"
-    if array.layout == "spread":
+    most, capacity = placement.widths[-1], placement.capacity_bytes()
+    fill = f"the array is {catalog.totals.live / capacity:.0%} full"
+    if placement.layout == "spread":
         reason = "the spread layout keeps data on every disk"
     elif wanted != width:
         reason = f"{fill}; the next settling moves to {wanted} data disks"
     elif (needed := engine.maintenance.settler.needed_width()) < width:
         reason = f"{fill}; it narrows to {needed} data disks at a flush, or once that pays"
     elif width < most:
-        reason = f"{fill}; {width} data disks hold up to {width / most:.0%}"
+        share = placement.capacity_bytes(width) / capacity
+        reason = f"{fill}; {width} data disks hold up to {share:.0%}"
     else:
         reason = f"{fill}, which takes all {most} data disks"
     return Width(width, most, reason)

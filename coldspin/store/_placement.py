@@ -6,27 +6,22 @@ from functools import lru_cache
 
 from coldspin.codecs import Code, named_code
 from coldspin.policy._shapes import Shape
-from coldspin.store.format import MIN_DISK_BYTES, PAGE_BYTES, RUN_BYTES, Layout, paged_bytes
+from coldspin.store._space import CAPACITY_SHARE, independent, limits_for, space_of
+from coldspin.store.format import (
+    FORMAT_VERSION,
+    MIN_DISK_BYTES,
+    PAGE_BYTES,
+    RUN_BYTES,
+    Layout,
+    Stripe,
+    fingerprint,
+)
 
-# Shares of a disk. The gaps between them are why a full array can still delete and compact.
-CAPACITY_SHARE = 0.90
-WRITE_SHARE = 0.95
-_DELETE_SHARE = 0.96
-# More than the description and footer of a chunk file take.
-TAIL_BYTES = 256
-
-# A packed array widens early if its padding and descriptions leave writes less of a disk than this.
-_LANDING_SHARE = 0.03
 # The data disks of a landing log. Each width in use is an open file on its disks, and wider logs
 # would save little space and cost more to sync and to rebuild.
-_LANDING_WIDTHS = (1, 4, 10)
+MAX_LOG_DATA_DISKS = 10
+_LANDING_WIDTHS = (1, 4, MAX_LOG_DATA_DISKS)
 _MAX_PIECE_BYTES = 16 << 20
-_MAX_ROW_PAGES = 256
-# A zone of a shingled drive. Smaller disks get less, since compaction needs room for a whole file.
-_MAX_FILE_BYTES = 256 << 20
-_FILES_PER_DISK = 64
-# On a smaller disk, first pages and padding would waste too much: each row is a stripe.
-_MIN_APPENDING_DISK_BYTES = 64 << 20
 _MIN_LOG_BYTES = 4 * RUN_BYTES
 _CHUNK_ALIGNMENT = 4
 # For the head and the one extent of a full row, which would otherwise take a page on each disk.
@@ -63,51 +58,48 @@ def home_shape(code: Code, disks: frozenset[int]) -> Shape:
     return Shape(code, tuple(disk if disk in disks else None for disk in range(code.n)))
 
 
-@lru_cache(maxsize=1024)
-def _independent(code: Code, order: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(sorted(code.independent(order)))
-
-
 class Placement:
-    """Chooses disks. `room` is always the bytes that each disk may still take, by disk id."""
+    """Chooses disks. `room` is always the bytes that each disk may still take, by disk id.
+
+    `healthy` disks are those that may be written; `filled` ones are small, and have had their
+    share of home stripes.
+    """
 
     def __init__(
         self,
         code: Code,
         distance: int,
         layout: Layout,
-        disk_bytes: int,
+        sizes: Sequence[int],
         rows_per_stripe: int | None = None,
         actual_bytes: int | None = None,
+        moves_below: int = 0,
     ) -> None:
-        """`actual_bytes` is what a disk could really take, where that may be less than its size."""
+        """A disk of size 0 takes nothing new. Home stripes below an id are of another layout."""
         self.code = code
+        self.code_id = fingerprint(code)
         self.distance = distance
         self.layout = layout
-        self.disk_bytes = disk_bytes
-        usable_bytes = max(MIN_DISK_BYTES, min(disk_bytes, actual_bytes or disk_bytes))
-        # The data that one disk takes for a full row, and for a full home stripe.
-        self.full_chunk_bytes = min(_MAX_ROW_PAGES, usable_bytes // 128 // PAGE_BYTES) * RUN_BYTES
-        file_bytes = min(_MAX_FILE_BYTES, usable_bytes // _FILES_PER_DISK)
-        # A 32nd is left for the first page and the tail.
-        self.stripe_chunk_bytes = file_bytes * 31 // 32 // PAGE_BYTES * RUN_BYTES
-        is_short = self.stripe_chunk_bytes <= self.full_chunk_bytes
-        if rows_per_stripe or is_short or usable_bytes < _MIN_APPENDING_DISK_BYTES:
-            self.stripe_chunk_bytes = (rows_per_stripe or 1) * self.full_chunk_bytes
+        self.sizes = tuple(sizes)
+        self.space = space_of(code, self.sizes)
+        self.limits = [limits_for(size, rows_per_stripe, actual_bytes) for size in sizes]
+        self.smallest_bytes = min(filter(None, sizes), default=MIN_DISK_BYTES)
+        smallest = limits_for(self.smallest_bytes, rows_per_stripe, actual_bytes)
+        self.full_chunk_bytes = smallest.full_chunk_bytes
+        self.stripe_chunk_bytes = smallest.stripe_chunk_bytes
         self.appends_at_home = self.stripe_chunk_bytes > self.full_chunk_bytes
+        self._moves_below = moves_below
         self._capacity_share = CAPACITY_SHARE
         if rows_per_stripe and self.appends_at_home:
             # Stripes this short lose much to their first page and their last.
             self._capacity_share /= 1 + 2 * PAGE_BYTES / self.stripe_chunk_bytes
-        file_bytes = paged_bytes(self.stripe_chunk_bytes) + TAIL_BYTES
-        file_bytes += self.appends_at_home * PAGE_BYTES
-        # How full a disk may get. A move that adds to the home stripes leaves compaction room.
-        self.settling_limit = disk_bytes - 2 * file_bytes
-        self.write_limit = min(int(disk_bytes * WRITE_SHARE), self.settling_limit - file_bytes)
-        halfway = (self.write_limit + self.settling_limit) // 2
-        self.delete_limit = min(int(disk_bytes * _DELETE_SHARE), halfway)
+        self._home_limits = [
+            limits_for(size, rows_per_stripe, actual_bytes).home for size in self.space.usable
+        ]
+        self._capacity_bytes = int(self.space.data_bytes() * self._capacity_share)
         # A write needs d disks that spin, so fewer data disks would save nothing.
-        self.widths = range(min(distance, code.k) if layout == "packed" else code.k, code.k + 1)
+        most = max(1, len(self.space.data_disks))
+        self.widths = range(min(distance, most) if layout == "packed" else most, most + 1)
         # At the narrowest width.
         self.row_bytes = self.row_bytes_on(self.widths[0])
 
@@ -128,43 +120,73 @@ class Placement:
 
     def widest_log(self, width: int) -> tuple[int, int]:
         """Its data disks, and all its disks."""
-        data_disks = max(1, min(_LANDING_WIDTHS[-1], width - (self.distance - 1)))
+        data_disks = max(1, min(MAX_LOG_DATA_DISKS, width - (self.distance - 1)))
         return data_disks, data_disks + self.distance - 1
 
     def capacity_bytes(self, width: int | None = None) -> int:
         """What users may store on `width` data disks, or on the whole array."""
-        width = self.code.k if width is None else width
-        return int(width * self.disk_bytes * self._capacity_share)
+        if width is None:
+            return self._capacity_bytes
+        return int(self.space.data_bytes(width) * self._capacity_share)
+
+    def capacity_among(self, healthy: Set[int], width: int | None = None) -> int:
+        """The same, if only these disks are written."""
+        sizes = tuple(size * (disk in healthy) for disk, size in enumerate(self.sizes))
+        return int(space_of(self.code, sizes).data_bytes(width) * self._capacity_share)
+
+    def holds(self, live_bytes: int, overhead_bytes: int, width: int | None = None) -> bool:
+        """Padding and descriptions must leave room for writes to land."""
+        most_bytes = sum(self._home_limits[disk] for disk in self.space.data_disks[:width])
+        is_light = live_bytes + overhead_bytes <= most_bytes
+        return is_light and live_bytes <= self.capacity_bytes(width)
 
     def width_for(self, live_bytes: int, overhead_bytes: int = 0) -> int:
         """The fewest data disks that hold it."""
-        most_bytes = self.write_limit - self.disk_bytes * _LANDING_SHARE
-        for width in self.widths:
-            is_light = live_bytes + overhead_bytes <= width * most_bytes
-            if is_light and live_bytes <= self.capacity_bytes(width):
-                return width
-        return self.code.k
+        enough = (width for width in self.widths if self.holds(live_bytes, overhead_bytes, width))
+        return next(enough, self.widths[-1])
 
     def home_disks(self, width: int) -> frozenset[int]:
-        return frozenset([*range(width), *range(self.code.k, self.code.n)])
+        return frozenset(self.space.data_disks[:width] + self.space.parity_disks)
 
-    def columns(self, width: int, healthy: Set[int]) -> int:
+    def filled(self, home_bytes: Callable[[int], int]) -> frozenset[int]:
+        return frozenset(
+            disk
+            for disk in self.space.small_disks
+            if home_bytes(disk) + self.full_chunk_bytes > self.limits[disk].home
+        )
+
+    def columns(self, width: int, healthy: Set[int], filled: Set[int] = frozenset()) -> int:
         """The data disks of a new home row."""
-        return max(0, min(width, len(healthy) - (self.code.n - self.code.k)))
+        data, parity = self._home_disks_among(width, healthy, filled, 0)
+        return len(data) if len(parity) == self.code.n - self.code.k else 0
 
-    def growth_limit(self, width: int, healthy: Set[int]) -> int:
-        """How full settling may leave a disk. Rows that are too narrow will be rewritten later."""
-        return self.delete_limit if self.columns(width, healthy) < width else self.settling_limit
+    def growth_limits(self, width: int, healthy: Set[int]) -> list[int]:
+        """How full settling may leave each disk. Rows that are too narrow are rewritten later."""
+        is_narrow = self.columns(width, healthy) < width
+        return [each.delete if is_narrow else each.settling for each in self.limits]
 
-    def row_disks(self, width: int, healthy: Set[int]) -> frozenset[int]:
-        data, parity = self._home_disks_among(width, healthy, 0)
+    def row_disks(self, width: int, healthy: Set[int], filled: Set[int]) -> frozenset[int]:
+        data, parity = self._home_disks_among(width, healthy, filled, 0)
         return frozenset(data + parity)
 
-    def is_regular(self, data: Sequence[int], parity: Sequence[int]) -> bool:
-        """Is this how a stripe is placed, at some width, when no disk has failed?"""
+    def is_outdated(self, stripe: Stripe) -> bool:
+        """Whether it must be moved: for its format, code or layout, or for a disk that leaves."""
+        if stripe.format < FORMAT_VERSION or not self.space.disks.issuperset(stripe.disks):
+            return True
+        if stripe.landing:
+            return len(stripe.parity_disks) < self.distance - 1
+        return stripe.code != self.code_id or stripe.id < self._moves_below
+
+    def is_regular(self, stripe: Stripe, width: int) -> bool:
+        """Is this how a stripe is placed, at this width or less, when no disk has failed?"""
+        space = self.space
         if self.layout == "spread":
-            return len(data) == self.code.k
-        return max(data) < len(data) and min(parity) == self.code.k
+            return space.disks.difference(stripe.disks) <= space.small_disks
+        data = set(stripe.data_disks)
+        if stripe.parity_disks != space.parity_disks or not data <= {*space.data_disks[:width]}:
+            return False
+        last = max(map(space.data_disks.index, data))
+        return set(space.data_disks[:last]) - data <= space.small_disks
 
     def place(
         self,
@@ -177,12 +199,14 @@ class Placement:
         room: Sequence[int],
         turn: int,
         current: Geometry | None = None,
+        filled: Set[int] = frozenset(),
         worn: Callable[[], Set[int]],
     ) -> Geometry | None:
         """Place a client's write: at home if it is large and those disks spin, else landing.
 
         `head_bytes` go before the data of a row that is appended.
         """
+        healthy = healthy & self.space.disks
         if size >= self.row_bytes_on(width) // 8 and self.home_disks(width) <= spinning:
             geometry = self.home(
                 size,
@@ -192,6 +216,7 @@ class Placement:
                 room=room,
                 turn=turn,
                 current=current,
+                filled=filled,
             )
             if geometry and set(geometry.disks) <= spinning:
                 return geometry
@@ -208,30 +233,46 @@ class Placement:
         room: Sequence[int],
         turn: int,
         current: Geometry | None = None,
+        filled: Set[int] = frozenset(),
     ) -> Geometry | None:
-        """Place a home row; `turn` counts the stripes. A failed disk becomes an absent position.
+        """Place a home row; `turn` counts the stripes. A disk left out is an absent position.
 
         `current` is the stripe that is being filled: it is kept while its disks still serve.
         """
-        data, parity = self._home_disks_among(width, healthy, turn * (self.layout == "spread"))
-        if len(parity) < self.code.n - self.code.k or not data:
-            return None
-        if current and self.layout == "spread" and set(current.disks) == healthy:
-            data, parity = current.data_disks, current.parity_disks
-        alignment = RUN_BYTES if self.appends_at_home else _CHUNK_ALIGNMENT
         size += head_bytes * self.appends_at_home
-        geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data), alignment))
-        return geometry if all(room[d] >= geometry.chunk_bytes for d in geometry.disks) else None
+        alignment = RUN_BYTES if self.appends_at_home else _CHUNK_ALIGNMENT
+        # Without the filled disks there may be no row at all, and then they give what they can.
+        for left_out in (filled, frozenset[int]()) if filled else (filled,):
+            while True:
+                data, parity = self._home_disks_among(width, healthy, left_out, turn)
+                if len(parity) < self.code.n - self.code.k or not data:
+                    break
+                if current and self.layout == "spread" and {*current.disks} == {*data, *parity}:
+                    data, parity = current.data_disks, current.parity_disks
+                geometry = Geometry(False, data, parity, _chunk_bytes(size, len(data), alignment))
+                cramped = {disk for disk in geometry.disks if room[disk] < geometry.chunk_bytes}
+                if not cramped:
+                    return geometry
+                if not cramped <= self.space.small_disks:
+                    break
+                left_out = left_out | cramped
+        return None
 
     def _home_disks_among(
-        self, width: int, healthy: Set[int], turn: int
+        self, width: int, healthy: Set[int], left_out: Set[int], turn: int
     ) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """Data and parity. Under `packed` the next unused disk stands in for one that is out."""
-        n, k = self.code.n, self.code.k
-        order = ((disk - turn * (n - k)) % n for disk in reversed(range(n)))
-        parity = _independent(self.code, tuple(disk for disk in order if disk in healthy))
-        order = ((turn + offset) % n for offset in range(n))
-        return tuple(d for d in order if d in healthy and d not in parity)[:width], parity
+        """Data and parity. Under `packed` the next unused disk stands in for a failed one."""
+        n, k, space = self.code.n, self.code.k, self.space
+        parity_order, data_order = space.parity_order, space.data_order
+        if self.layout == "spread":
+            parity_order = tuple((disk - turn * (n - k)) % n for disk in reversed(range(n)))
+            data_order = tuple((turn + offset) % n for offset in range(n))
+        healthy = healthy & space.disks
+        usable = healthy - left_out
+        parity = independent(self.code, tuple(disk for disk in parity_order if disk in usable))
+        data = [disk for disk in data_order if disk in healthy and disk not in parity]
+        in_width = data if self.layout == "spread" else data[:width]
+        return tuple(disk for disk in in_width if disk in usable), parity
 
     def _landing(
         self,
@@ -243,23 +284,23 @@ class Placement:
         worn: Set[int],
     ) -> Geometry | None:
         parities = self.distance - 1
-        packed = self.layout == "packed"
+        packed, in_use = self.layout == "packed", set(self.space.data_disks[:width])
 
         def preference(disk: int) -> tuple[int, int, int, int]:
             # Under `packed`: data disks, then unused ones, and last the parity, which needs room.
-            role = (disk >= width) + (disk >= self.code.k) if packed else 0
+            role = (disk not in in_use) + (disk in self.space.parity_disks) if packed else 0
             # Room counts in coarse steps, so writes stay on the same disks and others can idle.
-            room_steps = room[disk] * 8 // self.disk_bytes
+            room_steps = room[disk] * 8 // self.space.height
             # Where a write must wake disks, they take turns, so that none runs out of spin-ups.
             wake = 0 if disk in spinning else 1 + (disk in worn)
             return wake, role, -room_steps, disk
 
         order = sorted(healthy, key=preference)
         usable = order[: max(self.distance, len(spinning & healthy))]
-        staying_up = sum(not packed or disk < width for disk in usable)
+        staying_up = sum(not packed or disk in in_use for disk in usable)
         worthwhile = max(count for count in _LANDING_WIDTHS if count <= self._columns_for(size))
         wanted = max(1, min(worthwhile, staying_up - parities))
-        counts = range(1, min(_LANDING_WIDTHS[-1], len(usable) - parities) + 1)
+        counts = range(1, min(MAX_LOG_DATA_DISKS, len(usable) - parities) + 1)
         for count in sorted(counts, key=lambda count: abs(count - wanted)):
             chunk_bytes = _chunk_bytes(size, count, RUN_BYTES)
             disks = [disk for disk in usable if room[disk] >= chunk_bytes][: count + parities]

@@ -1,28 +1,35 @@
 """The store as its callers see it. Thread-safe; a method blocks unless it says otherwise."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import Self, TypeVar
 
+from coldspin.codecs import Code
 from coldspin.store._budget import MemoryBudget
 from coldspin.store._engine import Engine
-from coldspin.store._errors import OpenError, UnavailableError
+from coldspin.store._errors import DiskConflictError, OpenError, UnavailableError
 from coldspin.store._health import Diagnosis, HealthLog
 from coldspin.store._limits import check_key, check_text
 from coldspin.store._membership import Membership
 from coldspin.store._options import Environment, Options
 from coldspin.store._overview import DiskFacts, Losses, Overview, disk_facts, losses, overview
+from coldspin.store._pace import Pace
+from coldspin.store._reshaping import Outlook, Reshaping
+from coldspin.store._swapping import Swapping
 from coldspin.store.catalog import IndexFolder
-from coldspin.store.format import Record
-from coldspin.store.members import assemble
+from coldspin.store.format import Layout, Record
+from coldspin.store.members import Array, assemble, first_spare
 from coldspin.store.reading import BlockReader, Cache, Name, Tally, open_at_once, read_small_blocks
 from coldspin.store.upkeep import Setbacks, Work
 from coldspin.store.writing import Change, Upload, check_size
 
 log = logging.getLogger("coldspin")
+
+T = TypeVar("T")
 
 # The namespace of the REST API's blocks. Other front ends keep to namespaces of their own.
 BLOCKS = ""
@@ -36,8 +43,7 @@ class Store:
     def __init__(self, options: Options, environment: Environment) -> None:
         self._folder = IndexFolder(environment.index_folder, options.read_only)
         self.array = assemble(options, environment, self._folder.has_index())
-        self.id, self.code, self.layout = self.array.id, self.array.code, self.array.layout
-        self.clock, self.power = self.array.clock, self.array.power
+        self.id, self.clock, self.power = self.array.id, self.array.clock, self.array.power
         self.tallies: dict[Work, Tally] = {
             "client": Tally(background=False),
             "settle": Tally(),
@@ -47,12 +53,14 @@ class Store:
         self._upload_budget = MemoryBudget(_UPLOAD_BUFFER_BYTES)
         self.setbacks = Setbacks(self.array)
         self._health = HealthLog(self.array)
+        self._pace = Pace()
+        self._folders: frozenset[str] = frozenset()
         self._operator = environment.threads.lock()
         self._is_stopping = self._is_closed = False
         volume = environment.cache if options.cache_bytes and not options.read_only else None
         self.cache = Cache(self.array, volume) if volume else None
         try:
-            environment.ballast.load(self.array.code.n * _BALLAST_BYTES_PER_DISK)
+            environment.ballast.load(self.array.roster.count * _BALLAST_BYTES_PER_DISK)
             if not options.read_only:
                 self.array.make_chunk_folders(self.array.writable())
             self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks, self.cache)
@@ -62,6 +70,15 @@ class Store:
                 raise OpenError(f"cannot open the array: {error}") from error
             raise
         self.diagnose()
+
+    @property
+    def code(self) -> Code:
+        """During a reshape, the one that it moves to."""
+        return self.array.roster.code
+
+    @property
+    def layout(self) -> Layout:
+        return self.array.roster.label.layout
 
     def stop_background_work(self) -> None:
         """Never blocks. A flush or a check that is running ends with an error."""
@@ -149,7 +166,7 @@ class Store:
         return future.result()
 
     def overview(self) -> Overview:
-        return overview(self.array, self.engine)
+        return overview(self.array, self.engine, self._pace)
 
     def disks(self) -> list[DiskFacts]:
         return disk_facts(self.array, self.engine)
@@ -182,11 +199,22 @@ class Store:
         engine = self.engine
         if engine.catalog.closed_because:
             return self.setbacks.attempt("rebuilding the index", self._rebuild_index)
-        return not engine.doubt and engine.maintenance.step()
+        if engine.doubt:
+            return False
+        return (
+            self.setbacks.attempt("ending the move", self._end_move)
+            or self.setbacks.attempt("changing folders", self._swap_step)
+            or engine.maintenance.step()
+        )
 
     def watch(self) -> None:
         """Log changes of health, and take back disks that have recovered. Call it often."""
         self.diagnose()
+        moving = self.engine.moving()
+        self._pace.sample(self.array.threads.now(), moving[0] if moving else None)
+        if (folders := self.array.folders_in_use()) != self._folders:
+            self._folders = folders
+            self.array.environment.on_folders_in_use(folders)
         if self.cache:
             self.cache.watch()
         for disk in Membership(self.array, self.engine).patients():
@@ -208,11 +236,49 @@ class Store:
 
     def restore(self, disk: int) -> None:
         """Bring a failed or read-only disk back. What it missed is rebuilt in the background."""
-        self._change_disks(partial(Membership.restore, disk=disk))
+        self._change_disks(partial(Membership.restore, disk=disk), disk)
 
     def replace(self, disk: int, *, force: bool = False) -> None:
         """Put a blank disk in, which is rebuilt in the background."""
-        self._change_disks(partial(Membership.replace, disk=disk, force=force))
+
+        def put_in(membership: Membership) -> None:
+            if disk in self.array.roster.members:
+                membership.replace(disk, force=force)
+            else:
+                Reshaping(self.array, self.engine).rejoin(disk, membership.own_place(disk))
+
+        self._change_disks(put_in, disk)
+
+    def swap(self, disk: int, *, force: bool = False) -> None:
+        """Put a spare folder in. A disk that works is copied to it; any other is rebuilt there."""
+
+        def put_in(membership: Membership) -> None:
+            spare = first_spare(self.array)
+            if disk in self.array.healthy():
+                Swapping(self.array, self.engine).begin(disk, spare)
+            elif disk in self.array.roster.members:
+                membership.replace(disk, force=force, spare=spare)
+            else:
+                Reshaping(self.array, self.engine).rejoin(disk, spare)
+
+        self._change_disks(put_in, disk)
+
+    def reshape(
+        self, code: Code | None, layout: Layout | None, *, is_trial: bool = False
+    ) -> Outlook:
+        """Begin to move the array, unless this is a trial. None means as it is."""
+        with self._changing_disks():
+            return Reshaping(self.array, self.engine).reshape(code, layout, is_trial=is_trial)
+
+    def drain(self, disk: int, *, is_trial: bool = False) -> Outlook:
+        """Begin to move everything off a disk, unless this is a trial."""
+        with self._changing_disks(disk):
+            return Reshaping(self.array, self.engine).drain(disk, is_trial=is_trial)
+
+    def keep(self, disk: int) -> None:
+        """Call off the disk's drain or swap."""
+        with self._changing_disks(disk):
+            Reshaping(self.array, self.engine).keep(disk)
 
     def accept_loss(self) -> None:
         """Leave salvage mode, giving up whatever only the absent disks know."""
@@ -240,18 +306,55 @@ class Store:
             self.cache.keep(upload.part(), tail.start, tail.buffers)
         return future
 
-    def _change_disks(self, change: Callable[[Membership], None]) -> None:
+    @contextmanager
+    def _changing_disks(self, disk: int = 0) -> Iterator[None]:
         with self._operator:
             if self._is_closed:
                 raise UnavailableError("the store is stopping")
-            membership = Membership(self.array, self.engine)
+            if disk >= self.array.roster.count:
+                raise DiskConflictError(f"disk {disk} has left the array")
             try:
-                change(membership)
-                if membership.needs_reload:
-                    self._restart()
+                yield
             finally:
+                self._folders = frozenset()
                 self.setbacks.retry_now()
                 self.diagnose()
+
+    def _change_disks(self, change: Callable[[Membership], None], disk: int = 0) -> None:
+        with self._changing_disks(disk):
+            membership = Membership(self.array, self.engine)
+            change(membership)
+            if membership.needs_reload:
+                self._restart()
+
+    def _end_move(self) -> bool:
+        return self._when_due(Reshaping, Reshaping.is_moved, Reshaping.finish)
+
+    def _swap_step(self) -> bool:
+        return self._when_due(Swapping, Swapping.is_due, Swapping.step)
+
+    def _when_due(
+        self,
+        kind: Callable[[Array, Engine], T],
+        is_due: Callable[[T], bool],
+        step: Callable[[T], None],
+    ) -> bool:
+        """A step that changes the disks, and so waits its turn with the operator's calls."""
+        engine = self.engine
+        work = kind(self.array, engine)
+        if (
+            engine.maintenance.settling
+            or not is_due(work)
+            or not self._operator.acquire(blocking=False)
+        ):
+            return False
+        try:
+            if self._is_stopping or engine is not self.engine or not is_due(work):
+                return False
+            step(work)
+            return True
+        finally:
+            self._operator.release()
 
     def _rebuild_index(self) -> None:
         with self._operator:

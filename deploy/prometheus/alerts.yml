@@ -12,7 +12,7 @@ groups:
         annotations:
           summary: Disk {{ $labels.disk }} has failed. Restore or replace it.
       - alert: ColdspinDiskReadOnly
-        expr: coldspin_disk_writable == 0 and ignoring (state) coldspin_disk_state{state="failed"} == 0
+        expr: coldspin_disk_writable == 0 unless ignoring (state) coldspin_disk_state{state=~"failed|drained"} == 1
         for: 1m
         labels: {severity: warning}
         annotations:

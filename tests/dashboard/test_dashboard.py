@@ -126,3 +126,23 @@ def test_disks_stay_asleep_while_watched_and_76_fit_a_phone(start_daemon, visit)
     assert [(disk["reads"], disk["writes"], disk["spin_ups"]) for disk in daemon.disks()] == before
     expect(page.locator("#saved")).to_have_text(re.compile(r"[1-6]\d\.\d%"))
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_reshape_shows_its_bytes_rate_and_time_left(slowly_reshaping, visit):
+    page = visit(slowly_reshaping)
+    pattern = r"Reshaping: .* of 12\.0 MiB, .*B/s, \d+ (s|min) left"
+    expect(page.locator("#jobs")).to_have_text(re.compile(pattern))
+    expect(page.locator(".disk")).to_have_count(5)
+
+
+def test_a_disk_is_drained_after_a_question_and_its_place_filled_again(start_daemon, visit):
+    daemon = start_daemon("--code", "rs-6-4", "--policy", "always-on")
+    daemon.put("key", b"value")
+    page = visit(daemon)
+    page.once("dialog", lambda dialog: dialog.accept())
+    press(page, 0, "Drain")
+    expect(tile(page, 0)).to_contain_text("drained")
+    expect(page.locator("#asleep")).to_have_text("0 of 5")
+    expect(page.locator("#health")).to_have_text("ok")
+    press(page, 0, "Replace")
+    expect(page.locator("#asleep")).to_have_text("0 of 6")

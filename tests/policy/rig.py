@@ -28,7 +28,7 @@ class Rig:
     def pack(self, width):
         n, k = self.code.n, self.code.k
         self.home = Shape(self.code, tuple(None if width <= d < k else d for d in range(n)))
-        self.power.set_shapes(self.home, [], packed=True)
+        self.power.set_shapes(self.home, [], range(width))
 
     def run(self, seconds):
         end = self.clock.now() + seconds

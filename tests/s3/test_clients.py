@@ -3,17 +3,15 @@
 import json
 import os
 import shutil
-import subprocess
 from pathlib import Path
 from random import Random
 
 import pytest
 import trustme
 
-from tests.daemon import PATIENCE_SECONDS
 from tests.files import contents_of
+from tests.s3.backup_tools import Restic, run
 from tests.s3.endpoint import ACCESS_KEY, S3_ENV, S3_FLAGS, SECRET_KEY, client
-from tests.tools import require_tool
 
 
 @pytest.fixture
@@ -23,39 +21,17 @@ def folder(tmp_path):
     return root
 
 
-def run(tool, home, *arguments, **variables):
-    environment = {"PATH": os.environ["PATH"], "HOME": str(home), **variables}
-    environment["AWS_EC2_METADATA_DISABLED"] = "true"
-    command = [require_tool(tool), *map(str, arguments)]
-    result = subprocess.run(
-        command,
-        env=environment,
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE_SECONDS,
-        check=False,
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout + result.stderr
-
-
 def test_restic_restores_after_disks_sleep_and_fail(start_daemon, folder, tmp_path):
     daemon = start_daemon(*S3_FLAGS, "--time-scale", 1000, env=S3_ENV)
-    variables = {
-        "RESTIC_REPOSITORY": f"s3:{daemon.s3_url}/backups",
-        "RESTIC_PASSWORD": "test",
-        "AWS_ACCESS_KEY_ID": ACCESS_KEY,
-        "AWS_SECRET_ACCESS_KEY": SECRET_KEY,
-        "AWS_DEFAULT_REGION": "us-east-1",
-    }
-    run("restic", tmp_path, "init", **variables)
-    run("restic", tmp_path, "backup", folder, **variables)
+    restic = Restic(daemon, tmp_path)
+    restic.run("init")
+    restic.run("backup", folder)
     daemon.flush()
     daemon.wait_for_sleepers(9)
     for disk in daemon.in_state("idle")[:5]:
         daemon.post(f"/v1/disks/{disk}/fail")
-    assert "no errors were found" in run("restic", tmp_path, "check", "--read-data", **variables)
-    run("restic", tmp_path, "restore", "latest", "--target", tmp_path / "restored", **variables)
+    assert "no errors were found" in restic.run("check", "--read-data")
+    restic.run("restore", "latest", "--target", tmp_path / "restored")
     assert contents_of(tmp_path / "restored" / folder.relative_to("/")) == contents_of(folder)
 
 

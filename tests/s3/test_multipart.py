@@ -5,7 +5,7 @@ import time
 import zlib
 from random import Random
 
-from coldspin.service._data_folder import open_store
+from coldspin.service._data_folder import Folders
 from coldspin.service._s3._reclaimer import reclaim
 from coldspin.service._settings import Settings
 from tests.s3.endpoint import S3_ENV, S3_FLAGS, client, refused
@@ -86,7 +86,7 @@ def test_abandoned_uploads_give_their_space_back(start_daemon):
         begin(s3, bucket, [FIRST])
     s3.delete_bucket(Bucket="deleted")
     daemon.stop()
-    with open_store(Settings(data=daemon.data)) as store:
+    with Folders(Settings(data=daemon.data)).open_store() as store:
         for days, left_bytes in ((6, 2 * len(FIRST)), (8, 0)):
             reclaim(store, time.time_ns() + days * 24 * 3600 * 10**9)
             store.flush()

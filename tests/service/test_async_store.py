@@ -5,7 +5,7 @@ import pytest
 
 from coldspin.disk_sim._volume import FolderVolume
 from coldspin.service._async_store import AsyncStore
-from coldspin.service._data_folder import open_store
+from coldspin.service._data_folder import Folders
 from coldspin.service._settings import Settings
 from tests.daemon import PATIENCE_SECONDS
 from tests.store.blocks import setting
@@ -13,7 +13,7 @@ from tests.store.blocks import setting
 
 @pytest.fixture
 def blocks(tmp_path):
-    with open_store(Settings(data=tmp_path, code="rs-4-2")) as store:
+    with Folders(Settings(data=tmp_path, code="rs-4-2")).open_store() as store:
         blocks = AsyncStore(store, max_requests=8, access_log=None)
         with blocks.running(time_scale=1):
             yield blocks

@@ -8,7 +8,7 @@ from coldspin.store.format import Chunk
 from coldspin.store.members import examine
 from tests.simulation import clients
 from tests.simulation.scheduler import BrokenPromiseError, require
-from tests.simulation.world import DISK_BYTES
+from tests.simulation.volume import BLANK
 
 
 def check_blocks(world, largest=200_000):
@@ -44,7 +44,7 @@ def check_catalog(world):
             require(file and len(file.data) >= chunk.file_bytes, f"disk {disk} has its chunks")
     for disk in trusted - world.harmed - world.sick - world.absent:
         used = sum(map(len, world.volume(disk).chunks().values()))
-        require(used <= DISK_BYTES, "no disk holds more than its size")
+        require(used <= store.array.sizes.by_disk[disk], "no disk holds more than its size")
     if not (world.rotten or world.seen["rot in the past"]):
         damage = sum(tally.damaged_chunks for name, tally in store.tallies.items())
         require(not damage, "no disk is called damaged without cause")
@@ -65,7 +65,7 @@ def come_to_rest(world):
     """The faults stop. After this the array must bear d - 1 further failures."""
     store, machine = world.store, world.machine
     machine.glitch, machine.squeeze = None, 0
-    for volume in machine.volumes:
+    for volume in [*machine.volumes, *machine.spares]:
         volume.recover()
     _wait_for_retries(world)
     patients = [disk.number for disk in store.array.disks if disk.may_return]
@@ -80,8 +80,10 @@ def come_to_rest(world):
         finish_background_work(world)
     _bring_all_back(world)
     _wait_for_retries(world)
+    _end_moves(world)
     _require_ok(world)
     _check_files(world)
+    world.distance = store.array.roster.least_distance
     world.seen["rot in the past"] += bool(world.rotten)
     for disks in (world.harmed, world.rotten, world.sick, world.absent):
         disks.clear()
@@ -93,12 +95,12 @@ def check_space_returns(world):
     world.let_go()
     for key in clients.listing(store):
         clients.delete(world, key)
-    with store.array.awake(range(world.code.n), "a test"):
+    with store.array.awake(world.disks, "a test"):
         # The first may copy a deletion before the block that it hides has gone.
         for _ in range(2):
             store.flush()
         finish_background_work(world)
-    left = {path for volume in world.machine.volumes for path in volume.chunks()}
+    left = {path for volume in world.volumes.values() for path in volume.chunks()}
     require(not left, f"dead space returns, but {len(left)} stripes are left")
 
 
@@ -128,19 +130,51 @@ def _wait_for_retries(world):
 
 def _bring_all_back(world):
     store, gone = world.store, []
-    for disk in range(world.code.n):
+    for disk in world.disks:
         try:
             store.restore(disk)
         except DiskConflictError:
             gone.append(disk)
     for disk in gone:
-        store.replace(disk)
+        swap, volume = store.array.roster.label.swap, world.volume(disk)
+        if swap and swap.disk == disk:
+            _end_swap(world, swap)
+        if disk in store.power.failed():
+            # A new drive goes in, and no smaller than the old.
+            volume.size = volume.size and max(volume.size, store.array.sizes.by_disk[disk])
+            if examine(volume).identity not in (None, (store.id, disk)):
+                volume.revert(BLANK)
+            store.replace(disk)
+
+
+def _end_swap(world, swap):
+    """A spare that has lost its label is never written again, so its swap is called off."""
+    finish_background_work(world)
+    if world.store.array.roster.label.swap:
+        spare = next(each for each in world.machine.spares if each.name == swap.target)
+        require(examine(spare).identity != (world.store.id, swap.disk), "a swap ends")
+        world.store.keep(swap.disk)
+
+
+def _end_moves(world):
+    """Only a lack of room may keep one from its end, and the status must then say so."""
+    store = world.store
+    world.machine.clock.advance(601)
+    finish_background_work(world)
+    if swap := store.array.roster.label.swap:
+        _end_swap(world, swap)
+    if store.overview().reshape.running:
+        require(world.is_crowded() and store.diagnose().warnings, "a move ends")
+        world.seen["a move lacks room"] += 1
 
 
 def _require_ok(world):
     diagnosis = world.store.diagnose()
     require(diagnosis.health == "ok", f"it comes to rest: {diagnosis.warnings}")
-    require(diagnosis.failures_survived >= world.code.minimum_distance - 1, "the margin is back")
+    require(
+        diagnosis.failures_survived >= world.store.array.roster.least_distance - 1,
+        "the margin is back",
+    )
 
 
 def _check_files(world):
@@ -152,8 +186,9 @@ def _check_files(world):
                 _check_file(chunk, world.volume(disk).files[chunk.path].data)
             except (KeyError, CorruptError) as error:
                 raise BrokenPromiseError(f"at health ok disk {disk} is whole: {error}") from None
-    with array.awake(world.rotten, "a test"):
-        for disk in sorted(world.rotten):
+    rotten = world.rotten & array.roster.members
+    with array.awake(rotten, "a test"):
+        for disk in sorted(rotten):
             finding = examine(world.volume(disk))
             require(finding.is_label_intact and finding.ledger, f"disk {disk} says which it is")
 

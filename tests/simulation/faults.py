@@ -46,15 +46,15 @@ def break_syncs(world):
 
 def turn_read_only(world):
     """Any number of disks: nothing that they hold is lost."""
-    count = world.random.choice([1, 1, 2, world.code.n])
-    for disk in world.random.sample(range(world.code.n), count):
+    count = world.random.choice([1, 1, 2, len(world.disks)])
+    for disk in world.random.sample(world.disks, count):
         world.sick.add(disk)
         world.volume(disk).is_read_only = True
     world.seen["read-only"] += 1
 
 
 def recover(world):
-    for volume in world.machine.volumes:
+    for volume in [*world.machine.volumes, *world.machine.spares]:
         if world.random.random() < 0.8:
             volume.recover()
 
@@ -75,7 +75,7 @@ def harm_cache(world):
 
 
 def break_index(world):
-    if len(world.harmed | world.absent) < world.code.minimum_distance:
+    if len(world.harmed | world.absent) < world.distance:
         with world.catalog.lock:
             world.catalog.closed_because = "the index failed"
             world.catalog.is_corrupt = world.random.random() < 0.5
@@ -86,9 +86,9 @@ def break_index(world):
 def while_down(world):
     """Up to d - 1 disks are lost, or come back as they were long ago."""
     random = world.random
-    for _ in range(random.choice([0, 0, 1, world.code.minimum_distance - 1])):
-        disk = world.may_harm(silently=True)
-        world.volume(disk).revert(random.choice([BLANK, world.snapshots[disk]]))
+    for _ in range(random.choice([0, 0, 1, world.distance - 1])):
+        volume = world.volume(world.may_harm(silently=True))
+        volume.revert(random.choice([BLANK, world.snapshots.get(volume.name, BLANK)]))
     if random.random() < 0.3:
         remember_disks(world)
     if random.random() < 0.2:
@@ -98,7 +98,7 @@ def while_down(world):
 
 
 def remember_disks(world):
-    world.snapshots = [volume.snapshot() for volume in world.machine.volumes]
+    world.snapshots = {volume.name: volume.snapshot() for volume in world.volumes.values()}
 
 
 WEIGHTS = {

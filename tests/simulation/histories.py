@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tests.simulation import checks, clients, disasters, faults, old_arrays, operations
+from tests.simulation import checks, clients, disasters, faults, old_arrays, operations, reshaping
 from tests.simulation.scheduler import Crash, require
 from tests.simulation.world import World, pick
 
@@ -18,7 +18,9 @@ def simulate(seed):
     """Returns counts of what happened. Raises if a promise is broken."""
     story = STORIES[seed % len(STORIES)]
     with tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None) as scratch:
-        world = World(seed, Path(scratch), *_shape_for(story, seed))
+        world = World(
+            seed, Path(scratch), *_shape_for(story, seed), mixed_share=_MIXED_SHARES.get(story, 0)
+        )
         # The collector would end abandoned generators at moments that the seed does not pick.
         gc.disable()
         try:
@@ -41,11 +43,12 @@ def simulate(seed):
     return world.seen
 
 
-def everyday(world, rounds=5, weights=clients.WEIGHTS):
+def everyday(world, rounds=5, weights=clients.WEIGHTS, reshapes=False):
     for _ in range(rounds):
         actors = [actor(world, weights, 4) for _ in range(world.random.randint(1, 3))]
         actors += [actor(world, operations.WEIGHTS, 3), actor(world, faults.WEIGHTS, 2)]
-        play(world, partial(world.together, actors))
+        actors += [actor(world, reshaping.WEIGHTS, 4)] * reshapes
+        play(world, partial(world.together, actors), crash_share=0.5 if reshapes else 0.3)
         if world.random.random() < 0.3:
             play(world, partial(checks.come_to_rest, world))
         if world.random.random() < 0.15:
@@ -100,6 +103,17 @@ def growing(world):
         play(world, partial(world.together, actors[: random.choice([2, 4])]), crash_share=0.7)
 
 
+def changing(world):
+    """The array grows, shrinks and changes its code, layout and disks, amid everything else."""
+    random = world.random
+    share = random.choice([0.02, 0.1, 0.1, 0.3, 0.6])
+    wanted_bytes = min(share * world.catalog.placement.capacity_bytes(), 2 << 20)
+    while world.catalog.totals.live < wanted_bytes:
+        key = f"block {world.catalog.totals.blocks}"
+        clients.put(world, key, random.randbytes(random.randint(20_000, 120_000)))
+    everyday(world, 4, reshapes=True)
+
+
 def squeezed(world):
     """Settling finds no space now and then, while clients delete what it has already read."""
     random, machine, keys = world.random, world.machine, [f"block {n}" for n in range(30)]
@@ -139,17 +153,28 @@ def lost_disks(world):
 
 def upgrade(world):
     """An array of format 1 is moved to format 2, while everything else goes on."""
-    everyday(world, 3)
+    reshapes = world.random.random() < 0.25
+    everyday(world, 3, reshapes=reshapes)
     checks.come_to_rest(world)
-    require(not world.store.overview().reshape.running, "the upgrade ends")
+    require(reshapes or not world.store.overview().reshape.running, "the upgrade ends")
 
 
 STORIES = [
-    *[everyday] * 6,
+    *[everyday] * 5,
+    *[changing] * 6,
     growing,
     squeezed,
     *[bulk, crowded, reckless, lost_ledgers, lost_disks, upgrade] * 2,
 ]
+# How often the disks differ in size.
+_MIXED_SHARES = {
+    everyday: 0.15,
+    changing: 0.5,
+    bulk: 0.3,
+    crowded: 0.25,
+    growing: 0.3,
+    reckless: 0.15,
+}
 
 
 def actor(world, weights, most_steps):
@@ -199,7 +224,7 @@ def finale(world):
     world.lose_index()
     # It would hide what the disks have lost.
     world.options = replace(world.options, cache_bytes=0)
-    for _ in range(3 * world.code.minimum_distance):
+    for _ in range(3 * world.distance):
         faults.lose_disk(world)
     world.start()
     require(not world.store.engine.doubt, f"no salvage mode: {world.store.engine.doubt}")
@@ -226,6 +251,8 @@ def _shape_for(story, seed):
         # Short stripes of several rows hold less, so the fuller arrays keep to one row.
         is_full = sum(map(len, array["states"][0].values())) > 1 << 20
         return array["code"], array["layout"], 1 if is_full else None
+    if story is changing:
+        return reshaping.CODES[seed % len(reshaping.CODES)], None
     if story is growing:
         return ("rs-8-6", "rs-7-5", "rs-12-9")[turn % 3], "packed"
     if story is crowded:

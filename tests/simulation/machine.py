@@ -40,6 +40,11 @@ class Machine:
         self.random = random
         self.index_folder = index_folder
         self.volumes = []
+        self.spares = [MemoryVolume(self, f"memory/spare {number}") for number in range(3)]
+        for spare in self.spares:
+            spare.folders.add("")
+        # Gives the size of each new disk, unless the settings do.
+        self.new_size = lambda: None
         self.cache = MemoryVolume(self, "memory/cache")
         self.scheduler = Scheduler(random)
         self.clock = Clock(self.scheduler)
@@ -60,6 +65,7 @@ class Machine:
         self.squeeze = 0
         return Environment(
             volumes=self._volumes,
+            spares=lambda: self.spares,
             clock=self.clock,
             index_folder=self.index_folder,
             threads=self.scheduler,
@@ -90,10 +96,11 @@ class Machine:
         self.glitch = Glitch(number, self.random.randrange(most_calls), length, volume)
 
     def cut_power(self):
-        for volume in [*self.volumes, self.cache]:
+        for volume in [*self.volumes, *self.spares, self.cache]:
             volume.cut_power()
 
     def _volumes(self, count):
         while len(self.volumes) < count:
             self.volumes.append(MemoryVolume(self, f"memory/{len(self.volumes):02}"))
+            self.volumes[-1].size = self.new_size()
         return self.volumes

@@ -22,13 +22,13 @@ def scrub(world):
 
 
 def sleep_disks(world):
-    for disk in world.random.sample(range(world.code.n), world.code.n // 2 + 1):
+    for disk in world.random.sample(world.disks, len(world.disks) // 2 + 1):
         with suppress(SleepRefusedError, DiskBusyError):
             world.store.power.sleep(disk)
 
 
 def wake_disk(world):
-    world.store.power.wake(world.random.randrange(world.code.n))
+    world.store.power.wake(world.random.choice(world.disks))
 
 
 def pass_time(world):
@@ -38,7 +38,8 @@ def pass_time(world):
 
 
 def fail_disk(world):
-    world.store.fail(world.may_harm())
+    with suppress(DiskConflictError):
+        world.store.fail(world.may_harm())
 
 
 def change_disk(world, change, disk):
@@ -55,7 +56,7 @@ def replace_disk(world):
 
 
 def bring_back(world):
-    if out := sorted(set(range(world.code.n)) - world.store.array.writable()):
+    if out := sorted(set(world.disks) - world.store.array.writable()):
         disk = world.random.choice(out)
         world.volume(disk).recover()
         may_erase = disk in world.harmed and world.random.random() < 0.5
@@ -63,13 +64,13 @@ def bring_back(world):
 
 
 def fail_any_disk(world):
-    world.absent.add(disk := world.random.randrange(world.code.n))
+    world.absent.add(disk := world.random.choice(world.disks))
     world.store.fail(disk)
 
 
 def replace_any_disk(world):
     """Unforced, this may never cost a byte, whatever has become of the label."""
-    world.absent.add(disk := world.random.randrange(world.code.n))
+    world.absent.add(disk := world.random.choice(world.disks))
     if world.random.random() < 0.5:
         world.rotten.add(disk)
         world.volume(disk).files.pop("label", None)

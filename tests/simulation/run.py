@@ -9,7 +9,7 @@ from functools import partial
 
 import pytest
 
-from tests.simulation.histories import simulate
+from tests.simulation.histories import STORIES, simulate
 from tests.simulation.sabotage import SABOTAGES
 from tests.simulation.scheduler import BrokenPromiseError
 
@@ -27,17 +27,23 @@ def attempt(without, seed):
 
 
 def main():
+    names = sorted({story.__name__ for story in STORIES})
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first", type=int)
     parser.add_argument("end", type=int, nargs="?", help="the first seed that is not run")
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--story", choices=names, help="only the seeds that tell it")
     parser.add_argument("--without", choices=SABOTAGES, help="take a safeguard out")
     arguments = parser.parse_args()
     if arguments.end is None:
         logging.basicConfig(level=logging.INFO, format="%(message)s")
         print(simulate(arguments.first))
         return
-    seeds = range(arguments.first, arguments.end)
+    seeds = [
+        seed
+        for seed in range(arguments.first, arguments.end)
+        if arguments.story in (None, STORIES[seed % len(STORIES)].__name__)
+    ]
     with ProcessPoolExecutor(arguments.jobs) as pool:
         seen = sum(pool.map(partial(attempt, arguments.without), seeds, chunksize=5), Counter())
     for name, count in sorted(seen.items()):

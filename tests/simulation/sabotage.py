@@ -49,10 +49,10 @@ def guard_without_label(monkeypatch):
     """A disk whose label is gone is taken to hold nothing."""
     take_out = Membership._take_out_to_erase
 
-    def take_out_unguarded(membership, disk, force):
+    def take_out_unguarded(membership, disk, force, is_asked):
         array = membership._array
         is_there = array.disks[disk].bay.read(lambda v: has_label(v, array.labels[disk])).result()
-        take_out(membership, disk, force or not is_there)
+        take_out(membership, disk, force or not is_there, is_asked=is_asked)
 
     monkeypatch.setattr(Membership, "_take_out_to_erase", take_out_unguarded)
 

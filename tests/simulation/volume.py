@@ -3,6 +3,7 @@
 import errno
 import os
 
+from coldspin.disk_sim._volume import FreeSpace
 from tests.simulation.scheduler import Crash
 
 BLANK = (set(), {})
@@ -31,6 +32,8 @@ class MemoryVolume:
         self.name = name
         self.files = {}
         self.folders = set()
+        # None for a disk that is sized by the settings.
+        self.size = None
         self.recover()
         self._machine = machine
         # What each name meant before each change that its folder has not synced yet.
@@ -112,6 +115,9 @@ class MemoryVolume:
         if path not in self.folders:
             self._change("" if path else None)
             self.folders.add(path)
+
+    def free_space(self):
+        return self.size and FreeSpace(id(self), self.size - sum(map(len, self.chunks().values())))
 
     def sizes(self, path, names=None):
         self._look()

@@ -7,18 +7,23 @@ from contextlib import contextmanager, suppress
 from random import Random
 
 from coldspin.codecs import get_code
+from coldspin.disk_sim._masks import members
 from coldspin.policy._settings import PolicySettings
 from coldspin.store import Store
-from coldspin.store._errors import ArrayFullError, OpenError, UnavailableError
+from coldspin.store._errors import ArrayFullError, CorruptError, OpenError, UnavailableError
 from coldspin.store._options import Options
+from coldspin.store.format import read_label
+from coldspin.store.members import shortfall
 from tests.simulation.dictionary import Dictionary
 from tests.simulation.index_copies import IndexCopies
 from tests.simulation.machine import Machine
 from tests.simulation.scheduler import BrokenPromiseError, Crash, require
+from tests.simulation.volume import MemoryVolume
 
 CODES = {"ldpc-36-27": 2, "ldpc-10-5": 4, "rs-6-4": 7, "rs-8-6": 4, "rs-12-8": 2.5, "rs-36-27": 0.5}
 POLICIES = {"coded": 7, "deep": 1, "timer": 1, "always-on": 1}
 DISK_BYTES = 1 << 20
+MIXED_BYTES = (1 << 20, 1 << 20, 3 << 19, 2 << 20)
 REFUSALS = (ArrayFullError, UnavailableError, OSError)
 
 
@@ -27,18 +32,27 @@ def pick(random, weights):
 
 
 class World:
-    def __init__(self, seed, scratch, code=None, layout=None, rows=None):
+    def __init__(self, seed, scratch, code=None, layout=None, rows=None, mixed_share=0):
         random = self.random = Random(seed)
         self.code = get_code(code or pick(random, CODES))
+        is_mixed = random.random() < mixed_share
         self.options = Options(
             code=self.code.name,
             layout=layout or random.choice(["spread", "packed"]),
-            disk_bytes=DISK_BYTES,
+            disk_bytes=None if is_mixed else DISK_BYTES,
             rows_per_stripe=rows or random.choice([1, 2, 4]),
             cache_bytes=random.choice([0, 0, 0, 200_000, 2_000_000]),
             policy=PolicySettings(pick(random, POLICIES), reserve=int(random.random() < 0.1)),
         )
         self.machine = Machine(random, scratch / "index" if random.random() < 0.8 else None)
+        if is_mixed:
+            self.machine.new_size = lambda: random.choice(MIXED_BYTES)
+            for spare in self.machine.spares:
+                spare.size = self.machine.new_size()
+        # The least that the array has had, or been asked to have, since the last full repair.
+        self.distance = self.code.minimum_distance
+        # By disk, as they were when the process ended.
+        self._last_volumes = {}
         self.machine.on_access = self._check_access
         self.machine.on_glitch = self._note_glitch
         self.store = None
@@ -61,16 +75,29 @@ class World:
         self.troubles = 0
         self.readers = []
         self.uploads = []
-        self.snapshots = []
+        self.snapshots = {}
         self.index_copies = IndexCopies(self.machine.index_folder)
-        self.seen = Counter({f"{self.code.name} {self.options.layout}": 1})
+        self.seen = Counter({f"{self.code.name} {self.options.layout}": 1, "mixed": is_mixed})
 
     @property
     def catalog(self):
         return self.store.engine.catalog
 
+    @property
+    def volumes(self):
+        """Those of the array's disks, by number."""
+        if not self.store:
+            return self._last_volumes or dict(enumerate(self.machine.volumes))
+        array = self.store.array
+        return {disk: array.disks[disk].bay.volume for disk in sorted(array.roster.members)}
+
+    @property
+    def disks(self):
+        return list(self.volumes)
+
     def volume(self, disk):
-        return self.machine.volumes[disk]
+        """A disk that has left the array meanwhile gives a folder that nothing reads."""
+        return self.volumes.get(disk) or MemoryVolume(self.machine, "gone")
 
     def start(self):
         """Start-up may crash too, or meet a passing error."""
@@ -151,15 +178,19 @@ class World:
 
     def may_harm(self, *, silently=False):
         """A disk that can be harmed within the promise, now counted as harmed."""
-        is_at_limit = len(self.harmed) >= self.code.minimum_distance - 1
-        disk = self.random.choice(sorted(self.harmed) if is_at_limit else range(self.code.n))
+        is_at_limit = len(self.harmed) >= self.distance - 1
+        disk = self.random.choice(sorted(self.harmed) if is_at_limit else self.disks)
         if not is_at_limit and self.random.random() < 0.5:
             # Landing stripes favour a few disks, so aim at those that hold the newest chunk.
-            disk = max(range(self.code.n), key=lambda d: (d not in self.harmed, self._newest(d)))
+            newest = {d: max(volume.chunks(), default="") for d, volume in self.volumes.items()}
+            disk = max(newest, key=lambda d: (d not in self.harmed, newest[d]))
         self.harmed.add(disk)
         if silently:
             self.rotten.add(disk)
         return disk
+
+    def is_crowded(self):
+        return self.catalog.totals.live > 0.6 * self.catalog.placement.capacity_bytes()
 
     @contextmanager
     def excusing(self, what, on_refusal=lambda: None):
@@ -178,6 +209,7 @@ class World:
         self.dictionary.interrupt()
         if self.store:
             self._reopen_doubts(self.store.engine)
+            self._last_volumes = self.volumes
         self.store = None
 
     def _reopen_doubts(self, engine):
@@ -186,35 +218,46 @@ class World:
             self.dictionary.allow(self._states_at_start)
 
     def _explains(self, what, error):
-        code, out = self.code, self.harmed | self.absent
+        roster, out = self.store.array.roster, self.harmed | self.absent
         if what == "read":
-            return len(out) >= code.minimum_distance
+            return len(out) >= self.distance
         if isinstance(error, ArrayFullError):
-            is_crowded = self.catalog.totals.live > 0.6 * self.catalog.placement.capacity_bytes()
-            is_full = what != "delete" and (is_crowded or "do not fit" in str(error))
+            is_full = what != "delete" and (self.is_crowded() or "do not fit" in str(error))
             return is_full or out or self.sick
         if what == "flush":
             return out or self.sick
-        return code.n - len(out | self.sick) < max(code.minimum_distance, code.n // 2 + 1)
+        well = roster.members - out - self.sick
+        return len(well - roster.leaving) < roster.distance or shortfall(roster.quorums(), well)
 
     def _choose_interleaving(self):
         scheduler = self.machine.scheduler
         scheduler.switch_share = self.random.choice([0.03, 0.1, 0.4])
         scheduler.stall_share = self.random.choice([0.003, 0.03, 0.2])
 
-    def _newest(self, disk):
-        return max(self.volume(disk).chunks(), default="")
-
     def _note_glitch(self, volume, number):
         self.seen[errno.errorcode[number]] += 1
         if volume is self.machine.cache:
             return
-        if number == errno.EIO:
-            self.sick.add(self.machine.volumes.index(volume))
+        disk = self._disk_in(volume)
+        if number == errno.EIO and disk is not None:
+            self.sick.add(disk)
+        elif number == errno.EIO:
+            # It may be on its way into the array, as any disk.
+            self.sick.add(self._disk_by_label(volume))
+            self.troubles += 1
         else:
             self.troubles += 1
 
+    def _disk_in(self, volume):
+        return next((disk for disk, each in self.volumes.items() if each is volume), None)
+
+    def _disk_by_label(self, volume):
+        with suppress(KeyError, CorruptError):
+            return read_label(volume.files["label"].data).disk
+        return -1
+
     def _check_access(self, volume):
-        if self.store and volume is not self.machine.cache:
-            shelf, bit = self.store.power._shelf, 1 << int(volume.name[-2:])
-            require((shelf.spinning | shelf.failed) & bit, "a sleeping disk is left be")
+        if self.store:
+            shelf, disks = self.store.power._shelf, self.store.array.disks
+            for disk in members(shelf.asleep | shelf.waking):
+                require(disks[disk].bay.volume is not volume, "a sleeping disk is left be")

@@ -20,18 +20,25 @@ class Shelf:
         self.random = Random(1)
         self.expected = {}
         self.store = None
+        # Those that are set for spare folders, by name.
+        self.sizes = {}
         (root / "disks").mkdir(parents=True)
 
-    def open(self, **options):
+    def open(self, sizes=(), **options):
         def volumes(count):
             places = [self.folder(disk) for disk in range(count)]
             others = sorted(set((self.root / "disks").iterdir()) - set(places))
             return [FolderVolume(folder) for folder in places + others]
 
         self.clock = VirtualClock()
-        self.store = Store(
-            Options(**options), Environment(volumes, self.clock, self.root / "index")
+        environment = Environment(
+            volumes,
+            self.clock,
+            self.root / "index",
+            spares=lambda: [FolderVolume(folder) for folder in sorted(self.root.glob("spare*"))],
+            set_bytes=lambda disk, name: self.sizes.get(name, dict(enumerate(sizes)).get(disk)),
         )
+        self.store = Store(Options(**options), environment)
         return self.store
 
     def close(self):
@@ -51,6 +58,27 @@ class Shelf:
 
     def folder(self, disk):
         return self.root / "disks" / f"{disk:02}"
+
+    def add_spare(self, size=None):
+        folder = self.root / f"spare {len(list(self.root.glob('spare*')))}"
+        folder.mkdir()
+        if size:
+            self.sizes[str(folder)] = size
+        return folder
+
+    def survives(self, other, disks):
+        """Whether a copy of the folders as they are now is whole without these, and the index."""
+        lost = {self.store.disks()[disk].folder for disk in disks}
+        shutil.rmtree(other.root)
+        for folder in [*self.root.glob("disks/*"), *self.root.glob("spare*")]:
+            if str(folder) not in lost:
+                shutil.copytree(folder, other.root / folder.relative_to(self.root))
+        (other.root / "disks").mkdir(exist_ok=True)
+        other.open(read_only=True)
+        try:
+            return not other.store.engine.doubt and other.stored() == self.expected
+        finally:
+            other.close()
 
     def chunks(self, disk):
         return sorted((self.folder(disk) / "chunks").iterdir())
@@ -86,7 +114,7 @@ class Shelf:
             self.clock.advance(45)
             self.work()
             self.store.power.step()
-        return set(range(self.store.array.code.n)) - self.store.power.spinning()
+        return set(range(self.store.array.roster.count)) - self.store.power.spinning()
 
     def stored(self):
         return {key: blocks.get(self.store, key) for key in blocks.keys(self.store)}

@@ -25,16 +25,16 @@ def width(shelf):
 @pytest.mark.parametrize("code", ["rs-8-6", "rs-12-9"])
 def test_the_array_widens_and_narrows_by_itself_a_disk_at_a_time(shelf, code):
     array = shelf.open(code=code, layout="packed", disk_bytes=2 << 20).array
-    n, k = array.code.n, array.code.k
+    n, k = array.roster.code.n, array.roster.code.k
     for percent in [*range(2, 100, 11), *range(99, 0, -11)]:
         fill_to(shelf, percent)
         for _ in range(4):
             shelf.clock.advance(DAY)
             asleep = shelf.let_disks_sleep()
         # A write needs d disks, so no fewer spin.
-        assert asleep == set(range(max(array.distance, math.ceil(percent * k / 100)), n))
+        assert asleep == set(range(max(array.roster.distance, math.ceil(percent * k / 100)), n))
     assert shelf.stored() == shelf.expected
-    assert not shelf.chunks(array.distance)
+    assert not shelf.chunks(array.roster.distance)
 
 
 def test_a_wider_array_rewrites_only_as_much_as_the_new_data_needs(shelf):
@@ -68,14 +68,14 @@ def test_an_unused_disk_stands_in_for_a_failed_one_until_that_is_back(shelf):
 
 @pytest.mark.parametrize(("terabytes_a_day", "step"), [(0.1, 1), (0.3, 1), (2, 3), (15, 9)])
 def test_steps_on_a_shelf_of_real_size_follow_the_growth(terabytes_a_day, step):
-    placement = Placement(get_code("ldpc-36-27"), 6, "packed", 20 * 10**12)
+    placement = Placement(get_code("ldpc-36-27"), 6, "packed", [20 * 10**12] * 36)
     full = placement.capacity_bytes(10)
     plan = WidthPlan(placement, BUILT_IN_DRIVES["es2"], full - int(10 * terabytes_a_day * 1e12), 0)
     assert plan.wanted(10, 11, full + 1, 10 * DAY) == 10 + step
 
 
 def test_a_spare_disk_is_given_up_once_it_has_used_what_that_costs():
-    placement = Placement(get_code("ldpc-36-27"), 6, "packed", 20 * 10**12)
+    placement = Placement(get_code("ldpc-36-27"), 6, "packed", [20 * 10**12] * 36)
     live_bytes, drive = placement.capacity_bytes(10), BUILT_IN_DRIVES["es2"]
     plan = WidthPlan(placement, drive, live_bytes, 0)
     days = next(day for day in range(1000) if plan.wanted(11, 10, live_bytes, day * DAY) == 10)
@@ -105,19 +105,25 @@ def test_full_capacity_is_within_five_percent_of_spread(shelf, other_shelf, code
 def test_every_store_code_sleeps_and_survives_in_both_layouts(shelf, code, layout):
     array = shelf.open(code=code, layout=layout, disk_bytes=4 << 20).array
     shelf.fill(3, 300_000)
-    spinning = array.code.k if layout == "spread" else min(array.code.k, array.distance)
-    assert len(shelf.let_disks_sleep()) == array.code.n - max(spinning, array.distance)
+    spinning = (
+        array.roster.code.k
+        if layout == "spread"
+        else min(array.roster.code.k, array.roster.distance)
+    )
+    assert len(shelf.let_disks_sleep()) == array.roster.code.n - max(
+        spinning, array.roster.distance
+    )
     shelf.put("landed", 1000)
     assert shelf.stored() == shelf.expected
     assert not any(disk.spin_ups for disk in array.power.disks())
     shelf.crash()
-    shelf.remove(range(array.distance - 1), index=True)
+    shelf.remove(range(array.roster.distance - 1), index=True)
     shelf.open()
     assert shelf.stored() == shelf.expected
 
 
 def test_a_swing_across_one_boundary_does_not_keep_the_other_disks_spinning():
-    placement = Placement(get_code("ldpc-36-27"), 6, "packed", 20 * 10**12)
+    placement = Placement(get_code("ldpc-36-27"), 6, "packed", [20 * 10**12] * 36)
     live_bytes = placement.capacity_bytes(6)
     plan = WidthPlan(placement, BUILT_IN_DRIVES["es2"], live_bytes, 0)
     widths = [plan.wanted(27, 6 + hour % 2, live_bytes, hour * 3600) for hour in range(100)]

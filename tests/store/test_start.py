@@ -207,7 +207,7 @@ def test_the_disk_size_is_remembered_and_can_change_but_not_below_the_data(shelf
     shelf.close()
     with pytest.raises(OpenError, match="too many for a disk size"):
         shelf.open(disk_bytes=1 << 20)
-    assert shelf.open().engine.catalog.placement.disk_bytes == 8 << 20
+    assert shelf.open().engine.catalog.placement.smallest_bytes == 8 << 20
     shelf.close()
     shelf.open(disk_bytes=32 << 20)
     shelf.put("bigger", 20 << 20)
@@ -232,12 +232,12 @@ def test_a_code_file_is_verified(shelf, tmp_path):
         shelf.open(code="ldpc-10-5-gf8")
     assert not contents_of(shelf.root)
     path.write_text(json.dumps(description | {"minimum_distance": None}))
-    assert shelf.open(code=str(path)).array.distance == 5
+    assert shelf.open(code=str(path)).array.roster.distance == 5
 
 
 @pytest.mark.parametrize("code", ["rs-2-1", "rs-3-2", "rs-9-1", "rs-256-255", "rs-256-128"])
 def test_the_smallest_and_largest_shapes_work(shelf, code):
-    distance = shelf.open(code=code, disk_bytes=4 << 20).array.distance
+    distance = shelf.open(code=code, disk_bytes=4 << 20).array.roster.distance
     shelf.fill(2, 100_000)
     shelf.put("landed", 100)
     shelf.close()

@@ -8,6 +8,7 @@ const STATES = {
   standby: ["☾", "asleep"],
   spinning_up: ["↑", "waking"],
   failed: ["✕", "failed"],
+  drained: ["–", "drained"],
 };
 const STEPS = { ArrowRight: 1, ArrowLeft: -1 };
 
@@ -43,8 +44,9 @@ export function watchShelf(refresh) {
   for (const button of byId("controls").children) {
     button.addEventListener("click", async () => {
       const [id, action] = [selected, button.dataset.action];
-      const erasesGoodDisk = action === "replace" && disks[id].state !== "failed";
-      if (erasesGoodDisk && !confirm(`Erase disk ${id}, which works, and rebuild it?`)) return;
+      const mayEraseGoodDisk = action === "replace" && !["failed", "drained"].includes(disks[id].state);
+      if (mayEraseGoodDisk && !confirm(`Disk ${id} works. Copy it to a spare or, if none is configured, erase it and rebuild it?`)) return;
+      if (action === "drain" && !confirm(`Move everything off disk ${id}, and go on without it?`)) return;
       await showOutcome("disk-outcome", async () => {
         await request(`/v1/disks/${id}/${action}`, { method: "POST" });
         return `Done: ${action} disk ${id}.`;
@@ -69,8 +71,8 @@ function paintTile(tile, disk, standsIn) {
   const [symbol, word] = STATES[disk.state];
   const rebuilt = disk.rebuild && `${Math.floor((100 * disk.rebuild.done) / disk.rebuild.total)}%`;
   const heat = disk.temperature === "hot" ? "▲ hot" : "cold";
-  const use = disk.role === "parity" || disk.role === "unused" ? disk.role : heat;
-  const role = disk.writable || disk.state === "failed" ? use : "read-only";
+  const use = disk.copying_to ? "copying" : { data: heat, mixed: heat, drained: "empty" }[disk.role] ?? disk.role;
+  const role = disk.writable || ["failed", "drained"].includes(disk.state) ? use : "read-only";
   const lines = [`${symbol} ${disk.id}`, rebuilt ? "rebuild" : word, standsIn ? "stands in" : rebuilt || role];
   lines.forEach((line, row) => {
     if (tile.children[row].textContent !== line) tile.children[row].textContent = line;
@@ -89,12 +91,15 @@ function showSelected(disk) {
   setText("disk-reason", disk ? `${disk.reason}.` : "to see why it sleeps or spins, and which disks stand in for it.");
   setText("disk-detail", disk ? details(disk) : "");
   const [failed, asleep] = [disk?.state === "failed", ["standby", "spinning_down"].includes(disk?.state)];
+  const [drained, going] = [disk?.state === "drained", disk?.role === "leaving" || Boolean(disk?.copying_to)];
   const allowed = {
-    sleep: !failed && !asleep,
+    sleep: !failed && !drained && !asleep,
     wake: asleep,
-    fail: !failed && status.fault_injection,
-    restore: !disk?.writable,
-    replace: !disk?.writable || status.fault_injection,
+    fail: !failed && !drained && status.fault_injection,
+    restore: !disk?.writable && !drained,
+    replace: !disk?.copying_to && (!disk?.writable || status.fault_injection),
+    drain: !drained && !going,
+    keep: going && disk.id < status.code.n,
   };
   for (const button of byId("controls").children) {
     button.disabled = !disk || !allowed[button.dataset.action];
@@ -102,7 +107,8 @@ function showSelected(disk) {
 }
 
 function details(disk) {
-  const facts = `Holds ${size(disk.used_bytes)}; reads: ${count(disk.reads)}, writes: ${count(disk.writes)}, spin-ups: ${disk.spin_ups}.`;
+  if (disk.state === "drained") return "Replace puts a blank disk in its place.";
+  const facts = `Holds ${size(disk.used_bytes)} of ${size(disk.size_bytes)} in ${disk.folder}; reads: ${count(disk.reads)}, writes: ${count(disk.writes)}, spin-ups: ${disk.spin_ups}.`;
   if (disk.state === "active" || disk.state === "idle") return facts;
   if (disk.role === "unused") return `The array does not need it yet. ${facts}`;
   if (!disk.stand_ins) return `The spinning disks cannot decode its data now. ${facts}`;

@@ -1,6 +1,7 @@
 import { byId, count, duration, element, setText, size } from "./view.js";
 
-const JOBS = { rebuild: "Rebuilding", settle: "Settling", scrub: "Scrubbing", reshape: "Upgrading" };
+const JOBS = { rebuild: "Rebuilding", settle: "Settling", scrub: "Scrubbing" };
+const MOVES = { upgrade: "Upgrading", reshape: "Reshaping", drain: "Draining", swap: "Copying to a spare" };
 const EVENTS_SHOWN = 30;
 
 export function showSummary(status, energy) {
@@ -12,7 +13,7 @@ export function showSummary(status, energy) {
   byId("warnings").hidden = !status.warnings.length;
   setText("saved", `${(100 * energy.saved_fraction).toFixed(1)}%`);
   setText("saved-note", `${count(energy.saved_joules / 3600)} Wh in ${duration(energy.elapsed_seconds)}, modelled`);
-  setText("asleep", `${states.standby} of ${code.n}`);
+  setText("asleep", `${states.standby} of ${Object.values(states).reduce((sum, each) => sum + each) - states.drained}`);
   setText("asleep-note", `${states.active + states.idle} spinning, ${states.failed} failed`);
   setText("waited", `${count(reads.woke)} of ${count(reads.cached + reads.direct + reads.decoded + reads.woke)}`);
   setText("waited-note", `${count(reads.decoded)} decoded, with no spin-up`);
@@ -44,14 +45,19 @@ function showBars(id, rows) {
 }
 
 function showJobs(status) {
-  const running = Object.keys(JOBS).filter((job) => status[job].running);
+  // A move is settling too, and is shown once.
+  const running = [...Object.keys(JOBS), "reshape"].filter((job) => status[job].running && !(job === "settle" && status.reshape.running));
   byId("jobs").replaceChildren(...running.map((job) => {
     const { done, total } = status[job];
-    const amount = job === "reshape" ? size : count;
-    const label = element("label", "", `${JOBS[job]}: ${amount(done)} of ${amount(total)}`);
+    const label = element("label", "", job === "reshape" ? moveText(status.reshape) : `${JOBS[job]}: ${count(done)} of ${count(total)}`);
     label.append(Object.assign(element("progress"), { max: total || 1, value: done }));
     return label;
   }));
+}
+
+function moveText({ job, done, total, bytes_per_second: rate, seconds_left: left }) {
+  const pace = left === null ? "" : `, ${size(rate)}/s, ${duration(left)} left`;
+  return `${MOVES[job]}: ${size(done)} of ${size(total)}${pace}`;
 }
 
 // Disks that change together for one reason share a row.

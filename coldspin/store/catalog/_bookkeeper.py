@@ -5,13 +5,15 @@ d disks, and only then do its files go. So an old disk can never bring it back. 
 before each ledger, so one that is older than the newest ledger is an old copy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from coldspin import ColdspinError
 from coldspin.disk_sim._disk import DiskFullError, Files
+from coldspin.disk_sim._volume import Volume
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog._catalog import Catalog
 from coldspin.store.format import (
@@ -22,7 +24,7 @@ from coldspin.store.format import (
     pack,
     write_ledger,
 )
-from coldspin.store.members import LEDGER, Array, raise_shortage
+from coldspin.store.members import LEDGER, Array, Finding, Quorum, Roster, raise_shortage, shortfall
 
 # After a power cut and the loss of the index, what was written since the ledger is verified.
 _MAX_UNLISTED_RECORDS = 10_000
@@ -46,10 +48,8 @@ class Bookkeeper:
         # Why a ledger that must be written has not been. No change is accepted until it is.
         self.setback: str | None = None
         self.scrubbed_at = array.clock.now() - (ledger.scrub_age_seconds if ledger else 0)
-        # What the move to format 2 began with.
-        self.reshape_bytes = max(
-            catalog.stripes.format_1_bytes, ledger.reshape_bytes if ledger else 0
-        )
+        # What the present or the last upgrade, reshape, drain or swap had to move in all.
+        self.reshape_bytes = max(catalog.outdated_bytes, ledger.reshape_bytes if ledger else 0)
         self._array = array
         self._catalog = catalog
         self._lock = array.threads.lock()
@@ -87,32 +87,53 @@ class Bookkeeper:
             self._write(
                 lambda disk: replace(array.ledgers[disk] or bare, epoch=epoch),
                 array.writable,
-                max(array.distance, array.code.n // 2 + 1),
+                array.roster.quorums(),
             )
             self._is_claimed = True
 
-    def checkpoint(self) -> None:
+    def checkpoint(self, *, everywhere: bool = False) -> None:
         with self._lock:
+            roster = self._array.roster
+            everywhere |= roster is not self._catalog.roster
             if self.is_started:
-                self._checkpoint()
+                self._checkpoint(everywhere)
             else:
                 with self._array.awake(self._array.writable(), "the array is starting"):
                     self.claim()
-                    self._checkpoint()
+                    # A crash may have left a new code on a few disks only.
+                    self._checkpoint(everywhere or roster.job == "reshape")
                 self.is_started = True
             self.setback = None
 
-    def record(self) -> None:
+    def change(self, roster: Roster, joining: Sequence[Volume] = ()) -> None:
+        """Writes go by the new roster only once a ledger has brought it to all the disks."""
+        with self._lock:
+            with self._catalog.lock:
+                self._catalog.stripes.grow(roster.count)
+            self._array.use(roster, joining)
+            self.record()
+
+    def resize(self, findings: Mapping[int, Finding], sizes: list[int]) -> None:
+        """For disks that are new, or in other folders. The next ledger remembers it."""
+        with self._lock:
+            self._array.sizes.take(findings, sizes)
+            placed = self._catalog.placement.sizes
+            if any(old and old != new for old, new in zip(placed, sizes, strict=False)):
+                self._catalog.follow(self._catalog.roster)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """No other thread writes a ledger."""
+        with self._lock:
+            yield
+
+    def record(self, *, everywhere: bool = False) -> None:
         """Write a ledger that safety depends on: now, or else before the next change."""
         with self._lock:
             try:
-                self.checkpoint()
+                self.checkpoint(everywhere=everywhere)
             except (ColdspinError, OSError) as error:
                 self.setback = f"the ledger cannot be written: {error}"
-
-    def wait_until_idle(self) -> None:
-        with self._lock:
-            pass
 
     def count(self, records: int, payload_bytes: int) -> None:
         self._unlisted_records += records
@@ -147,21 +168,17 @@ class Bookkeeper:
             with catalog.lock:
                 table.used[disk] -= sum(table.dead[disk].pop(chunk, 0) for chunk in dead[disk])
 
-    def _checkpoint(self) -> None:
+    def _checkpoint(self, everywhere: bool) -> None:
         array, catalog, table = self._array, self._catalog, self._catalog.stripes
         ledger, retired, inventories = self._snapshot()
         packed = pack(ledger)
         catalog.save(packed)
         catalog.sync()
         copy = LedgerCopy(array.id, 0, catalog.ids.epoch, b"", ledger.generation, packed=packed)
-        try:
-            reached = self._write(lambda _: copy, self._spinning_quorum, array.distance)
-        except (ArrayFullError, UnavailableError):
-            writable = array.writable()
-            if writable <= array.power.spinning() or len(writable) < array.distance:
-                raise
-            reached = self._write(lambda _: copy, array.writable, array.distance)
+        reached = self._send(copy, everywhere)
         self.latest, catalog.confirmed_generation = ledger, ledger.generation
+        if catalog.roster is not array.roster:
+            catalog.follow(array.roster)
         for disk, chunk_ids in enumerate(retired):
             with catalog.lock:
                 if disk in reached and table.inventories[disk] == inventories[disk]:
@@ -170,17 +187,30 @@ class Bookkeeper:
                     table.dead[disk][chunk_id] = table.retired[disk].pop(chunk_id)
         self.remove_dead_files()
 
+    def _send(self, copy: LedgerCopy, everywhere: bool) -> frozenset[int]:
+        array, roster = self._array, self._array.roster
+        if everywhere:
+            return self._write(lambda _: copy, array.writable, roster.quorums())
+        quorums = [Quorum(roster.members, roster.distance)]
+        try:
+            return self._write(lambda _: copy, self._spinning_quorum, quorums)
+        except (ArrayFullError, UnavailableError):
+            writable = array.writable()
+            if writable <= array.power.spinning() or len(writable) < roster.distance:
+                raise
+            return self._write(lambda _: copy, array.writable, quorums)
+
     def _spinning_quorum(self) -> frozenset[int]:
         writable = self._array.writable()
         spinning = self._array.power.spinning() & writable
         order = sorted(writable, key=lambda disk: (disk not in spinning, disk))
-        return frozenset(order[: max(len(spinning), self._array.distance)])
+        return frozenset(order[: max(len(spinning), self._array.roster.distance)])
 
     def _write(
         self,
         copy_for: Callable[[int], LedgerCopy],
         choose: Callable[[], frozenset[int]],
-        needed: int,
+        quorums: Sequence[Quorum],
     ) -> frozenset[int]:
         """Returns the disks that it reached."""
         array = self._array
@@ -190,10 +220,8 @@ class Bookkeeper:
 
         while True:
             disks = choose()
-            if len(disks) < needed:
-                raise UnavailableError(
-                    f"a change needs {needed} disks, and only {len(disks)} can be written"
-                )
+            if lack := shortfall(quorums, disks):
+                raise UnavailableError(f"{lack} can be written")
             copies = {d: replace(copy_for(d), disk=d, label=array.labels[d]) for d in disks}
             with array.awake(disks, "the ledger needs more disks"):
                 errors = array.change_each(disks, write)
@@ -204,10 +232,10 @@ class Bookkeeper:
                 break
         # A blank disk that a shortage left without a ledger would count as absent after a crash.
         raise_shortage(errors)
-        if len(reached) < needed:
+        if lack := shortfall(quorums, reached):
             kind = ArrayFullError if is_full else UnavailableError
             cause = "have room" if is_full else "can be written"
-            raise kind(f"a change needs {needed} disks, and only {len(reached)} {cause}")
+            raise kind(f"{lack} {cause}")
         return frozenset(reached)
 
     def _is_any_disk_without(self) -> bool:
@@ -245,10 +273,11 @@ class Bookkeeper:
                 faults=self._faults(),
                 dead=[],
                 held={},
-                disk_bytes=catalog.placement.disk_bytes,
+                disk_bytes=array.sizes.default,
                 width=table.width,
                 scrub_age_seconds=max(0, int(array.clock.now() - self.scrubbed_at)),
                 reshape_bytes=self.reshape_bytes,
+                sizes=tuple(array.sizes.by_disk[: array.roster.count]),
             )
         for disk, held in list(self._held.items()):
             held.written.update(each for each, disks in written.items() if disk in disks)

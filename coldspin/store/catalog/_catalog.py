@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from xxhash import xxh32_intdigest
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
-from coldspin.store._options import DEFAULT_DISK_BYTES
 from coldspin.store._placement import Placement
 from coldspin.store.catalog._database import Database, Position, Totals, Usage
 from coldspin.store.catalog._ids import Ids
@@ -15,7 +14,7 @@ from coldspin.store.catalog._index import Index, record_weight
 from coldspin.store.catalog._pins import Pins
 from coldspin.store.catalog._stripes import StripeTable
 from coldspin.store.format import Contents, Ledger, Record, Row, Stripe
-from coldspin.store.members import Array
+from coldspin.store.members import Array, Roster
 
 # Holds, in salvage mode, the records that are known of but cannot be read.
 NO_SEGMENT = 0
@@ -38,25 +37,24 @@ def _overwrite(record: Record) -> tuple[int, int]:
     return key_hash(record), record.sequence
 
 
+def _placement_for(array: Array, roster: Roster) -> Placement:
+    placement = array.placement_for(roster, array.sizes.by_disk)
+    array.environment.ballast.plan_for(roster.count * placement.stripe_chunk_bytes)
+    return placement
+
+
 class Catalog:
     """`lock` guards all of it. Use `index()` to get at the index."""
 
     def __init__(self, array: Array, database: Database, ledger: Ledger | None) -> None:
-        options = array.options
-        disk_bytes = options.disk_bytes or (ledger.disk_bytes if ledger else DEFAULT_DISK_BYTES)
-        code, ballast = array.code, array.environment.ballast
-        self.placement = Placement(
-            code,
-            array.distance,
-            array.layout,
-            disk_bytes,
-            options.rows_per_stripe,
-            ballast.share_bytes(code.n),
-        )
-        ballast.plan_for(code.n * self.placement.stripe_chunk_bytes)
-        widths = self.placement.widths
+        # The one that writes go by. The array's is ahead of it until a ledger has recorded that.
+        self.roster = array.roster
+        placement = _placement_for(array, array.roster)
+        widths = placement.widths
         width = ledger.width if ledger and ledger.width in widths else widths[0]
-        self.stripes = StripeTable(array, self.placement, width)
+        self.stripes = StripeTable(array, placement, width)
+        # What is live in outdated stripes.
+        self.outdated_bytes = 0
         self.lock = array.threads.lock()
         self.pins = Pins()
         self.ids = Ids(array)
@@ -70,8 +68,7 @@ class Catalog:
         self.closed_because: str | None = None
         # Set when the database has failed, so that it is not opened again.
         self.is_corrupt = False
-        self._array_id = array.id
-        self._threads = array.threads
+        self._array = array
         self._index = Index(database)
         self._half_moved: tuple[int, int] | None = None
         self._unpurged: list[int] = []
@@ -84,8 +81,38 @@ class Catalog:
         return self._index.database
 
     @property
+    def placement(self) -> Placement:
+        return self.stripes.placement
+
+    @property
     def piece_bytes(self) -> int:
-        return self.placement.piece_bytes(self.stripes.width)
+        placement, table = self.placement, self.stripes
+        if not placement.space.small_disks:
+            return placement.piece_bytes(table.width)
+        columns = placement.columns(table.width, placement.space.disks, table.filled())
+        return placement.piece_bytes(max(1, columns))
+
+    def follow(self, roster: Roster) -> None:
+        """Place new stripes by this roster and the array's present sizes. One call at a time."""
+        table, placement = self.stripes, _placement_for(self._array, roster)
+        with self.lock:
+            for disk in self.roster.members - roster.members:
+                table.forget(disk)
+            table.placement, stripe_ids = placement, list(table.by_id)
+            needed = placement.width_for(self.totals.live, table.overhead_bytes)
+            is_new_shape = (
+                roster.code != self.roster.code or placement.layout != self.roster.label.layout
+            )
+            table.width = (
+                needed if is_new_shape else min(max(needed, table.width), placement.widths[-1])
+            )
+            self.version += 1
+            table.publish()
+        for first in range(0, len(stripe_ids), 4 * ENTRIES_PER_TURN):
+            with self.turn():
+                for stripe_id in stripe_ids[first : first + 4 * ENTRIES_PER_TURN]:
+                    self._review(stripe_id)
+        self.roster = roster
 
     @contextmanager
     def index(self) -> Iterator[Index]:
@@ -102,7 +129,7 @@ class Catalog:
         """The lock, for one of many steps. Whoever waits for it gets it in between."""
         with self.lock:
             yield
-        self._threads.sleep(0.0001)
+        self._array.threads.sleep(0.0001)
 
     def close(self, reason: str) -> None:
         with self.lock:
@@ -116,8 +143,12 @@ class Catalog:
         """Take over what the database has saved."""
         with self.index():
             for stripe, usage in self.database.stripes():
+                if not self._array.can_read(stripe):
+                    raise sqlite3.DatabaseError("it is of a later shape of the array")
                 self.stripes.put(stripe)
                 self.usage.update(zip((each.id for each in stripe.segments), usage, strict=True))
+                if stripe.id in self.stripes.outdated:
+                    self.outdated_bytes += self.live_bytes(stripe)
             if len(self.stripes.by_id) != position.stripe_count:
                 raise sqlite3.DatabaseError("stripes are lacking")
         self.stripes.unsaved.clear()
@@ -297,6 +328,7 @@ class Catalog:
                     self.totals.live += change
                     if stripe := self.stripes.by_segment.get(segment_id):
                         self.stripes.unsaved.add(stripe.id)
+                        self.outdated_bytes += change * (stripe.id in self.stripes.outdated)
             except Exception as error:
                 # Half a change must never be saved, or seen.
                 self._failed(error)
@@ -310,6 +342,15 @@ class Catalog:
             ):
                 self.save()
 
+    def _review(self, stripe_id: int) -> None:
+        table = self.stripes
+        stripe = table.by_id.get(stripe_id)
+        if stripe and self.placement.is_outdated(stripe) != (stripe_id in table.outdated):
+            table.outdated ^= {stripe_id}
+            self.outdated_bytes += self.live_bytes(stripe) * (
+                1 if stripe_id in table.outdated else -1
+            )
+
     def _failed(self, error: Exception) -> Exception:
         self.closed_because = f"the index failed ({error}) and is being rebuilt"
         is_full = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
@@ -319,7 +360,7 @@ class Catalog:
     def _position(self, is_stopped: bool) -> Position:
         table = self.stripes
         return Position(
-            array_id=self._array_id,
+            array_id=self._array.id,
             totals=self.totals,
             stripe_count=len(table.by_id),
             confirmed_generation=self.confirmed_generation,

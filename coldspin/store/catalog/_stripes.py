@@ -3,9 +3,10 @@
 All in memory. The catalog's lock guards it, so no method takes longer as stripes grow in number.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable
 
+from coldspin.codecs import Code
 from coldspin.policy._shapes import Shape
 from coldspin.store._placement import Placement, home_shape
 from coldspin.store.format import Stripe, files_of
@@ -14,7 +15,7 @@ from coldspin.store.members import Array
 
 class StripeTable:
     def __init__(self, array: Array, placement: Placement, width: int) -> None:
-        count = array.code.n
+        self.placement = placement
         self.by_id: dict[int, Stripe] = {}
         self.by_segment: dict[int, Stripe] = {}
         # Begun, with nothing in them that counts yet.
@@ -24,32 +25,62 @@ class StripeTable:
         self.unsealed: set[int] = set()
         self.landed_at: dict[int, float] = {}
         self.landed_payload_bytes = 0
-        self.format_1_bytes = 0
+        # Those that must be moved; see `Placement.is_outdated`.
+        self.outdated: set[int] = set()
+        self.format_1_stripes = 0
         self.width = width
-        self.used = [0] * count
-        self.landed = [0] * count
+        self.used: list[int] = []
+        self.landed: list[int] = []
         # What the data chunks of home stripes take beyond their payload.
         self.overhead_bytes = 0
         # Stripe ids, by disk.
-        self.missing: list[set[int]] = [set() for _ in range(count)]
+        self.missing: list[set[int]] = []
         # Why repair could not mend each of these stripes.
         self.stuck: dict[int, str] = {}
-        self.inventories = [0] * count
+        self.inventories: list[int] = []
         self.damage_reports = 0
         # Sizes by chunk id, by disk. A retired file may go once a ledger has called it dead.
-        self.retired: list[dict[int, int]] = [{} for _ in range(count)]
-        self.dead: list[dict[int, int]] = [{} for _ in range(count)]
+        self.retired: list[dict[int, int]] = []
+        self.dead: list[dict[int, int]] = []
         # The disks of each file that was written since the last ledger.
         self.written: dict[int, set[int]] = {}
         # The stripes that the database does not have as they are.
         self.unsaved: set[int] = set()
         self._array = array
-        self._placement = placement
         self._shapes: Counter[Shape] = Counter()
         self._landing_shapes: Counter[Shape] = Counter()
-        self._published: tuple[int, frozenset[Shape], frozenset[Shape]] | None = None
+        self._published: object = None
         self._rebuilding: frozenset[int] | None = None
         self.home_disks: frozenset[int] = frozenset()
+        # The home stripes that settling is copying, whose room will soon be free.
+        self.emptying: list[Stripe] = []
+        self.grow(len(array.disks))
+
+    def grow(self, count: int) -> None:
+        for _ in range(len(self.used), count):
+            for numbers in (self.used, self.landed, self.inventories):
+                numbers.append(0)
+            self.missing.append(set())
+            self.retired.append({})
+            self.dead.append({})
+
+    def forget(self, disk: int) -> None:
+        """It has left the array, with whatever files were still to be removed."""
+        self.used[disk], self.retired[disk], self.dead[disk] = 0, {}, {}
+        self.inventories[disk] += 1
+
+    def home_bytes(self, disk: int) -> int:
+        return self.used[disk] - self.landed[disk]
+
+    def filled(self, *, after_emptying: bool = False) -> frozenset[int]:
+        """The small disks that have had their share of home stripes."""
+
+        def staying(disk: int) -> int:
+            going = [*self.retired[disk].values(), *self.dead[disk].values()]
+            going += [s.length for s in self.emptying if disk in s.disks and s.id in self.by_id]
+            return self.home_bytes(disk) - sum(going)
+
+        return self.placement.filled(staying if after_emptying else self.home_bytes)
 
     def reserve(self, disks: Iterable[int], nbytes: int) -> None:
         """Count bytes that are about to be written; or, with a negative number, no longer."""
@@ -72,6 +103,8 @@ class StripeTable:
         self.writing.pop(stripe.id, None)
         if old := self.by_id.get(stripe.id):
             self._count(old, -1)
+        elif self.placement.is_outdated(stripe):
+            self.outdated.add(stripe.id)
         self._count(stripe, 1)
         self.by_id[stripe.id] = stripe
         for segment in stripe.segments:
@@ -93,6 +126,7 @@ class StripeTable:
             del self.by_segment[segment.id]
         self.landed_at.pop(stripe.id, None)
         self.stuck.pop(stripe.id, None)
+        self.outdated.discard(stripe.id)
         self.unsealed.discard(stripe.id)
         self.unsaved.add(stripe.id)
 
@@ -113,19 +147,30 @@ class StripeTable:
                 self.missing[disk].add(stripe_id)
                 self.damage_reports += 1
 
+    def mark_all_missing(self, disk: int, stripe_ids: Iterable[int]) -> None:
+        """From a ledger, which may name stripes and disks that have gone since."""
+        for stripe_id in self.by_id.keys() & stripe_ids:
+            self.mark_missing(stripe_id, {disk}.intersection(self.by_id[stripe_id].disks))
+
     def stuck_on(self, disk: int) -> int:
         return len(self.missing[disk] & self.stuck.keys()) if self.stuck else 0
 
     def publish(self) -> None:
         """Tell the policy what the sleep rule must cover."""
-        power = self._array.power
-        state = (self.width, frozenset(self._shapes), frozenset(self._landing_shapes))
+        power, placement, logs = self._array.power, self.placement, frozenset(self._landing_shapes)
+        state = (placement, self.width, frozenset(self._shapes), logs)
         if state != self._published:
             self._published = state
-            in_use = {disk for shape in self._shapes for disk in shape.disks if disk is not None}
-            self.home_disks = self._placement.home_disks(self.width) | in_use
-            home = home_shape(self._array.code, self.home_disks)
-            power.set_shapes(home, state[2], packed=self._array.layout == "packed")
+            # One shape stands for all of a code: a position that a stripe lacks only helps.
+            in_use = defaultdict[Code, set[int]](set)
+            in_use[placement.code] |= placement.home_disks(self.width)
+            for shape in self._shapes:
+                in_use[shape.code].update(disk for disk in shape.disks if disk is not None)
+            self.home_disks = frozenset[int]().union(*in_use.values())
+            home, *earlier = (home_shape(code, frozenset(on)) for code, on in in_use.items())
+            data_disks = in_use[placement.code].intersection(placement.space.data_disks)
+            is_packed = placement.layout == "packed"
+            power.set_shapes(home, [*logs, *earlier], data_disks if is_packed else ())
         stuck = self.stuck.keys()
         rebuilding = frozenset(d for d, ids in enumerate(self.missing) if ids and not ids <= stuck)
         if rebuilding != self._rebuilding:
@@ -142,9 +187,7 @@ class StripeTable:
                 self.landed[disk] += sign * size
         elif not stripe.merged:
             self.overhead_bytes += sign * (size * len(segment.data_disks) - segment.payload_bytes)
-        if stripe.format == 1:
-            sizes = (each.payload_bytes + each.contents_bytes for each in stripe.segments)
-            self.format_1_bytes += sign * sum(sizes)
+        self.format_1_stripes += sign * (stripe.format == 1)
         shapes = self._landing_shapes if stripe.landing else self._shapes
         shape = self._array.shape_of(stripe)
         shapes[shape] += sign

@@ -13,7 +13,7 @@ from coldspin.store.format._chunk import (
     run_bytes,
     whole_runs,
 )
-from coldspin.store.format._label import Label, Layout, fingerprint, read_label, write_label
+from coldspin.store.format._label import Label, Layout, Swap, fingerprint, read_label, write_label
 from coldspin.store.format._ledger import (
     MAX_LEDGER_BYTES,
     MAX_UNLISTED_STRIPES,
@@ -59,6 +59,7 @@ __all__ = [
     "Row",
     "Segment",
     "Stripe",
+    "Swap",
     "appended_length",
     "chunk_ids",
     "chunk_name",

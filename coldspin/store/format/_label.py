@@ -8,17 +8,36 @@ from xxhash import xxh3_64_intdigest
 
 from coldspin.codecs import Code
 from coldspin.store._errors import CorruptError, OpenError
-from coldspin.store.format._packing import FORMAT_VERSION, DiskNumber, seal, unseal
+from coldspin.store.format._ledger import MIN_DISK_BYTES
+from coldspin.store.format._packing import FORMAT_VERSION, Count, DiskNumber, seal, unseal
 
 Layout = Literal["spread", "packed"]
 
 
-class Label(Struct, frozen=True):
+class Swap(Struct, frozen=True):
+    """A disk that is being copied from one folder to another."""
+
+    disk: DiskNumber
+    source: str
+    target: str
+    target_bytes: Annotated[int, Meta(ge=MIN_DISK_BYTES)]
+
+
+class Label(Struct, frozen=True, omit_defaults=True):
+    """All but `disk` is the same on every disk. docs/format.md has the fields."""
+
     format: int
     array_id: Annotated[str, Meta(pattern="^[0-9a-f]{32}$")]
     disk: DiskNumber
     layout: Layout
     code: dict[str, Any]
+    revision: Count = 0
+    reshaped: bool = False
+    earlier_codes: tuple[dict[str, Any], ...] = ()
+    moves_below: Count = 0
+    draining: tuple[DiskNumber, ...] = ()
+    drained: tuple[DiskNumber, ...] = ()
+    swap: Swap | None = None
 
 
 def fingerprint(code: Code) -> int:

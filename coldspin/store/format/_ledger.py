@@ -38,6 +38,7 @@ class Ledger(Struct, array_like=True, frozen=True):
     width: Count
     scrub_age_seconds: Count
     reshape_bytes: Count
+    sizes: tuple[DiskBytes, ...] = ()
 
     def undecided(self, stripe_id: int) -> bool:
         return stripe_id >= self.next_stripe or stripe_id in self.writing

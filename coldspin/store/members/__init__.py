@@ -1,28 +1,44 @@
 """Which disks make the array: their labels, their assembly, and work on several at once."""
 
 from coldspin.store.members._array import Array, errors_of, raise_shortage
-from coldspin.store.members._assemble import assemble, creation_code
+from coldspin.store.members._assemble import assemble, creation_code, storable
 from coldspin.store.members._folders import (
     LABEL,
     LEDGER,
+    NOWHERE,
     Finding,
     durable_chunks,
     examine,
+    let_go,
     make_blank,
     stored_chunks,
 )
+from coldspin.store.members._places import Place, first_spare, free_places, on_each, prepare
+from coldspin.store.members._roster import Quorum, Roster, newest_label, shortfall
 
 __all__ = [
     "LABEL",
     "LEDGER",
+    "NOWHERE",
     "Array",
     "Finding",
+    "Place",
+    "Quorum",
+    "Roster",
     "assemble",
     "creation_code",
     "durable_chunks",
     "errors_of",
     "examine",
+    "first_spare",
+    "free_places",
+    "let_go",
     "make_blank",
+    "newest_label",
+    "on_each",
+    "prepare",
     "raise_shortage",
+    "shortfall",
+    "storable",
     "stored_chunks",
 ]

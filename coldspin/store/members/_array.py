@@ -7,11 +7,9 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 from typing import TypeVar
 
-from msgspec.structs import replace
-
 from coldspin import ColdspinError
 from coldspin.codecs import Code
-from coldspin.disk_sim._disk import Disk, Files
+from coldspin.disk_sim._disk import Disk, Files, Power
 from coldspin.disk_sim._lane import Job
 from coldspin.disk_sim._peeker import Peeker
 from coldspin.disk_sim._volume import Volume
@@ -19,11 +17,9 @@ from coldspin.policy._controller import PowerController
 from coldspin.policy._shapes import Shape
 from coldspin.store._errors import CorruptError, OpenError
 from coldspin.store._options import Environment, Options
-from coldspin.store._placement import landing_shape
+from coldspin.store._placement import Placement, landing_shape
 from coldspin.store.format import (
     FOLDER,
-    FORMAT_VERSION,
-    Label,
     Ledger,
     LedgerCopy,
     Stripe,
@@ -31,6 +27,8 @@ from coldspin.store.format import (
     write_label,
 )
 from coldspin.store.members._folders import LABEL, Finding, examine, has_label
+from coldspin.store.members._roster import Roster
+from coldspin.store.members._sizes import Sizes
 
 log = logging.getLogger("coldspin")
 
@@ -63,63 +61,115 @@ def _placed_shape(code: Code, disks: tuple[int, ...], positions: tuple[int, ...]
 
 
 class Array:
+    """Its lists have an entry for every disk that it has had since the start, and only grow."""
+
     def __init__(
         self,
-        label: Label,
-        code: Code,
+        roster: Roster,
         members: Sequence[tuple[Volume, Finding]],
         options: Options,
         environment: Environment,
         is_new: bool,
     ) -> None:
-        if code.minimum_distance is None:
-            raise OpenError("the label does not give the code's distance")
-        self.id = bytes.fromhex(label.array_id)
+        self.id = bytes.fromhex(roster.label.array_id)
         self.is_new = is_new
-        self.code = code
-        self.code_id = fingerprint(code)
-        self.distance = code.minimum_distance
-        self.layout = label.layout
+        self.roster = roster
         self.options = options
         self.environment = environment
         self.clock = environment.clock
         self.threads = threads = environment.threads
-        volumes = [volume for volume, _ in members]
-        driver = environment.make_driver(volumes)
+        volumes, findings = [volume for volume, _ in members], [found for _, found in members]
         self.power = PowerController(
-            code,
+            roster.code,
             self.clock,
             options.policy,
             options.drive,
-            driver,
+            environment.make_driver(volumes),
             _MAX_BACKLOG_SECONDS,
             threads.lock(),
+            roster.count,
         )
-        current = replace(label, format=FORMAT_VERSION)
-        self.labels = [write_label(replace(current, disk=disk)) for disk in range(code.n)]
+        self.labels = [roster.label_for(disk) for disk in range(roster.count)]
         self.damaged_labels: set[int] = set()
         self.outdated_labels: set[int] = set()
-        self.disks = [
-            Disk(
-                disk, volume, self.power, partial(self._holds, disk), threads, options.disk_timeout
-            )
-            for disk, volume in enumerate(volumes)
-        ]
+        self.disks = [self.new_disk(*each, self.power) for each in enumerate(volumes)]
+        # The folder that a disk is being copied to.
+        self.spare: Disk | None = None
         self.peeker = Peeker(threads)
-        self.ledgers: list[LedgerCopy | None] = [None] * code.n
-        self._take_stock([finding for _, finding in members])
+        self.ledgers: list[LedgerCopy | None] = [None] * roster.count
+        # By fingerprint. One is never dropped, since a reader may be late.
+        self._codes = {0: roster.codes[0]} | {fingerprint(code): code for code in roster.codes}
+        for number in set(range(roster.count)) - roster.members:
+            self._remove(number)
+        for number in roster.members:
+            self.note_finding(number, findings[number])
+        ledger = self.newest_ledger()
+        self.sizes = Sizes(findings, ledger, roster.label.swap, options, environment)
+        for number in sorted(roster.members):
+            self._take_stock(number, findings[number], ledger)
 
     def close(self) -> None:
         self.peeker.close()
-        for disk in self.disks:
+        for disk in filter(None, [*self.disks, self.spare]):
             disk.bay.close()
+
+    def new_disk(self, number: int, volume: Volume, power: Power) -> Disk:
+        is_present = partial(self._holds, number)
+        return Disk(number, volume, power, is_present, self.threads, self.options.disk_timeout)
+
+    def use(self, roster: Roster, joining: Sequence[Volume] = ()) -> None:
+        """Labels and ledgers are written with it from now on. `joining` are the disks it adds."""
+        old = self.roster
+        self._codes |= {fingerprint(code): code for code in roster.codes}
+        self.labels = [roster.label_for(d) for d in range(max(roster.count, len(self.disks)))]
+        for number, volume in enumerate(joining, old.count):
+            if number < len(self.disks):
+                self.disks[number].move_to(volume)
+            else:
+                self.ledgers.append(None)
+                self.disks.append(self.new_disk(number, volume, self.power))
+        if joining:
+            self._tell_driver()
+        for number in range(old.count, roster.count):
+            self.power.join(number)
+        self.roster = roster
+        self.outdated_labels |= roster.members
+        for number in sorted(old.members - roster.members):
+            self._remove(number)
+
+    def move(self, disk: int, volume: Volume) -> None:
+        self.disks[disk].move_to(volume)
+        self.ledgers[disk] = None
+        self._tell_driver()
+
+    def placement_for(self, roster: Roster, sizes: Sequence[int]) -> Placement:
+        serving = roster.members - roster.leaving
+        # What is written meanwhile must fit on the spare too.
+        if swap := roster.label.swap:
+            sizes = [
+                min(s, swap.target_bytes) if d == swap.disk else s for d, s in enumerate(sizes)
+            ]
+        return Placement(
+            roster.code,
+            roster.distance,
+            roster.label.layout,
+            [size * (disk in serving) for disk, size in enumerate(sizes)],
+            self.options.rows_per_stripe,
+            self.environment.ballast.share_bytes(len(serving)),
+            roster.label.moves_below,
+        )
 
     def healthy(self) -> frozenset[int]:
         """The disks that are read."""
-        return frozenset(range(self.code.n)) - self.power.failed()
+        return self.roster.members - self.power.failed()
 
     def writable(self) -> frozenset[int]:
         return self.healthy().difference(self.power.unwritable())
+
+    def folders_in_use(self) -> frozenset[str]:
+        swap = self.roster.label.swap
+        swapped = (swap.source, swap.target) if swap else ()
+        return frozenset([*(self.disks[disk].bay.name for disk in self.healthy()), *swapped])
 
     def newest_ledger(self) -> Ledger | None:
         """A copy that makes no sense counts as lost."""
@@ -130,9 +180,7 @@ class Array:
             if not generation or not (copy := self.ledgers[disk]):
                 return None
             with suppress(CorruptError):
-                ledger = copy.ledger()
-                if max([0, *ledger.missing, *ledger.faults, *ledger.held]) < self.code.n:
-                    return ledger
+                return copy.ledger()
             self.ledgers[disk] = None
 
     def shape_of(self, stripe: Stripe) -> Shape:
@@ -142,17 +190,17 @@ class Array:
             if stripe.landing:
                 shape = landing_shape(stripe.data_disks, stripe.parity_disks)
             else:
-                shape = _placed_shape(self.code, stripe.disks, stripe.positions)
+                shape = _placed_shape(self._codes[stripe.code], stripe.disks, stripe.positions)
             vars(stripe)["shape"] = shape
         return shape
 
     def can_read(self, stripe: Stripe) -> bool:
         """Whether this array has the stripe's disks and its code."""
-        if max(stripe.disks) >= self.code.n:
+        if not self.roster.members.issuperset(stripe.disks):
             return False
-        positions = stripe.positions
+        positions, code = stripe.positions, self._codes.get(stripe.code)
         is_placed = len(set(positions)) == len(positions) == len(stripe.disks)
-        is_ours = stripe.code in (0, self.code_id) and max(positions) < self.code.n
+        is_ours = code is not None and max(positions) < code.n
         return stripe.landing or (is_placed and is_ours)
 
     def can_recover(self, stripe: Stripe, lost: Container[int]) -> bool:
@@ -185,11 +233,13 @@ class Array:
         """On the disks that spin; the others wait until they do."""
 
         def mend(files: Files) -> None:
-            files.replace(LABEL, [self.labels[files.number]], through=f"{LABEL}.new")
+            label = self.labels[files.number]
+            files.replace(LABEL, [label], through=f"{LABEL}.new")
             if files.number in self.damaged_labels:
                 log.warning("disk %d had a corrupt label, now repaired", files.number)
             self.damaged_labels.discard(files.number)
-            self.outdated_labels.discard(files.number)
+            if label == self.labels[files.number]:
+                self.outdated_labels.discard(files.number)
 
         if (wrong := self.damaged_labels | self.outdated_labels) and not self.options.read_only:
             disks = self.writable() & self.power.spinning() & wrong
@@ -223,17 +273,25 @@ class Array:
         elif finding.label and write_label(finding.label) != self.labels[disk]:
             self.outdated_labels.add(disk)
 
-    def _take_stock(self, findings: Sequence[Finding]) -> None:
-        for number, finding in enumerate(findings):
-            self.note_finding(number, finding)
-        ledger = self.newest_ledger()
-        faults = ledger.faults if ledger else {}
-        for disk, finding in zip(self.disks, findings, strict=True):
-            if finding.identity:
-                disk.reads += 2  # its label and its ledger
-            if disk.number in faults:
-                disk.fail(faults[disk.number])
-            if finding.is_unreadable:
-                disk.bypass(finding.problem)
-            elif finding.problem:
-                disk.fail(finding.problem, lasting=False)
+    def _take_stock(self, number: int, finding: Finding, ledger: Ledger | None) -> None:
+        """Fail the disk if its folder or the ledger says so."""
+        disk = self.disks[number]
+        if finding.identity:
+            disk.reads += 2  # its label and its ledger
+        if ledger and number in ledger.faults:
+            disk.fail(ledger.faults[number])
+        if finding.is_unreadable:
+            disk.bypass(finding.problem)
+        elif finding.problem:
+            disk.fail(finding.problem, lasting=False)
+
+    def _remove(self, number: int) -> None:
+        disk = self.disks[number]
+        self.power.remove(number, "it holds nothing, and can be pulled")
+        disk.fault, disk.may_return, disk.full_because = None, False, None
+        self.ledgers[number] = None
+        self.damaged_labels.discard(number)
+        self.outdated_labels.discard(number)
+
+    def _tell_driver(self) -> None:
+        self.power.set_driver(self.environment.make_driver([d.bay.volume for d in self.disks]))

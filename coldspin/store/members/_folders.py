@@ -3,12 +3,14 @@
 An OSError from `examine` means that the process is short of something: nothing follows from it.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
 
-from coldspin.disk_sim._volume import NO_RESOURCES, Volume
+from coldspin.disk_sim._volume import NO_RESOURCES, FolderVolume, FreeSpace, Volume
 from coldspin.store._errors import CorruptError
 from coldspin.store.format import (
     FOLDER,
@@ -26,6 +28,10 @@ from coldspin.store.format import (
 
 LABEL = "label"
 LEDGER = "ledger"
+# Marks a folder whose disk was swapped out, so that it is not taken for a new one.
+RETIRED = "retired"
+# For a drained disk whose folder is no longer listed.
+NOWHERE = FolderVolume(Path(os.devnull))
 
 _CHUNKS_TO_TRY = 8
 
@@ -44,13 +50,18 @@ class Finding:
     problem: str = ""
     # It gave an error or no answer, so it may hold anything.
     is_unreadable: bool = False
+    is_missing: bool = False
+    is_retired: bool = False
+    free_space: FreeSpace | None = None
+    # Of its chunks. Known only where there is no ledger.
+    stored_bytes: int = 0
 
 
 def examine(volume: Volume) -> Finding:
     try:
-        return _examine(volume)
+        return replace(_examine(volume), free_space=volume.free_space())
     except (FileNotFoundError, NotADirectoryError):
-        return Finding(volume.name, problem=f"{volume.name} is missing")
+        return Finding(volume.name, problem=f"{volume.name} is missing", is_missing=True)
     except OSError as error:
         if error.errno in NO_RESOURCES:
             raise
@@ -81,20 +92,44 @@ def durable_chunks(volume: Volume) -> dict[int, int]:
     return stored_chunks(volume)
 
 
-def make_blank(volume: Volume, label: bytes) -> None:
+def make_blank(volume: Volume, label: bytes, ledger: bytes | None = None) -> None:
     """Make an empty disk of a folder. Files that coldspin did not name are left alone."""
     volume.make_folder("")
+    _remove_data(volume)
+    volume.make_folder(FOLDER)
+    for name, content in ((LABEL, label), (LEDGER, ledger)):
+        if content:
+            _sync(volume, volume.create(f"{name}.new", [content]))
+            volume.rename(f"{name}.new", name)
+    for folder in (FOLDER, "", ".."):
+        _sync(volume, volume.open(folder))
+
+
+def let_go(volume: Volume, identity: tuple[bytes, int], *, retire: bool = False) -> None:
+    """Empty the folder of a disk that has left, so that it never passes for a stale one."""
+    if examine(volume).identity != identity:
+        return
+    _remove_data(volume)
+    if retire:
+        text = b"This disk was swapped out. Remove this file to offer the folder again.\n"
+        _sync(volume, volume.create(RETIRED, [text]))
+    with _unless_damaged():
+        _sync(volume, volume.open(FOLDER))
+    with suppress(FileNotFoundError):
+        volume.unlink(LABEL)
+    _sync(volume, volume.open(""))
+
+
+def _remove_data(volume: Volume) -> None:
     # The ledger must be gone for good first, or it would vouch for chunks that are not there.
-    for paths in ([LEDGER, f"{LABEL}.new"], map(chunk_path, stored_chunks(volume))):
+    for paths in (
+        [LEDGER, f"{LEDGER}.new", f"{LABEL}.new", RETIRED],
+        map(chunk_path, stored_chunks(volume)),
+    ):
         for path in paths:
             with suppress(FileNotFoundError):
                 volume.unlink(path)
         _sync(volume, volume.open(""))
-    volume.make_folder(FOLDER)
-    _sync(volume, volume.create(f"{LABEL}.new", [label]))
-    volume.rename(f"{LABEL}.new", LABEL)
-    for folder in (FOLDER, "", ".."):
-        _sync(volume, volume.open(folder))
 
 
 def _examine(volume: Volume) -> Finding:
@@ -120,7 +155,10 @@ def _examine(volume: Volume) -> Finding:
         return Finding(name, identity, label, is_label_intact, ledger, has_data=True)
     chunks = stored_chunks(volume)
     if identity := identity or _identity_in_chunks(volume, chunks):
-        return Finding(name, identity, label, is_label_intact, ledger, bool(chunks))
+        found = Finding(name, identity, label, is_label_intact, ledger, bool(chunks))
+        return replace(found, stored_bytes=sum(chunks.values()))
+    if RETIRED in sizes:
+        return Finding(name, problem=f"{name} was swapped out", is_retired=True)
     state = "has no label" if sizes else "is blank"
     if LABEL in sizes:
         state = "has a corrupt label and nothing else to go by"

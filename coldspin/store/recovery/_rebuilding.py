@@ -53,8 +53,7 @@ class Rebuilding:
             for stripe in find():
                 table.put(stripe)
         for disk, stripe_ids in self._ledger.missing.items() if self._ledger else ():
-            for stripe_id in table.by_id.keys() & stripe_ids:
-                table.mark_missing(stripe_id, [disk])
+            table.mark_all_missing(disk, stripe_ids)
         take_inventory(catalog, self._listings)
         self._add_segments()
         lost_records = self._newer_records_in(old_index) if old_index else []

@@ -52,8 +52,7 @@ class _Resumption:
         if not self._position.is_stopped and survey.doubt():
             raise UnusableIndexError("too many disks are out to tell what it lacks")
         for disk, stripe_ids in self._ledger.missing.items():
-            for stripe_id in table.by_id.keys() & stripe_ids:
-                table.mark_missing(stripe_id, [disk])
+            table.mark_all_missing(disk, stripe_ids)
         growths = [survey.follow(table.by_id[each]) for each in self._position.open]
         growths += filter(None, (self._new_stripe(survey, each) for each in sorted(undecided)))
         growths = [each for each in growths if each.rows and not survey.is_weak_copy(each)]

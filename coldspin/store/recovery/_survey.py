@@ -73,8 +73,8 @@ class Survey:
             is_bare = not copy or (bool(self.holders) and not copy.generation)
             return is_bare or disk not in self._listings
 
-        silent = sum(map(is_silent, range(array.code.n)))
-        if silent < array.distance or (array.is_new and not self.holders):
+        silent = sum(map(is_silent, array.roster.members))
+        if silent < array.roster.least_distance or (array.is_new and not self.holders):
             return None
         return f"{silent} disks are out or have no ledger, and the index is unusable"
 

@@ -1,5 +1,6 @@
 """Background work: repair, sealing, settling and scrubs, and when each is due."""
 
+from coldspin.store.upkeep._copier import Copier, SparePower
 from coldspin.store.upkeep._maintenance import Maintenance, Work
 from coldspin.store.upkeep._mending import mend
 from coldspin.store.upkeep._parts import Parts
@@ -11,9 +12,11 @@ from coldspin.store.upkeep._width import WidthPlan
 __all__ = [
     "ROUTINE_WASTE",
     "Backlog",
+    "Copier",
     "Maintenance",
     "Parts",
     "Setbacks",
+    "SparePower",
     "WidthPlan",
     "Work",
     "mend",

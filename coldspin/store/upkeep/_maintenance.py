@@ -3,13 +3,15 @@
 import logging
 import math
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from itertools import chain, count
 from typing import Literal
 
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store.format import Record, Stripe
 from coldspin.store.reading import Tally
+from coldspin.store.upkeep._copier import Copier
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._repairer import Repairer
 from coldspin.store.upkeep._schedule import (
@@ -25,7 +27,7 @@ from coldspin.store.upkeep._settler import Settler
 from coldspin.store.upkeep._victims import (
     ROUTINE_WASTE,
     THOROUGH_WASTE,
-    has_room_to_upgrade,
+    has_room_to_move,
 )
 
 log = logging.getLogger("coldspin")
@@ -34,6 +36,12 @@ log = logging.getLogger("coldspin")
 _SETTLE_RETRY_SECONDS = 600
 _SETTLE_ROUNDS = 3
 _MAX_RACES = 30
+
+_MOVES = {
+    "reshape": "the array is reshaped",
+    "drain": "a disk is drained",
+    None: "stripes of an older format are upgraded",
+}
 
 Work = Literal["client", "settle", "repair", "scrub"]
 Steps = Generator[None, None, None]
@@ -45,10 +53,12 @@ class Maintenance:
         self.settler = Settler(parts, self.sealer, tallies["settle"])
         self.repairer = Repairer(parts, tallies["repair"])
         self.scrubber = Scrubber(parts, tallies["scrub"])
+        self.copier: Copier | None = None
         self.settling: Steps | None = None
         # Why a scrub is wanted. It stays set through errors, until the scrub has ended.
         self.scrub_reason: str | None = None
         self.is_stopping = False
+        self._new_copier = partial(Copier, parts, tally=tallies["settle"])
         self._array = parts.array
         self._catalog = parts.catalog
         self._writer = parts.writer
@@ -61,6 +71,8 @@ class Maintenance:
         self._settled_state: object = None
         self._room_made_state: object = None
         self._settled_at = -math.inf
+        # The roster that the last settling began under, and the last one under which any stopped.
+        self._settling_roster = self._stopped_roster = parts.catalog.roster
         self._settling_stopped: tuple[float, frozenset[int], str] | None = None
 
     def step(self) -> bool:
@@ -78,15 +90,18 @@ class Maintenance:
             return (
                 attempt("sealing", self.sealer.step)
                 or attempt("settling", self._settle_step)
+                or attempt("the swap", self._copy_step)
                 or attempt("the scrub", self._scrub_step)
             )
 
     def warnings(self) -> list[str]:
         stopped = self._settling_stopped
         found = [f"settling stopped, and will be tried again: {stopped[2]}"] if stopped else []
-        is_old = self._catalog.stripes.format_1_bytes > 0
-        if is_old and not has_room_to_upgrade(self._catalog, self._array.writable()):
-            found.append("the upgrade waits until the disks that are out are back, or room is made")
+        catalog, job = self._catalog, self._catalog.roster.job or "upgrade"
+        if catalog.stripes.outdated and not has_room_to_move(catalog, self._array.writable()):
+            found.append(f"the {job} waits until the disks that are out are back, or room is made")
+        elif catalog.stripes.outdated and not self._has_stripes_to_move():
+            found.append(f"the {job} waits for lost blocks to be deleted, and for a flush")
         return found
 
     def flush(self) -> None:
@@ -100,6 +115,10 @@ class Maintenance:
 
     def with_room(self, write: Callable[[], None]) -> None:
         """Settle, then make a last-resort write, waking the disks that it asks for."""
+        with self.exclusive(), suppress(ArrayFullError):
+            if self._move_until_there_is_room():
+                self._write_awake(write)
+                return
         rounds_left = _SETTLE_ROUNDS
         for lost_races in count():
             # Held through the write, or the others who wait would take the room.
@@ -141,33 +160,61 @@ class Maintenance:
             for steps in filter(None, (self.settling, self._scrubbing)):
                 steps.close()
             self.repairer.stop()
+            if self.copier:
+                self.copier.stop()
 
     def _backlog(self, width: int, sleepers: int) -> Backlog:
         catalog, table, now = self._catalog, self._catalog.stripes, self._array.clock.now()
         with catalog.lock:
-            disk_bytes, writable = catalog.placement.disk_bytes, self._array.writable()
-            is_sound = len(writable) == self._array.code.n and not table.stuck
-            is_half_narrowed = is_sound and table.home_disks != catalog.placement.home_disks(width)
-            is_upgrade_due = table.format_1_bytes > 0 and (
-                has_room_to_upgrade(catalog, writable) or any(table.missing[d] for d in writable)
-            )
+            placement, writable = catalog.placement, self._array.writable()
+            sizes = {disk: placement.sizes[disk] for disk in placement.space.disks}
+            is_sound = writable >= placement.space.disks and not table.stuck
+            is_half_narrowed = is_sound and table.home_disks != placement.home_disks(width)
+            is_repair = table.format_1_stripes and any(table.missing[d] for d in writable)
+            must_move = "stripes are beyond repair" if self.settler.has_new_ruins() else None
+            if self._has_stripes_to_move() and (is_repair or has_room_to_move(catalog, writable)):
+                must_move = _MOVES[catalog.roster.job]
             return Backlog(
                 landed_bytes=table.landed_payload_bytes,
                 landing_stripes=len(table.landed_at),
                 oldest_landed_seconds=now - next(iter(table.landed_at.values()), now),
                 quiet_seconds=now - self._writer.written_at,
-                landed_share=max(table.landed) / disk_bytes,
-                used_share=max(table.used) / disk_bytes,
+                landed_share=max(table.landed[disk] / size for disk, size in sizes.items()),
+                used_share=max(table.used[disk] / size for disk, size in sizes.items()),
                 landed_overwrites=sum(map(len, catalog.overwrites.values())),
                 garbage_bytes=catalog.totals.weight - catalog.totals.live,
                 live_bytes=catalog.totals.live,
                 width_outdated=width != table.width or is_half_narrowed,
                 settled_seconds_ago=now - self._settled_at,
-                has_old_format=is_upgrade_due,
+                must_move_because=must_move,
+                is_requested=catalog.roster is not self._stopped_roster,
                 wake_pays_from_bytes=wake_pays_from_bytes(
                     self._array.options.drive, catalog.placement, table.width, sleepers
                 ),
             )
+
+    def _has_stripes_to_move(self) -> bool:
+        outdated = self._catalog.stripes.outdated
+        return len(outdated) > sum(each in outdated for each in self.settler.ruined)
+
+    def _move_until_there_is_room(self) -> bool:
+        """A write does not wait for the end of a long move, if that frees room as it goes."""
+        table, has_moved = self._catalog.stripes, False
+        while table.outdated and not self._has_room():
+            self._check_running()
+            self._setbacks.attempt("repair", self._repair_step)
+            self._catalog.sync(only_if_due=True)
+            if not self._settle_step():
+                return False
+            has_moved = True
+        return has_moved or bool(table.outdated)
+
+    def _has_room(self) -> bool:
+        """For some rows more, so that not every write of a long upload has to ask."""
+        placement, table = self._catalog.placement, self._catalog.stripes
+        disks = self._array.writable() & placement.space.disks - placement.space.small_disks
+        wanted = placement.stripe_chunk_bytes
+        return all(table.used[disk] + wanted <= placement.limits[disk].write for disk in disks)
 
     def _make_room(self) -> bool:
         """False if there was nothing new to try."""
@@ -195,12 +242,13 @@ class Maintenance:
 
     def _state(self) -> object:
         """Work that found nothing more to do is repeated only once this has changed."""
-        return self._catalog.version, self._array.writable()
+        catalog = self._catalog
+        return catalog.version, catalog.roster, self._array.writable(), len(catalog.stripes.stuck)
 
     def _tidy(self) -> None:
         self._catalog.collect()
         self._bookkeeper.remove_dead_files()
-        if self._bookkeeper.is_started:
+        if self._bookkeeper.is_started and self._catalog.roster is self._array.roster:
             self._array.mend_labels()
         if self._bookkeeper.is_started and not self.settling:
             self._array.environment.ballast.adjust()
@@ -221,7 +269,12 @@ class Maintenance:
             self._bookkeeper.checkpoint()
 
     def _settle_step(self) -> bool:
-        width = self.settler.wanted_width()
+        width, catalog = self.settler.wanted_width(), self._catalog
+        if self._settling_roster is not catalog.roster:
+            self._settling_roster, self._settling_stopped = catalog.roster, None
+            self._end_settling()
+        elif catalog.stripes.outdated and width > catalog.stripes.width:
+            self._end_settling()
         if not self.settling and (reason := self._settle_reason(width)):
             self.settling = self._settle(reason, ROUTINE_WASTE, width)
         if not self.settling:
@@ -233,7 +286,24 @@ class Maintenance:
             self._array.power.note("stopped", f"settling stopped: {error}")
             retry_at = self._array.clock.now() + _SETTLE_RETRY_SECONDS
             self._settling_stopped = retry_at, self._array.writable(), str(error)
+            self._stopped_roster = self._settling_roster
         return True
+
+    def _end_settling(self) -> None:
+        if self.settling:
+            self.settling.close()
+        self.settling = None
+
+    def _copy_step(self) -> bool:
+        """Stripes that are about to be moved are not worth copying, or cannot be."""
+        spare = self._array.spare
+        if self.copier and self.copier.spare is not spare:
+            self.copier.stop()
+            self.copier = None
+        if not spare or self._catalog.stripes.outdated:
+            return False
+        self.copier = self.copier or self._new_copier(spare)
+        return self.copier.step()
 
     def _settle_reason(self, width: int) -> str | None:
         array, power = self._array, self._array.power
@@ -276,8 +346,7 @@ class Maintenance:
 
     def _settle_to_end(self, reason: str, width: int) -> None:
         self._check_running()
-        if self.settling:
-            self.settling.close()
+        self._end_settling()
         self.settling = self._settle(reason, THOROUGH_WASTE, width)
         while self.settling:
             self._check_running()
@@ -286,10 +355,19 @@ class Maintenance:
             self._advance_settling()
 
     def _settle(self, reason: str, least_waste: float, width: int) -> Steps:
-        before = self._writer.client_writes, self._array.writable()
+        def circumstances() -> object:
+            catalog = self._catalog
+            return (
+                self._writer.client_writes,
+                self._array.writable(),
+                catalog.roster,
+                catalog.placement,
+            )
+
+        before = circumstances()
         yield from self.settler.run(reason, least_waste, width)
         self._settled_at, self._settling_stopped = self._array.clock.now(), None
-        if before == (self._writer.client_writes, self._array.writable()):
+        if before == circumstances():
             self._settled_state = self._state()
 
     def _scrub_step(self) -> bool:
@@ -297,7 +375,7 @@ class Maintenance:
         if reason := scrub_reason(
             array.clock.now() - self._bookkeeper.scrubbed_at,
             array.options.scrub_interval_seconds,
-            all_spinning=self._catalog.stripes.home_disks - power.failed() <= power.spinning(),
+            all_spinning=self._catalog.stripes.home_disks & array.healthy() <= power.spinning(),
         ):
             self.start_scrub(reason)
         if not self.scrub_reason:

@@ -24,9 +24,9 @@ def mend(
         )
         if intact == suspects or stripe.format < FORMAT_VERSION:
             return intact - errors.keys(), errors
-        files = FileWriter(array, stripe, suspects - intact, "chunk.new")
+        files = FileWriter(array.id, stripe, [array.disks[d] for d in sorted(suspects - intact)])
         with array.awake(_fewest_sources(reader, stripe, suspects - intact), "a rebuild reads it"):
-            yield from _rewrite(reader, stripe, files, tally)
+            yield from rewrite(reader, stripe, files, tally)
     errors |= files.errors
     for disk in files.chunks.keys() - errors.keys():
         tally.written_bytes += files.chunks[disk].file_bytes
@@ -34,7 +34,7 @@ def mend(
     return suspects - errors.keys(), errors
 
 
-def _rewrite(
+def rewrite(
     reader: StripeReader, stripe: Stripe, files: FileWriter, tally: Tally
 ) -> Generator[None, None, None]:
     for start, end in windows(stripe):

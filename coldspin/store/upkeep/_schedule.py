@@ -33,7 +33,9 @@ class Backlog:
     live_bytes: int = 0
     width_outdated: bool = False
     settled_seconds_ago: float = math.inf
-    has_old_format: bool = False
+    # Why some stripes must be moved, if they must, and whether the operator is waiting for that.
+    must_move_because: str | None = None
+    is_requested: bool = False
     # The landed bytes from which a wake costs less than to go on landing.
     wake_pays_from_bytes: float = math.inf
 
@@ -45,6 +47,8 @@ def settle_reason(
     quiet = backlog.quiet_seconds >= _QUIET_SECONDS
     batch_bytes = _BATCH_ROWS * placement.row_bytes
     movable_bytes = backlog.landed_bytes + backlog.garbage_bytes
+    if backlog.must_move_because and (backlog.is_requested or all_spinning or can_afford_wake):
+        return backlog.must_move_because
     if backlog.landed_share > _MAX_LANDED_SHARE:
         return "landed blocks take a quarter of a disk"
     if backlog.used_share > _CROWDED_SHARE and movable_bytes >= placement.row_bytes:
@@ -63,8 +67,6 @@ def settle_reason(
         return "the disks spin anyway"
     if not (all_spinning or can_afford_wake):
         return None
-    if backlog.has_old_format:
-        return "stripes of an older format are upgraded"
     if not quiet and backlog.landed_bytes >= backlog.wake_pays_from_bytes:
         return "a wake costs less than writing it all twice"
     if backlog.oldest_landed_seconds >= _MAX_LANDED_SECONDS:

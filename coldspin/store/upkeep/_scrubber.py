@@ -76,7 +76,7 @@ class Scrubber:
 
     def _unreadable_blobs(self, stripe: Stripe) -> Iterator[int]:
         lost = self._catalog.stripes.missing_from(stripe) | self._array.power.failed()
-        if len(lost) < self._array.distance or self._array.can_recover(stripe, lost):
+        if len(lost) < self._array.roster.least_distance or self._array.can_recover(stripe, lost):
             return
         for segment in stripe.segments:
             for place in self._extents_in(segment.id):

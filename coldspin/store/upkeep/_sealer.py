@@ -26,7 +26,7 @@ class Sealer:
         array, catalog = self._parts.array, self._parts.catalog
         table, known_rows = catalog.stripes, self._parts.writer.open_stripes.rows
         with catalog.lock:
-            closed = table.unsealed.difference(table.open, table.landed_at)
+            closed = table.unsealed.difference(table.open, table.landed_at, table.outdated)
             for stripe_id in known_rows.keys() - table.unsealed:
                 del known_rows[stripe_id]
             if not closed:
@@ -48,9 +48,9 @@ class Sealer:
 
     def _fits(self, stripe: Stripe) -> bool:
         """A tail of many long keys is large, and must not take the room that deletes need."""
-        catalog = self._parts.catalog
-        used = max(catalog.stripes.used[disk] for disk in stripe.disks)
-        return used + self._tail_bytes.get(stripe.id, 0) <= catalog.placement.write_limit
+        table, tail_bytes = self._parts.catalog.stripes, self._tail_bytes.get(stripe.id, 0)
+        limits = table.placement.limits
+        return all(table.used[disk] + tail_bytes <= limits[disk].write for disk in stripe.disks)
 
     def _seal(self, stripe: Stripe) -> bool:
         parts = self._parts
@@ -65,7 +65,7 @@ class Sealer:
         except UnavailableError:
             return False
         contents_list = write_row_list(rows)
-        new = sealed(stripe, len(contents_list), array.distance)
+        new = sealed(stripe, len(contents_list), catalog.placement.distance)
         chunks = {disk: Chunk.of(array.id, new, disk) for disk in new.disks}
         ends = tails(chunks, {new.id: contents_list})
         self._tail_bytes[stripe.id] = max(map(len, ends.values()))

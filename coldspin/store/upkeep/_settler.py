@@ -4,7 +4,8 @@ Old stripes are retired as they empty, so the move needs room for only one strip
 counts once it is written, so a move that is cut short goes on from there.
 """
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from coldspin import ColdspinError
 from coldspin.store._errors import ArrayFullError, UnavailableError
@@ -14,7 +15,10 @@ from coldspin.store.reading import Tally, wants_for
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._sealer import Sealer
 from coldspin.store.upkeep._victims import (
+    Columns,
+    Victims,
     choose_victims,
+    is_wasteful,
     records_limit,
     relieving_order,
 )
@@ -60,6 +64,10 @@ class Settler:
 
     def __init__(self, parts: Parts, sealer: Sealer, tally: Tally) -> None:
         self.done = self.total = 0
+        # Found beyond repair at the start of the last run.
+        self.ruined: set[int] = set()
+        self._ruins: set[int] = set()
+        self._ruins_state = (0, 0)
         self._array = parts.array
         self._catalog = parts.catalog
         self._reader = parts.reader
@@ -67,36 +75,43 @@ class Settler:
         self._bookkeeper = parts.bookkeeper
         self._sealer = sealer
         self._tally = tally
-        self._width_plan = WidthPlan(
-            parts.catalog.placement,
-            parts.array.options.drive,
-            parts.catalog.totals.live,
-            parts.array.clock.now(),
-        )
+        self._width_plan = self._new_width_plan()
         self._batch = _Batch()
         self._copied: list[int] = []
-        self._ruined: set[int] = set()
         self._rows_since_ledger = 0
         self._problem: ColdspinError | None = None
 
     def needed_width(self) -> int:
         catalog, table = self._catalog, self._catalog.stripes
         width = catalog.placement.width_for(catalog.totals.live, table.overhead_bytes)
-        may_narrow = len(self._array.writable()) == self._array.code.n and not table.format_1_bytes
+        is_whole = self._array.writable() >= catalog.placement.space.disks
+        may_narrow = (is_whole and not table.format_1_stripes) or self._is_reshaping()
         return width if may_narrow else max(width, table.width)
 
     def wanted_width(self) -> int:
         """Wider than is needed while the array grows fast, and until narrowing pays."""
         catalog, now = self._catalog, self._array.clock.now()
         with catalog.lock:
+            if self._width_plan.placement is not catalog.placement:
+                self._width_plan = self._new_width_plan()
+            if self._is_reshaping():
+                return self.needed_width()
             current, live_bytes = catalog.stripes.width, catalog.totals.live
             return self._width_plan.wanted(current, self.needed_width(), live_bytes, now)
+
+    def has_new_ruins(self) -> bool:
+        """What can still be read of a stripe beyond repair should be brought to safety."""
+        table = self._catalog.stripes
+        state = table.damage_reports, len(table.stuck)
+        if state != self._ruins_state:
+            self._ruins_state, self._ruins = state, self._beyond_repair()
+        return not self._ruins <= self.ruined
 
     def disks_needed(self, width: int) -> frozenset[int]:
         table = self._catalog.stripes
         landing = {disk for disk, size in enumerate(table.landed) if size}
         home = table.home_disks | self._catalog.placement.home_disks(width)
-        return (home | landing) - self._array.power.failed()
+        return (home | landing) & self._array.healthy()
 
     def run(
         self, reason: str, least_waste: float, width: int, only: Sequence[Stripe] = ()
@@ -104,11 +119,11 @@ class Settler:
         """Each step is short. What cannot be read stays, and is reported at the end."""
         catalog, power = self._catalog, self._array.power
         catalog.collect()
-        self._ruined = self._beyond_repair()
-        victims = only or choose_victims(
-            catalog, width, least_waste, self._with_room(), self._ruined
-        )
-        count = sum(len(stripe.segments) for stripe in victims)
+        self.ruined = self._ruins = self._beyond_repair()
+        victims = Victims(list(only))
+        if not only:
+            victims = choose_victims(catalog, width, least_waste, self._with_room(), self.ruined)
+        count = sum(len(stripe.segments) for stripe in victims.stripes)
         if not (count or width != catalog.stripes.width):
             if any(catalog.stripes.retired):
                 self._bookkeeper.checkpoint()
@@ -124,11 +139,21 @@ class Settler:
                 self._bookkeeper.record()
                 raise
             finally:
-                self._batch = _Batch()
+                self._batch, catalog.stripes.emptying = _Batch(), []
             self._bookkeeper.checkpoint()
         if self._problem:
             # A fresh one: raised from here, this would keep the batches alive.
             raise type(self._problem)(str(self._problem))
+
+    def _new_width_plan(self) -> WidthPlan:
+        catalog, array = self._catalog, self._array
+        return WidthPlan(
+            catalog.placement, array.options.drive, catalog.totals.live, array.clock.now()
+        )
+
+    def _is_reshaping(self) -> bool:
+        """Then the data is rewritten anyway, and the width costs nothing to choose."""
+        return self._catalog.roster.job == "reshape"
 
     def _beyond_repair(self) -> set[int]:
         table = self._catalog.stripes
@@ -139,17 +164,19 @@ class Settler:
     def _with_room(self) -> frozenset[int]:
         return frozenset(d for d in self._array.writable() if not self._array.disks[d].full_because)
 
-    def _move(self, victims: Sequence[Stripe]) -> Iterator[None]:
-        catalog = self._catalog
-        self._writer.open_stripes.close([stripe.id for stripe in victims])
+    def _move(self, victims: Victims) -> Iterator[None]:
+        catalog, table = self._catalog, self._catalog.stripes
+        self._writer.open_stripes.close([stripe.id for stripe in victims.stripes])
         # Empty ones first: that costs nothing, and deletions that they make needless never move.
-        self._copied = [stripe.id for stripe in victims]
+        self._copied = [stripe.id for stripe in victims.stripes]
         self._retire_emptied()
         self._copied = []
-        row_disks = catalog.placement.row_disks(catalog.stripes.width, self._with_room())
-        for stripe in relieving_order(victims, catalog, row_disks):
-            if stripe.id in catalog.stripes.by_id and self._can_finish(stripe):
-                may_grow = self._may_grow(stripe, row_disks)
+        row_disks = catalog.placement.row_disks(table.width, self._with_room(), frozenset())
+        for stripe in relieving_order(victims.stripes, catalog, row_disks):
+            if self._is_still_due(stripe, victims) and self._can_finish(stripe):
+                emptying = [each for each in table.emptying if each.id in table.by_id]
+                table.emptying = emptying if stripe.landing else [*emptying, stripe]
+                may_grow = self._may_grow(stripe)
                 for segment in stripe.segments:
                     yield from self._copy(segment.id, may_grow)
                 self._copied.append(stripe.id)
@@ -161,9 +188,23 @@ class Settler:
         self._retire_emptied()
         yield from self._seal()
 
+    def _is_still_due(self, stripe: Stripe, victims: Victims) -> bool:
+        """Once the small disks have filled, narrow stripes would come out as narrow again."""
+        catalog, table = self._catalog, self._catalog.stripes
+        if stripe.id not in table.by_id:
+            return False
+        if stripe.id not in victims.wasteful or not catalog.placement.space.small_disks:
+            return True
+        with catalog.lock:
+            return is_wasteful(catalog, stripe, Columns(table, table.width, self._with_room()))
+
     def _can_finish(self, stripe: Stripe) -> bool:
         """A copy that stops half way frees nothing, and takes the room that deletes need."""
-        catalog, code, columns = self._catalog, self._array.code, max(1, self._columns())
+        catalog, code, columns = (
+            self._catalog,
+            self._catalog.placement.code,
+            max(1, self._columns()),
+        )
         size = catalog.live_bytes(stripe) * (columns + code.n - code.k) // columns
         ballast = self._array.environment.ballast
         if ballast.lacks(size) and any(catalog.stripes.retired):
@@ -175,18 +216,28 @@ class Settler:
             )
         return not lacking
 
-    def _may_grow(self, stripe: Stripe, row_disks: Set[int]) -> bool:
+    def _may_grow(self, stripe: Stripe) -> bool:
         """Whether its copy would leave a disk fuller, and with too little room to compact."""
-        catalog, used = self._catalog, self._catalog.stripes.used
-        height = catalog.live_bytes(stripe) / max(1, self._columns())
+        placement, table = self._catalog.placement, self._catalog.stripes
+        height = self._catalog.live_bytes(stripe) / max(1, self._columns())
+        row_disks = placement.row_disks(table.width, self._with_room(), self._filled())
         growths = {d: height - stripe.length * (d in stripe.disks) for d in row_disks}
-        # Less a row, for what is copied and not yet written.
-        placement, width = catalog.placement, catalog.stripes.width
-        limit = placement.growth_limit(width, self._with_room()) - placement.full_chunk_bytes
-        return any(growth > 0 and used[d] + growth > limit for d, growth in growths.items())
+        limits = placement.growth_limits(table.width, self._with_room())
+        # With a row more, for what is copied and not yet written.
+        return any(
+            growth > 0 and table.used[disk] + growth + placement.full_chunk_bytes > limits[disk]
+            for disk, growth in growths.items()
+        )
 
     def _columns(self) -> int:
-        return self._catalog.placement.columns(self._catalog.stripes.width, self._with_room())
+        table = self._catalog.stripes
+        return table.placement.columns(table.width, self._with_room(), self._filled())
+
+    def _filled(self) -> frozenset[int]:
+        if not self._catalog.placement.space.small_disks:
+            return frozenset()
+        with self._catalog.lock:
+            return self._catalog.stripes.filled(after_emptying=True)
 
     def _copy(self, segment_id: int, may_grow: bool) -> Iterator[None]:
         catalog, last_extent, last_record = self._catalog, None, None
@@ -240,7 +291,7 @@ class Settler:
         except UnavailableError as error:
             if len(group) == 1:
                 # The health already tells of a home stripe that is beyond repair.
-                if stripe.landing or stripe.id not in self._ruined:
+                if stripe.landing or stripe.id not in self.ruined:
                     self._problem = UnavailableError(str(error))
                 return
             for extent in group:
@@ -274,6 +325,16 @@ class Settler:
     def _write_after_making_room(self, batch: _Batch) -> None:
         self._retire_emptied()
         self._bookkeeper.checkpoint()
+        if self._try_write(batch):
+            return
+        # Logs of deletions may have taken the last room. They go once their records are copied.
+        records = Contents(list(batch.contents.records), [])
+        if records.records:
+            with suppress(ArrayFullError):
+                self._writer.write([], records, Purpose.COMPACT, is_last_resort=True)
+                batch.contents.records.clear()
+                self._retire_emptied()
+                self._bookkeeper.checkpoint()
         if not self._try_write(batch):
             raise ArrayFullError(
                 "the array is full: there is no room to settle; delete some blocks"
@@ -307,7 +368,7 @@ class Settler:
 
     def _set_width(self, width: int) -> None:
         catalog, table = self._catalog, self._catalog.stripes
-        if width == table.width:
+        if width == table.width or width not in catalog.placement.widths:
             return
         verb = "widen" if width > table.width else "narrow"
         share = catalog.totals.live / catalog.placement.capacity_bytes()

@@ -4,9 +4,12 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence, Set
 from functools import partial
+from operator import itemgetter
+from typing import NamedTuple
 
-from coldspin.store._placement import CAPACITY_SHARE, Placement
-from coldspin.store.catalog import Catalog
+from coldspin.store._placement import Placement
+from coldspin.store._space import CAPACITY_SHARE
+from coldspin.store.catalog import Catalog, StripeTable
 from coldspin.store.format import FORMAT_VERSION, Stripe
 
 # The records of one row weigh at most this, which bounds its contents.
@@ -19,9 +22,31 @@ _CROWDED_WASTE = 0.01
 _RELIEF_SHARE = 0.75
 
 
+class Victims(NamedTuple):
+    stripes: list[Stripe]
+    # Those that were chosen for the room that they waste.
+    wasteful: frozenset[int] = frozenset()
+
+
+class Columns:
+    """How many data disks a stripe would get, were it rewritten now."""
+
+    def __init__(self, table: StripeTable, width: int, writable: Set[int]) -> None:
+        self._columns = partial(table.placement.columns, width, writable)
+        self._filled = table.filled(after_emptying=True)
+        self._by_freed: dict[frozenset[int], int] = {}
+
+    def of(self, stripe: Stripe) -> int:
+        """It gives back its own room on the small disks."""
+        freed = self._filled.intersection(stripe.disks) if self._filled else self._filled
+        if freed not in self._by_freed:
+            self._by_freed[freed] = self._columns(self._filled - freed)
+        return self._by_freed[freed]
+
+
 def choose_victims(
     catalog: Catalog, width: int, least_waste: float, writable: Set[int], ruined: Set[int]
-) -> list[Stripe]:
+) -> Victims:
     """The most wasteful come first, since emptying them makes room for the others.
 
     `ruined` stripes are beyond repair, and go once nothing unreadable in them is needed.
@@ -30,46 +55,53 @@ def choose_victims(
     placement, table = catalog.placement, catalog.stripes
     with catalog.lock:
         stripes, used, growing = list(table.by_id.values()), list(table.used), table.open.copy()
-        damaged = set[int]().union(*(table.missing[d] for d in writable if table.format_1_bytes))
-    columns, is_whole = placement.columns(width, writable), len(writable) == placement.code.n
-    may_upgrade = has_room_to_upgrade(catalog, writable)
+        must_move, columns = table.outdated.copy(), Columns(table, width, writable)
+        damaged = set[int]().union(*(table.missing[d] for d in writable if table.format_1_stripes))
+    is_whole, may_move = writable >= placement.space.disks, has_room_to_move(catalog, writable)
     wasteful: list[tuple[float, float, Stripe]] = []
     landed: list[Stripe] = []
-    outdated: list[Stripe] = []
+    outdated: list[tuple[tuple[bool, float, int], Stripe]] = []
     misplaced: list[Stripe] = []
     last: list[Stripe] = []
     small: list[Stripe] = []
-    excess: float = catalog.totals.live - placement.capacity_bytes(columns)
+    excess: float = catalog.totals.live - placement.capacity_among(writable, width)
     for stripe in stripes:
-        gain, waste = _room_gained(catalog, stripe, columns)
+        gain, waste = _room_gained(catalog, stripe, columns.of(stripe))
+        # A damaged stripe of format 1 is repaired by moving it.
+        is_repair = stripe.format < FORMAT_VERSION and stripe.id in damaged
         if stripe.landing:
             landed.append(stripe)
-        elif stripe.format < FORMAT_VERSION and (may_upgrade or stripe.id in damaged):
-            outdated.append(stripe)
-        elif stripe.id in ruined or (is_whole and _is_misplaced(placement, stripe, width)):
+        elif stripe.id in must_move and (may_move or is_repair):
+            outdated.append(((not is_repair, -round(waste, 1), stripe.segments[0].id), stripe))
+        elif stripe.id in ruined or (is_whole and not placement.is_regular(stripe, width)):
             # Narrowing fills the disks that stay, so their logs should have left them first.
             (last if gain < 0 else misplaced).append(stripe)
         elif waste < least_waste and stripe.id not in growing and _is_small(catalog, stripe):
             small.append(stripe)
         elif gain > 0:
             excess += gain
-            if waste >= _CROWDED_WASTE or len(stripe.data_disks) < columns:
+            if is_wasteful(catalog, stripe, columns):
                 wasteful.append((waste, gain, stripe))
     wasteful.sort(key=lambda each: each[:2], reverse=True)
     # Past the threshold, go on for as long as the array would still be crowded.
-    if (over := max(used) - int(placement.disk_bytes * CAPACITY_SHARE)) > 0:
-        excess = max(excess, 4 * placement.row_bytes, over * columns)
+    tall = placement.space.disks - placement.space.small_disks
+    if (over := max(used[d] - int(placement.sizes[d] * CAPACITY_SHARE) for d in tall)) > 0:
+        excess = max(excess, 4 * placement.row_bytes, over * placement.columns(width, writable))
     chosen = []
     for waste, gain, stripe in wasteful:
         if waste < least_waste and excess <= 0:
             break
         chosen.append(stripe)
         excess -= gain
-    # A damaged stripe of format 1 is repaired by moving it.
-    outdated.sort(key=lambda stripe: (stripe.id not in damaged, stripe.segments[0].id))
-    chosen += misplaced + outdated
+    for_waste = frozenset(stripe.id for stripe in chosen)
+    chosen += misplaced + [stripe for _, stripe in sorted(outdated, key=itemgetter(0))]
     last += small if chosen or landed or last else []
-    return chosen + landed + last
+    return Victims(chosen + landed + last, for_waste)
+
+
+def is_wasteful(catalog: Catalog, stripe: Stripe, columns: Columns) -> bool:
+    gain, waste = _room_gained(catalog, stripe, columns.of(stripe))
+    return gain > 0 and (waste >= _CROWDED_WASTE or len(stripe.data_disks) < columns.of(stripe))
 
 
 def _room_gained(catalog: Catalog, stripe: Stripe, columns: int) -> tuple[float, float]:
@@ -83,11 +115,11 @@ def _room_gained(catalog: Catalog, stripe: Stripe, columns: int) -> tuple[float,
     return room - live, 1 - live / room
 
 
-def has_room_to_upgrade(catalog: Catalog, writable: Set[int]) -> bool:
+def has_room_to_move(catalog: Catalog, writable: Set[int]) -> bool:
     """Written round disks that are out, the data takes more room, which clients may need."""
     placement = catalog.placement
-    columns = placement.columns(placement.code.k, writable)
-    return columns == placement.code.k or catalog.totals.live <= placement.capacity_bytes(columns)
+    is_whole = writable >= placement.space.disks
+    return is_whole or catalog.totals.live <= placement.capacity_among(writable)
 
 
 def relieving_order(
@@ -97,7 +129,7 @@ def relieving_order(
 
     Every new row needs room on all its disks, so in a crowded array the fullest is relieved first.
     """
-    table, disk_bytes, copied = catalog.stripes, catalog.placement.disk_bytes, list[Stripe]()
+    table, sizes, copied = catalog.stripes, catalog.placement.sizes, list[Stripe]()
     kinds: dict[object, deque[tuple[int, Stripe]]] = defaultdict(deque)
     for rank, stripe in enumerate(victims):
         kinds[stripe.landing, frozenset(stripe.disks)].append((rank, stripe))
@@ -115,28 +147,24 @@ def relieving_order(
                 - sum(table.retired[disk].values())
                 - sum(table.dead[disk].values())
                 for disk in row_disks
+                if sizes[disk]
             }
         # The last ones that were copied may still wait for their row to fill.
         copied = [stripe for stripe in copied if stripe.id in table.by_id]
         for stripe in copied:
             for disk in staying.keys() & stripe.disks:
                 staying[disk] -= stripe.length
+        shares = {disk: used / sizes[disk] for disk, used in staying.items()}
         order = sorted(kinds, key=lambda kind: kinds[kind][0][0])
-        kind, peak = order[0], max(staying.values(), default=0)
-        if peak > disk_bytes * _RELIEF_SHARE:
+        kind, peak = order[0], max(shares.values(), default=0)
+        if peak > _RELIEF_SHARE:
             # A disk counts e times less for each hundredth that it is below the fullest.
-            urgency = {d: math.exp((used - peak) * 100 / disk_bytes) for d, used in staying.items()}
+            urgency = {disk: math.exp((share - peak) * 100) for disk, share in shares.items()}
             kind = max(order, key=partial(relief, urgency))
         copied.append(kinds[kind].popleft()[1])
         if not kinds[kind]:
             del kinds[kind]
         yield copied[-1]
-
-
-def _is_misplaced(placement: Placement, stripe: Stripe, width: int) -> bool:
-    """Outside the width, or written round a failed disk that has since come back."""
-    data_disks = stripe.data_disks
-    return len(data_disks) > width or not placement.is_regular(data_disks, stripe.parity_disks)
 
 
 def _is_small(catalog: Catalog, stripe: Stripe) -> bool:

@@ -10,7 +10,7 @@ class WidthPlan:
     """Weighs the rewriting that a change of width leads to against disks that spin for nothing."""
 
     def __init__(self, placement: Placement, drive: DriveProfile, live_bytes: int, now: float):
-        self._placement = placement
+        self.placement = placement
         self._drive = drive
         self._sleep_watts = drive.idle_watts - drive.standby_watts
         self._changed_at, self._live_bytes_then = now, live_bytes
@@ -24,7 +24,7 @@ class WidthPlan:
         self._needed = needed
         if needed > current:
             step = self._step(current, live_bytes, now)
-            return min(self._placement.code.k, max(needed, current + step))
+            return min(self.placement.widths[-1], max(needed, current + step))
         wanted, spare_since = current, self._changed_at
         for width in reversed(range(needed, current)):
             spare_since = max(spare_since, self._needed_at.get(width + 1, spare_since))
@@ -39,7 +39,7 @@ class WidthPlan:
 
     def _rewrite_joules(self, width: int, live_bytes: int) -> float:
         """Reading and writing all the data, while the parity disks spin and are written."""
-        drive, code = self._drive, self._placement.code
+        drive, code = self._drive, self.placement.code
         parities, busy_watts = code.n - code.k, drive.active_watts - drive.idle_watts
         seconds = live_bytes / width / drive.transfer_bytes_per_second
         busy_joules = (2 * width + parities) * seconds * busy_watts
@@ -48,7 +48,7 @@ class WidthPlan:
 
     def _step(self, current: int, live_bytes: int, now: float) -> int:
         """Each step costs one rewrite, and leaves half of its disks spare on average."""
-        grown_disks = (live_bytes - self._live_bytes_then) / self._placement.capacity_bytes(1)
+        grown_disks = (live_bytes - self._live_bytes_then) / self.placement.capacity_bytes(1)
         disks_per_second = max(0.0, grown_disks) / max(1.0, now - self._changed_at)
         joules = self._rewrite_joules(current, live_bytes)
         return max(1, round(math.sqrt(2 * joules * disks_per_second / self._sleep_watts)))

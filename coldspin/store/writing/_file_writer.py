@@ -1,28 +1,28 @@
-"""Writing rebuilt chunk files, a window at a time."""
+"""Writing rebuilt or copied chunk files, a window at a time."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
 
-from coldspin.disk_sim._disk import Files
+from coldspin.disk_sim._disk import Disk, Files
 from coldspin.disk_sim._lane import Job
 from coldspin.disk_sim._volume import Bytes
 from coldspin.store.format import Chunk, Stripe
-from coldspin.store.members import Array, errors_of
+from coldspin.store.members import errors_of
 from coldspin.store.writing._encoding import tails
 
 # Otherwise the last sync would have the whole file to write, and look like a hang.
 _WINDOWS_PER_SYNC = 32
+_TEMPORARY = "chunk.new"
 
 
 class FileWriter:
     """The files get their names only when they are whole. The caller holds the disks."""
 
-    def __init__(self, array: Array, stripe: Stripe, disks: Iterable[int], temporary: str) -> None:
-        self.chunks = {disk: Chunk.of(array.id, stripe, disk) for disk in sorted(disks)}
+    def __init__(self, array_id: bytes, stripe: Stripe, disks: Iterable[Disk]) -> None:
+        self._disks = {disk.number: disk for disk in disks}
+        self.chunks = {disk: Chunk.of(array_id, stripe, disk) for disk in self._disks}
         # A disk that is named here is left out of the rest.
         self.errors: dict[int, Exception] = {}
-        self._array = array
-        self._temporary = temporary
         self._jobs: dict[int, Job[None]] = {}
         self._windows = 0
 
@@ -35,13 +35,13 @@ class FileWriter:
             chunk = self.chunks[files.number]
             pages = chunk.pages(start, piece)
             if start:
-                files.append(self._temporary, chunk.offset_of(start), [pages], sync=sync)
+                files.append(_TEMPORARY, chunk.offset_of(start), [pages], sync=sync)
             else:
-                files.begin_temporary(self._temporary, [chunk.head(), pages])
+                files.begin_temporary(_TEMPORARY, [chunk.head(), pages])
 
         self._wait()
         self._jobs = {
-            disk: self._array.disks[disk].change(partial(write, piece), urgent=False)
+            disk: self._disks[disk].change(partial(write, piece), urgent=False)
             for disk, piece in data.items()
             if disk not in self.errors
         }
@@ -52,11 +52,14 @@ class FileWriter:
 
         def end(files: Files) -> None:
             chunk = self.chunks[files.number]
-            files.append(self._temporary, chunk.offset_of(chunk.length), [ends[files.number]])
-            files.rename(self._temporary, chunk.path)
+            files.append(_TEMPORARY, chunk.offset_of(chunk.length), [ends[files.number]])
+            files.rename(_TEMPORARY, chunk.path)
 
         self._wait()
-        self.errors |= self._array.change_each(self.chunks.keys() - self.errors.keys(), end)
+        self._jobs = {
+            n: disk.change(end) for n, disk in self._disks.items() if n not in self.errors
+        }
+        self._wait()
 
     def _wait(self) -> None:
         jobs, self._jobs = self._jobs, {}

@@ -3,11 +3,12 @@
 Clients' rows are kept apart from those that settling moves, which have already lived a while.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from coldspin.disk_sim._threads import Lock
-from coldspin.store._placement import Geometry
+from coldspin.store._placement import MAX_LOG_DATA_DISKS, Geometry
 from coldspin.store.catalog import Catalog
 from coldspin.store.format import Row, Stripe
 from coldspin.store.members import Array
@@ -47,6 +48,8 @@ class OpenStripes:
         stripe = table.by_id.get(slot.stripe_id or 0)
         if stripe is None or stripe.id not in table.open or table.missing_from(stripe):
             return None
+        if table.placement.is_outdated(stripe):
+            return None
         limit = self._catalog.placement.chunk_limit(geometry_of(stripe))
         is_short = slot.entries < _MAX_ENTRIES and slot.contents_bytes < _MAX_CONTENTS_BYTES
         return stripe if is_short and stripe.length + height <= limit else None
@@ -85,6 +88,14 @@ class OpenStripes:
 
     def close_all(self) -> None:
         self.close(self._catalog.stripes.open.copy())
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """No row is being written, and none begins."""
+        with ExitStack() as locks:
+            for kind in ("moved", "written", *range(1, MAX_LOG_DATA_DISKS + 1)):
+                locks.enter_context(self._slot(kind).lock)
+            yield
 
     def _slot(self, kind: object) -> Slot:
         return self._slots.get(kind) or self._slots.setdefault(

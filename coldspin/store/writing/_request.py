@@ -4,7 +4,7 @@ from collections.abc import Sequence, Set
 from enum import Enum, auto
 
 from coldspin.disk_sim._volume import Bytes
-from coldspin.store._placement import TAIL_BYTES, Placement
+from coldspin.store._space import TAIL_BYTES, Limits
 from coldspin.store.catalog import StripeTable
 from coldspin.store.format import PAGE_BYTES, ROW_HEAD_BYTES, RUN_BYTES, Contents, pack
 
@@ -39,29 +39,42 @@ class Request:
         self.has_dropped_ballast = False
         self.left_files = False
 
-    def room(self, placement: Placement, table: StripeTable, healthy: Set[int]) -> list[int]:
+    def room(self, table: StripeTable, healthy: Set[int]) -> list[int]:
         """The data that each disk may still take for it."""
-        purpose, limit = self.purpose, placement.disk_bytes
-        used, landed = table.used, table.landed
-        home = max((used[disk] - landed[disk] for disk in healthy), default=0)
+        purpose, placement, used = self.purpose, table.placement, table.used
+        limits = [each.size for each in placement.limits]
         if purpose is Purpose.PUT:
-            # A disk with less at home may soon get as much, and logs must not be in the way then.
-            used = [home + logs for logs in landed]
-            limit = (
-                placement.write_limit if self.is_last_resort else _landing_limit(placement, home)
-            )
+            homes = _homes_to_come(table, healthy)
+            used = [home + logs for home, logs in zip(homes, table.landed, strict=False)]
+            limits = [
+                each.write if self.is_last_resort else _landing_limit(each, home)
+                for each, home in zip(placement.limits, homes, strict=True)
+            ]
         elif purpose is Purpose.DELETE and not self.is_last_resort:
-            limit = placement.delete_limit
+            limits = [each.delete for each in placement.limits]
         elif purpose is Purpose.SETTLE:
-            limit = placement.growth_limit(table.width, healthy)
+            limits = placement.growth_limits(table.width, healthy)
         # An appended stripe gets its tail later, and only if there is room.
-        tail_bytes = 0 if placement.appends_at_home else len(self.packed) + TAIL_BYTES
-        limit -= tail_bytes + (placement.appends_at_home or not purpose.is_move) * PAGE_BYTES
-        return [(limit - each) * RUN_BYTES // PAGE_BYTES for each in used]
+        spare = 0 if placement.appends_at_home else len(self.packed) + TAIL_BYTES
+        spare += (placement.appends_at_home or not purpose.is_move) * PAGE_BYTES
+        return [
+            (limit - spare - each) * RUN_BYTES // PAGE_BYTES
+            for limit, each in zip(limits, used, strict=False)
+        ]
 
 
-def _landing_limit(placement: Placement, home_bytes: int) -> int:
+def _homes_to_come(table: StripeTable, healthy: Set[int]) -> list[int]:
+    """A disk with less at home may soon get as much as the fullest. Logs must leave room for it."""
+    placement = table.placement
+    fullest = max(map(table.home_bytes, healthy & placement.space.disks), default=0)
+    homes = [fullest] * len(placement.limits)
+    for disk in placement.space.small_disks:
+        homes[disk] = max(table.home_bytes(disk), min(fullest, placement.limits[disk].home))
+    return homes
+
+
+def _landing_limit(limits: Limits, home_bytes: int) -> int:
     """Each delete takes a page, so on a small disk they get most of what settling frees."""
-    least = placement.write_limit - _DELETES_WHILE_SETTLING * PAGE_BYTES
-    third = home_bytes + (placement.disk_bytes - home_bytes) // 3
-    return min(placement.write_limit, max(least, third))
+    least = limits.write - _DELETES_WHILE_SETTLING * PAGE_BYTES
+    third = home_bytes + (limits.size - home_bytes) // 3
+    return min(limits.write, max(least, third))

@@ -16,6 +16,7 @@ from coldspin.store.catalog import Bookkeeper, Catalog
 from coldspin.store.format import (
     FORMAT_VERSION,
     ROW_HEAD_BYTES,
+    RUN_BYTES,
     Chunk,
     Contents,
     Row,
@@ -76,7 +77,7 @@ class RowWriter:
         """If this raises, the row has no effect once any later change is acknowledged.
 
         A client's write never waits for room here: it raises NoRoomYetError, and its caller may
-        settle and come again as a last resort.
+        settle and come again as a last resort. As its last resort, a move goes round full disks.
         """
         request = Request(payload, contents, purpose, is_last_resort)
         try:
@@ -125,7 +126,7 @@ class RowWriter:
         if request.purpose is Purpose.PUT:
             self.check_capacity(request.size + self._coming_bytes)
         table, healthy = catalog.stripes, self._array.writable() - request.full_disks
-        room = request.room(catalog.placement, table, healthy)
+        room = request.room(table, healthy)
         geometry = self._place(request, room)
         if geometry is None:
             raise self._refusal(request)
@@ -142,7 +143,13 @@ class RowWriter:
             self.open_stripes.home_slot(is_move), placement.full_chunk_bytes
         )
         current = geometry_of(filling) if filling else None
-        width = table.width
+        width, filled = table.width, table.filled(after_emptying=is_move)
+        if is_move and request.is_last_resort:
+            healthy = frozenset(
+                d
+                for d in healthy & placement.space.disks
+                if room[d] >= request.head_bytes + RUN_BYTES
+            )
         if is_move:
             return placement.home(
                 request.size,
@@ -152,6 +159,7 @@ class RowWriter:
                 room=room,
                 turn=self._turn,
                 current=current,
+                filled=filled,
             )
         for spinning in (self._array.power.spinning() & healthy, healthy):
             geometry = placement.place(
@@ -163,6 +171,7 @@ class RowWriter:
                 room=room,
                 turn=self._turn,
                 current=current,
+                filled=filled,
                 worn=self._array.power.worn,
             )
             if geometry or not request.is_last_resort:
@@ -170,14 +179,15 @@ class RowWriter:
         return geometry
 
     def _refusal(self, request: Request) -> ColdspinError:
-        code = self._array.code
+        placement = self._catalog.placement
         request.full_disks.clear()
         with self._catalog.lock:
-            is_possible = self._place(request, [_ENDLESS_ROOM] * code.n)
+            is_possible = self._place(request, [_ENDLESS_ROOM] * len(self._array.disks))
         if not is_possible:
             return UnavailableError(
-                f"only {len(self._array.writable())} disks can be written, too few to store a "
-                f"block so that it survives {self._array.distance - 1} more failures"
+                f"only {len(self._array.writable() & placement.space.disks)} disks can be written, "
+                "too few to store a block so that it survives "
+                f"{placement.distance - 1} more failures"
             )
         if request.purpose.is_move or request.is_last_resort:
             return ArrayFullError("the array is full: its disks have no room for this write")
@@ -186,7 +196,11 @@ class RowWriter:
     def _begin(self, request: Request, slot: Slot) -> _Begun | None:
         """Under the catalog's lock. None if things have changed while the slot was waited for."""
         catalog, geometry = self._catalog, self._find_place(request)
-        if self.open_stripes.slot_for(geometry, request.purpose.is_move) is not slot:
+        is_ledger_owed = self._bookkeeper.setback and request.purpose is not Purpose.ACCEPT_LOSS
+        if (
+            is_ledger_owed
+            or self.open_stripes.slot_for(geometry, request.purpose.is_move) is not slot
+        ):
             return None
         height = geometry.chunk_bytes
         stripe = self.open_stripes.with_room(slot, height)
@@ -217,11 +231,11 @@ class RowWriter:
             height,
             request.size,
             len(contents_list),
-            shards_needed(len(geometry.disks), len(contents_list), array.distance),
+            shards_needed(len(geometry.disks), len(contents_list), catalog.placement.distance),
             request.purpose.is_move,
             appended,
         )
-        code = 0 if geometry.landing else array.code_id
+        code = 0 if geometry.landing else catalog.placement.code_id
         stripe = Stripe(
             segment.id, geometry.landing, geometry.parity_disks, (segment,), FORMAT_VERSION, code
         )

@@ -1,0 +1,128 @@
+"""The commands for one disk."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
+from coldspin.cli._moving import DryRunOption, WaitOption, YesOption, begin, confirm, follow
+from coldspin.cli._terminal import printable, size_text
+
+app = typer.Typer(help="List the disks, or act on one.", no_args_is_help=True)
+
+Id = Annotated[int, typer.Argument(metavar="ID", help="The disk, as `coldspin disk list` has it.")]
+
+
+@app.command("list")
+def list_disks(url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
+    """Show each disk's state, fill and folder. Wakes none."""
+    with Client(url) as client:
+        report = client.json("GET", "/v1/disks")
+    if as_json:
+        print(json.dumps(report))
+        return
+    print(f"{'id':>3}  {'state':<13} {'role':<7} {'used':>10} {'size':>10}  folder")
+    for disk in report["disks"]:
+        folder = " -> ".join(filter(None, (disk["folder"], disk["copying_to"])))
+        sizes = f"{size_text(disk['used_bytes']):>10} {size_text(disk['size_bytes']):>10}"
+        print(f"{disk['id']:>3}  {_state(disk):<13} {disk['role']:<7} {sizes}  {printable(folder)}")
+
+
+@app.command()
+def sleep(disk: Id, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
+    """Spin it down, if everything stays readable without it."""
+    _act(url, disk, "sleep", as_json)
+
+
+@app.command()
+def wake(disk: Id, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
+    """Start it, and keep it spinning for an hour."""
+    _act(url, disk, "wake", as_json)
+
+
+@app.command()
+def fail(
+    disk: Id, yes: YesOption = False, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False
+) -> None:
+    """Take it out of service, until it is restored or replaced."""
+    confirm(f"Fail disk {disk}?", yes)
+    _act(url, disk, "fail", as_json)
+
+
+@app.command()
+def restore(disk: Id, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
+    """Bring a failed or read-only disk back."""
+    _act(url, disk, "restore", as_json)
+
+
+@app.command()
+def replace(
+    disk: Id,
+    spare: Annotated[
+        bool | None,
+        typer.Option(
+            "--spare/--in-place",
+            help="Use a spare folder, or erase its own.",
+            show_default="a spare, if any is configured",
+        ),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if that loses what only this disk holds.")
+    ] = False,
+    yes: YesOption = False,
+    wait: WaitOption = True,
+    url: UrlOption = DEFAULT_URL,
+    as_json: JsonOption = False,
+) -> None:
+    """Swap it for a spare folder, by copying if it works; or erase it and rebuild it."""
+    if force or not spare:
+        unless = ", unless a spare is configured" if spare is None else ""
+        confirm(
+            f"Give up what disk {disk} holds{unless}?" if force else f"Erase disk {disk}{unless}?",
+            yes,
+        )
+    params = {"force": force} | ({} if spare is None else {"spare": spare})
+    with Client(url) as client:
+        report = client.json("POST", f"/v1/disks/{disk}/replace", params=params)
+        if report["copying_to"] and wait:
+            follow(client)
+            report = client.json("GET", "/v1/disks")["disks"][disk]
+    _show(report, as_json)
+
+
+@app.command()
+def drain(
+    disk: Id,
+    dry_run: DryRunOption = False,
+    yes: YesOption = False,
+    wait: WaitOption = True,
+    url: UrlOption = DEFAULT_URL,
+    as_json: JsonOption = False,
+) -> None:
+    """Move everything off it, so that the array has its full margin without it."""
+    with Client(url) as client:
+        path = f"/v1/disks/{disk}/drain"
+        begin(client, path, None, dry_run=dry_run, yes=yes, wait=wait, as_json=as_json)
+
+
+@app.command()
+def keep(disk: Id, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
+    """Call off its drain, or its copy to a spare."""
+    _act(url, disk, "keep", as_json)
+
+
+def _act(url: str, disk: int, verb: str, as_json: bool) -> None:
+    with Client(url) as client:
+        _show(client.json("POST", f"/v1/disks/{disk}/{verb}"), as_json)
+
+
+def _show(disk: dict[str, Any], as_json: bool) -> None:
+    copying = f"; it is being copied to {disk['copying_to']}" if disk["copying_to"] else ""
+    text = f"disk {disk['id']} in {disk['folder']} is {_state(disk)}: {disk['reason']}{copying}"
+    print(json.dumps(disk) if as_json else printable(text))
+
+
+def _state(disk: dict[str, Any]) -> str:
+    is_read_only = not disk["writable"] and disk["state"] not in ("failed", "drained")
+    return "read-only" if is_read_only else str(disk["state"]).replace("_", " ")

@@ -1,0 +1,224 @@
+"""Giving the array another code, layout or set of disks. The moving itself is settling.
+
+A new roster makes stripes outdated, and settling moves them. Once none is left, another roster
+drops the earlier codes and the disks that leave. One change at a time.
+"""
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from msgspec.structs import replace
+
+from coldspin.codecs import Code, InvalidCodeError
+from coldspin.store._engine import Engine
+from coldspin.store._errors import ArrayFullError, DiskConflictError, OpenError, UnavailableError
+from coldspin.store.format import Layout, write_ledger
+from coldspin.store.members import (
+    Array,
+    Place,
+    Roster,
+    free_places,
+    let_go,
+    make_blank,
+    on_each,
+    prepare,
+    shortfall,
+    storable,
+)
+
+log = logging.getLogger("coldspin")
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What a reshape or a drain comes to."""
+
+    code: Code
+    layout: Layout
+    joining_folders: list[str]
+    leaving_disks: list[int]
+    move_bytes: int
+    capacity_bytes: int
+    # With no disk failed, at every moment on the way.
+    failures_survived: int
+
+
+class Reshaping:
+    def __init__(self, array: Array, engine: Engine) -> None:
+        self._array = array
+        self._engine = engine
+        self._catalog = engine.catalog
+
+    def reshape(self, code: Code | None, layout: Layout | None, *, is_trial: bool) -> Outlook:
+        old = self._array.roster
+        try:
+            code = old.code if code is None or code == old.code else storable(code, code.name)
+        except OpenError as error:
+            raise InvalidCodeError(str(error)) from None
+        layout = layout or old.label.layout
+        if (code, layout) == (old.code, old.label.layout):
+            return self._outlook(old, self._array.sizes.by_disk, {})
+        is_same_layout = layout == old.label.layout
+        new = self._next(
+            code=code.to_dict(),
+            layout=layout,
+            reshaped=True,
+            earlier_codes=tuple(each.to_dict() for each in dict.fromkeys(old.codes)),
+            moves_below=old.label.moves_below if is_same_layout else self._catalog.ids.next_stripe,
+        )
+        what = f"the array moves to {code.name} and the {layout} layout"
+        return self._begin(new, self._places_for(new), what, is_trial)
+
+    def drain(self, disk: int, *, is_trial: bool) -> Outlook:
+        old = self._array.roster
+        if disk not in old.members - old.leaving:
+            return self._outlook(old, self._array.sizes.by_disk, {})
+        new = self._next(draining=tuple(sorted({*old.label.draining, disk})))
+        return self._begin(new, {}, f"disk {disk} is drained", is_trial)
+
+    def keep(self, disk: int) -> None:
+        """Call off the disk's drain or swap."""
+        array, label = self._array, self._array.roster.label
+        if disk in label.draining:
+            self._change(self._next(draining=tuple(d for d in label.draining if d != disk)))
+        elif (
+            label.swap
+            and label.swap.disk == disk
+            and array.disks[disk].bay.name != label.swap.target
+        ):
+            self._change(self._next(swap=None))
+        else:
+            raise DiskConflictError(f"disk {disk} is being neither drained nor copied")
+        array.power.note("keep", "it stays as it is", disk)
+
+    def rejoin(self, disk: int, place: Place) -> None:
+        """Put a blank disk in the place of one that was drained."""
+        array, (volume, finding) = self._array, place
+        new = self._next(drained=tuple(d for d in array.roster.label.drained if d != disk))
+        self._check_reachable(new, {disk: place})
+        self._make_blank({disk: place})
+        self._engine.bookkeeper.resize({disk: finding}, array.sizes.with_new({disk: finding}))
+        array.move(disk, volume)
+        array.power.join(disk)
+        self._engine.bookkeeper.change(new)
+
+    def is_moved(self) -> bool:
+        """Whether only the last step is left."""
+        catalog, table = self._catalog, self._catalog.stripes
+        if not catalog.roster.job or table.outdated or catalog.roster is not self._array.roster:
+            return False
+        with catalog.lock:
+            return not (
+                table.outdated or any(map(table.placement.is_outdated, table.writing.values()))
+            )
+
+    def finish(self) -> None:
+        array, old = self._array, self._array.roster
+        drained = {*old.label.drained, *old.label.draining}.intersection(range(old.code.n))
+        leaving = sorted(old.leaving & array.writable())
+        with array.awake(array.writable(), f"the {old.job} ends"):
+            # A start that sees the next roster must not go by a ledger that lists old stripes.
+            self._engine.bookkeeper.checkpoint(everywhere=True)
+            new = self._next(
+                earlier_codes=(), moves_below=0, draining=(), drained=tuple(sorted(drained))
+            )
+            self._engine.bookkeeper.change(new)
+        log.info("the %s is done", old.job)
+        array.power.note("reshape", f"the {old.job} is done")
+        if self._catalog.roster is new:
+            work = [
+                (array.disks[d].bay.volume, partial(let_go, identity=(array.id, d)))
+                for d in leaving
+            ]
+            with suppress(OSError):
+                on_each(work, array.options, array.environment)
+
+    def _next(self, **fields: Any) -> Roster:
+        return self._array.roster.changed(revision=self._catalog.ids.next(), **fields)
+
+    def _change(self, new: Roster) -> None:
+        self._check_reachable(new, {})
+        self._engine.bookkeeper.change(new)
+
+    def _begin(
+        self, new: Roster, places: Mapping[int, Place], what: str, is_trial: bool
+    ) -> Outlook:
+        array, bookkeeper = self._array, self._engine.bookkeeper
+        findings = {disk: finding for disk, (_, finding) in places.items()}
+        sizes = array.sizes.with_new(findings)
+        if (swap := new.label.swap) and swap.disk in new.leaving:
+            raise DiskConflictError(
+                f"disk {swap.disk} is being swapped; let that end, or call it off"
+            )
+        self._check_fits(new, sizes)
+        self._check_reachable(new, places)
+        outlook = self._outlook(new, sizes, places)
+        if is_trial:
+            return outlook
+        self._make_blank(places)
+        with self._engine.maintenance.exclusive(), bookkeeper.paused():
+            self._engine.plan_move(outlook.move_bytes - self._catalog.outdated_bytes)
+            bookkeeper.resize(findings, sizes)
+            bookkeeper.change(new, [volume for volume, _ in places.values()])
+        log.info("%s: %d bytes will move", what, outlook.move_bytes)
+        array.power.note("reshape", what)
+        return outlook
+
+    def _places_for(self, new: Roster) -> dict[int, Place]:
+        numbers = range(self._array.roster.count, new.count)
+        places, problems = free_places(self._array, new.count) if numbers else ([], [])
+        if len(places) < len(numbers):
+            raise DiskConflictError(
+                f"{new.code.name} needs {len(numbers)} more disks; free folders: {len(places)}"
+                + "".join(f"; {problem}" for problem in problems[:5])
+                + ". Add empty folders at the end of disk_folders, or to spare_folders"
+            )
+        return dict(zip(numbers, places, strict=False))
+
+    def _check_fits(self, new: Roster, sizes: list[int]) -> None:
+        placement, live_bytes = self._array.placement_for(new, sizes), self._catalog.totals.live
+        if not placement.space.height:
+            raise DiskConflictError(
+                f"{len(placement.space.disks)} disks would be left, which cannot hold the parity "
+                f"of {new.code.name} and any data; reshape to a smaller code instead"
+            )
+        if not placement.holds(live_bytes, self._catalog.stripes.overhead_bytes):
+            raise ArrayFullError(
+                f"the data would not fit: {live_bytes} bytes are stored, and the array would "
+                f"hold at most {placement.capacity_bytes()}. Nothing was changed"
+            )
+
+    def _check_reachable(self, new: Roster, places: Mapping[int, Place]) -> None:
+        self._engine.require_certain()
+        if lack := shortfall(new.quorums(), self._array.writable() | places.keys()):
+            raise UnavailableError(f"{lack} can be written. Nothing was changed")
+
+    def _outlook(self, new: Roster, sizes: list[int], places: Mapping[int, Place]) -> Outlook:
+        catalog, placement = self._catalog, self._array.placement_for(new, sizes)
+        with catalog.lock:
+            stripes = list(catalog.stripes.by_id.values())
+        return Outlook(
+            code=new.code,
+            layout=new.label.layout,
+            joining_folders=[volume.name for volume, _ in places.values()],
+            leaving_disks=sorted(new.leaving),
+            move_bytes=sum(map(catalog.live_bytes, filter(placement.is_outdated, stripes))),
+            capacity_bytes=placement.capacity_bytes(),
+            failures_survived=new.least_distance - 1,
+        )
+
+    def _make_blank(self, places: Mapping[int, Place]) -> None:
+        """With the present roster and ledger, so that a crash finds them either spare or whole."""
+        array = self._array
+        self._engine.bookkeeper.make_ready()
+        newest = max(filter(None, array.ledgers), key=lambda copy: copy.generation)
+        work = []
+        for disk, (volume, _) in places.items():
+            label = array.roster.label_for(disk)
+            ledger = write_ledger(replace(newest, disk=disk, label=label))
+            work.append((volume, partial(make_blank, label=label, ledger=ledger)))
+        prepare(array, work)

@@ -1,0 +1,6 @@
+from tests.service.growth import DESIGNED, FIRST_CODE, live
+
+
+def test_an_array_grows_changes_its_code_and_shrinks_under_restic_and_sigkill(tmp_path):
+    stages = [{"code": "rs-5-3"}, {"code": DESIGNED}, {"code": FIRST_CODE, "layout": "packed"}]
+    live(tmp_path, stages, 8 << 20)
