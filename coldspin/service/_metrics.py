@@ -113,7 +113,7 @@ def _disks(disks: list[models.Disk]) -> Iterator[Metric]:
         ("disk_reads_total", "Read accesses.", "reads"),
         ("disk_writes_total", "Write accesses.", "writes"),
         ("disk_energy_joules_total", "Modelled energy.", "energy_joules"),
-        ("disk_writable", "0 for a disk that has failed or is read-only.", "writable"),
+        ("disk_writable", "0 for a disk that has failed, is read-only or was drained.", "writable"),
         ("disk_size_bytes", "What it may hold.", "size_bytes"),
         ("disk_used_bytes", "Taken by chunks.", "used_bytes"),
     ):
