@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import suppress
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -11,7 +12,7 @@ from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
 from coldspin.store._space import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
 from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
-from coldspin.store.members import Array
+from coldspin.store.members import Array, Roster
 from coldspin.store.reading import Cache, Reads, StripeReader, Tally
 from coldspin.store.recovery import load_catalog
 from coldspin.store.upkeep import Maintenance, Parts, Setbacks, Work
@@ -71,6 +72,9 @@ class Engine:
     def record(self) -> None:
         if not (self.doubt or self._array.options.read_only):
             self.bookkeeper.record()
+
+    def next_roster(self, **fields: Any) -> Roster:
+        return self._array.roster.changed(revision=self.catalog.ids.next(), **fields)
 
     def moving(self) -> tuple[int, int] | None:
         """The bytes done and in all, while there is an upgrade, a reshape, a drain or a swap."""

@@ -78,7 +78,8 @@ class Membership:
     def replace(self, disk: int, *, force: bool, spare: Place | None = None) -> None:
         """With a spare, the old folder is not touched, and not asked either."""
         array = self._array
-        if (swap := array.roster.label.swap) and swap.disk == disk:
+        swap = array.roster.label.swap
+        if swap and swap.disk == disk and disk in array.healthy():
             raise DiskConflictError(
                 f"disk {disk} is being copied to {swap.target}; let that end, or call it off"
             )
@@ -88,6 +89,8 @@ class Membership:
             self._take_out_to_erase(disk, force, is_asked=not spare)
         # With the fault in the ledger, a crash from here on leaves the disk failed.
         self._engine.record()
+        if swap and swap.disk == disk and not self._engine.doubt:
+            self._engine.bookkeeper.change(self._engine.next_roster(swap=None))
         if spare:
             array.move(disk, volume)
         self._wait_for_late_changes(disk, "replaced")

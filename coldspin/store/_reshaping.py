@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -63,7 +62,7 @@ class Reshaping:
         if (code, layout) == (old.code, old.label.layout):
             return self._outlook(old, self._array.sizes.by_disk, {})
         is_same_layout = layout == old.label.layout
-        new = self._next(
+        new = self._engine.next_roster(
             code=code.to_dict(),
             layout=layout,
             reshaped=True,
@@ -77,20 +76,22 @@ class Reshaping:
         old = self._array.roster
         if disk not in old.members - old.leaving:
             return self._outlook(old, self._array.sizes.by_disk, {})
-        new = self._next(draining=tuple(sorted({*old.label.draining, disk})))
+        new = self._engine.next_roster(draining=tuple(sorted({*old.label.draining, disk})))
         return self._begin(new, {}, f"disk {disk} is drained", is_trial)
 
     def keep(self, disk: int) -> None:
         """Call off the disk's drain or swap."""
         array, label = self._array, self._array.roster.label
         if disk in label.draining:
-            self._change(self._next(draining=tuple(d for d in label.draining if d != disk)))
+            self._change(
+                self._engine.next_roster(draining=tuple(d for d in label.draining if d != disk))
+            )
         elif (
             label.swap
             and label.swap.disk == disk
             and array.disks[disk].bay.name != label.swap.target
         ):
-            self._change(self._next(swap=None))
+            self._change(self._engine.next_roster(swap=None))
         else:
             raise DiskConflictError(f"disk {disk} is being neither drained nor copied")
         array.power.note("keep", "it stays as it is", disk)
@@ -98,7 +99,9 @@ class Reshaping:
     def rejoin(self, disk: int, place: Place) -> None:
         """Put a blank disk in the place of one that was drained."""
         array, (volume, finding) = self._array, place
-        new = self._next(drained=tuple(d for d in array.roster.label.drained if d != disk))
+        new = self._engine.next_roster(
+            drained=tuple(d for d in array.roster.label.drained if d != disk)
+        )
         self._check_reachable(new, {disk: place})
         self._make_blank({disk: place})
         self._engine.bookkeeper.resize({disk: finding}, array.sizes.with_new({disk: finding}))
@@ -110,6 +113,8 @@ class Reshaping:
         """Whether only the last step is left."""
         catalog, table = self._catalog, self._catalog.stripes
         if not catalog.roster.job or table.outdated or catalog.roster is not self._array.roster:
+            return False
+        if self._engine.maintenance.settling:
             return False
         with catalog.lock:
             return not (
@@ -123,7 +128,7 @@ class Reshaping:
         with array.awake(array.writable(), f"the {old.job} ends"):
             # A start that sees the next roster must not go by a ledger that lists old stripes.
             self._engine.bookkeeper.checkpoint(everywhere=True)
-            new = self._next(
+            new = self._engine.next_roster(
                 earlier_codes=(), moves_below=0, draining=(), drained=tuple(sorted(drained))
             )
             self._engine.bookkeeper.change(new)
@@ -136,9 +141,6 @@ class Reshaping:
             ]
             with suppress(OSError):
                 on_each(work, array.options, array.environment)
-
-    def _next(self, **fields: Any) -> Roster:
-        return self._array.roster.changed(revision=self._catalog.ids.next(), **fields)
 
     def _change(self, new: Roster) -> None:
         self._check_reachable(new, {})

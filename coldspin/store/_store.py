@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Self, TypeVar
+from typing import Self
 
 from coldspin.codecs import Code
 from coldspin.store._budget import MemoryBudget
@@ -22,14 +22,12 @@ from coldspin.store._reshaping import Outlook, Reshaping
 from coldspin.store._swapping import Swapping
 from coldspin.store.catalog import IndexFolder
 from coldspin.store.format import Layout, Record
-from coldspin.store.members import Array, assemble, first_spare
+from coldspin.store.members import assemble, first_spare
 from coldspin.store.reading import BlockReader, Cache, Name, Tally, open_at_once, read_small_blocks
 from coldspin.store.upkeep import Setbacks, Work
 from coldspin.store.writing import Change, Upload, check_size
 
 log = logging.getLogger("coldspin")
-
-T = TypeVar("T")
 
 # The namespace of the REST API's blocks. Other front ends keep to namespaces of their own.
 BLOCKS = ""
@@ -328,30 +326,23 @@ class Store:
                 self._restart()
 
     def _end_move(self) -> bool:
-        return self._when_due(Reshaping, Reshaping.is_moved, Reshaping.finish)
+        reshaping = Reshaping(self.array, engine := self.engine)
+        return self._when_due(engine, reshaping.is_moved, reshaping.finish)
 
     def _swap_step(self) -> bool:
-        return self._when_due(Swapping, Swapping.is_due, Swapping.step)
+        swapping = Swapping(self.array, engine := self.engine)
+        return self._when_due(engine, swapping.is_due, swapping.step)
 
     def _when_due(
-        self,
-        kind: Callable[[Array, Engine], T],
-        is_due: Callable[[T], bool],
-        step: Callable[[T], None],
+        self, engine: Engine, is_due: Callable[[], bool], step: Callable[[], None]
     ) -> bool:
-        """A step that changes the disks, and so waits its turn with the operator's calls."""
-        engine = self.engine
-        work = kind(self.array, engine)
-        if (
-            engine.maintenance.settling
-            or not is_due(work)
-            or not self._operator.acquire(blocking=False)
-        ):
+        """A step that changes the disks, and so takes its turn with the operator's calls."""
+        if not (is_due() and self._operator.acquire(blocking=False)):
             return False
         try:
-            if self._is_stopping or engine is not self.engine or not is_due(work):
+            if self._is_stopping or engine is not self.engine or not is_due():
                 return False
-            step(work)
+            step()
             return True
         finally:
             self._operator.release()

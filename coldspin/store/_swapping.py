@@ -124,8 +124,7 @@ class Swapping:
 
     def _record(self, swap: Swap | None) -> None:
         self._let_go_of_spare()
-        roster = self._array.roster.changed(revision=self._engine.catalog.ids.next(), swap=swap)
-        self._engine.bookkeeper.change(roster)
+        self._engine.bookkeeper.change(self._engine.next_roster(swap=swap))
 
     def _let_go_of_spare(self) -> None:
         spare, self._array.spare = self._array.spare, None

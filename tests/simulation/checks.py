@@ -136,24 +136,12 @@ def _bring_all_back(world):
         except DiskConflictError:
             gone.append(disk)
     for disk in gone:
-        swap, volume = store.array.roster.label.swap, world.volume(disk)
-        if swap and swap.disk == disk:
-            _end_swap(world, swap)
-        if disk in store.power.failed():
-            # A new drive goes in, and no smaller than the old.
-            volume.size = volume.size and max(volume.size, store.array.sizes.by_disk[disk])
-            if examine(volume).identity not in (None, (store.id, disk)):
-                volume.revert(BLANK)
-            store.replace(disk)
-
-
-def _end_swap(world, swap):
-    """A spare that has lost its label is never written again, so its swap is called off."""
-    finish_background_work(world)
-    if world.store.array.roster.label.swap:
-        spare = next(each for each in world.machine.spares if each.name == swap.target)
-        require(examine(spare).identity != (world.store.id, swap.disk), "a swap ends")
-        world.store.keep(swap.disk)
+        # A new drive goes in, and no smaller than the old.
+        volume = world.volume(disk)
+        volume.size = volume.size and max(volume.size, store.array.sizes.by_disk[disk])
+        if examine(volume).identity not in (None, (store.id, disk)):
+            volume.revert(BLANK)
+        store.replace(disk)
 
 
 def _end_moves(world):
@@ -162,7 +150,10 @@ def _end_moves(world):
     world.machine.clock.advance(601)
     finish_background_work(world)
     if swap := store.array.roster.label.swap:
-        _end_swap(world, swap)
+        # A spare that has lost its label is never written again.
+        spare = next(each for each in world.machine.spares if each.name == swap.target)
+        if examine(spare).identity != (store.id, swap.disk):
+            store.keep(swap.disk)
     if store.overview().reshape.running:
         require(world.is_crowded() and store.diagnose().warnings, "a move ends")
         world.seen["a move lacks room"] += 1

@@ -87,12 +87,11 @@ class Maintenance:
             if attempt("repair", self._repair_step):
                 return True
             attempt("writing the ledger", self._ledger_step)
-            return (
-                attempt("sealing", self.sealer.step)
-                or attempt("settling", self._settle_step)
-                or attempt("the swap", self._copy_step)
-                or attempt("the scrub", self._scrub_step)
-            )
+            if attempt("sealing", self.sealer.step):
+                return True
+            # These take turns, since either may be waiting for the other.
+            are_busy = attempt("the swap", self._copy_step), attempt("settling", self._settle_step)
+            return any(are_busy) or attempt("the scrub", self._scrub_step)
 
     def warnings(self) -> list[str]:
         stopped = self._settling_stopped
@@ -295,12 +294,12 @@ class Maintenance:
         self.settling = None
 
     def _copy_step(self) -> bool:
-        """Stripes that are about to be moved are not worth copying, or cannot be."""
+        """Nothing writes format 1, so those stripes are moved first."""
         spare = self._array.spare
         if self.copier and self.copier.spare is not spare:
             self.copier.stop()
             self.copier = None
-        if not spare or self._catalog.stripes.outdated:
+        if not spare or self._catalog.stripes.format_1_stripes:
             return False
         self.copier = self.copier or self._new_copier(spare)
         return self.copier.step()
