@@ -166,6 +166,9 @@ class Array:
     def writable(self) -> frozenset[int]:
         return self.healthy().difference(self.power.unwritable())
 
+    def with_room(self) -> frozenset[int]:
+        return frozenset(disk for disk in self.writable() if not self.disks[disk].full_because)
+
     def folders_in_use(self) -> frozenset[str]:
         swap = self.roster.label.swap
         swapped = (swap.source, swap.target) if swap else ()

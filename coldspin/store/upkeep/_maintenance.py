@@ -97,7 +97,7 @@ class Maintenance:
         stopped = self._settling_stopped
         found = [f"settling stopped, and will be tried again: {stopped[2]}"] if stopped else []
         catalog, job = self._catalog, self._catalog.roster.job or "upgrade"
-        if catalog.stripes.outdated and not has_room_to_move(catalog, self._array.writable()):
+        if catalog.stripes.outdated and not has_room_to_move(catalog, self._array.with_room()):
             found.append(f"the {job} waits until the disks that are out are back, or room is made")
         elif catalog.stripes.outdated and not self._has_stripes_to_move():
             found.append(f"the {job} waits for lost blocks to be deleted, and for a flush")
@@ -171,7 +171,9 @@ class Maintenance:
             is_half_narrowed = is_sound and table.home_disks != placement.home_disks(width)
             is_repair = table.format_1_stripes and any(table.missing[d] for d in writable)
             must_move = "stripes are beyond repair" if self.settler.has_new_ruins() else None
-            if self._has_stripes_to_move() and (is_repair or has_room_to_move(catalog, writable)):
+            if self._has_stripes_to_move() and (
+                is_repair or has_room_to_move(catalog, self._array.with_room())
+            ):
                 must_move = _MOVES[catalog.roster.job]
             return Backlog(
                 landed_bytes=table.landed_payload_bytes,
@@ -242,7 +244,7 @@ class Maintenance:
     def _state(self) -> object:
         """Work that found nothing more to do is repeated only once this has changed."""
         catalog = self._catalog
-        return catalog.version, catalog.roster, self._array.writable(), len(catalog.stripes.stuck)
+        return catalog.version, catalog.roster, self._array.with_room(), len(catalog.stripes.stuck)
 
     def _tidy(self) -> None:
         self._catalog.collect()
@@ -355,13 +357,8 @@ class Maintenance:
 
     def _settle(self, reason: str, least_waste: float, width: int) -> Steps:
         def circumstances() -> object:
-            catalog = self._catalog
-            return (
-                self._writer.client_writes,
-                self._array.writable(),
-                catalog.roster,
-                catalog.placement,
-            )
+            roster, placement = self._catalog.roster, self._catalog.placement
+            return self._writer.client_writes, self._array.with_room(), roster, placement
 
         before = circumstances()
         yield from self.settler.run(reason, least_waste, width)

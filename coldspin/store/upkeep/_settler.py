@@ -122,7 +122,9 @@ class Settler:
         self.ruined = self._ruins = self._beyond_repair()
         victims = Victims(list(only))
         if not only:
-            victims = choose_victims(catalog, width, least_waste, self._with_room(), self.ruined)
+            victims = choose_victims(
+                catalog, width, least_waste, self._array.with_room(), self.ruined
+            )
         count = sum(len(stripe.segments) for stripe in victims.stripes)
         if not (count or width != catalog.stripes.width):
             if any(catalog.stripes.retired):
@@ -161,9 +163,6 @@ class Settler:
             stuck = list(filter(None, map(table.by_id.get, table.stuck)))
         return {s.id for s in stuck if not self._array.can_recover(s, table.missing_from(s))}
 
-    def _with_room(self) -> frozenset[int]:
-        return frozenset(d for d in self._array.writable() if not self._array.disks[d].full_because)
-
     def _move(self, victims: Victims) -> Iterator[None]:
         catalog, table = self._catalog, self._catalog.stripes
         self._writer.open_stripes.close([stripe.id for stripe in victims.stripes])
@@ -171,7 +170,7 @@ class Settler:
         self._copied = [stripe.id for stripe in victims.stripes]
         self._retire_emptied()
         self._copied = []
-        row_disks = catalog.placement.row_disks(table.width, self._with_room(), frozenset())
+        row_disks = catalog.placement.row_disks(table.width, self._array.with_room(), frozenset())
         for stripe in relieving_order(victims.stripes, catalog, row_disks):
             if self._is_still_due(stripe, victims) and self._can_finish(stripe):
                 emptying = [each for each in table.emptying if each.id in table.by_id]
@@ -196,7 +195,9 @@ class Settler:
         if stripe.id not in victims.wasteful or not catalog.placement.space.small_disks:
             return True
         with catalog.lock:
-            return is_wasteful(catalog, stripe, Columns(table, table.width, self._with_room()))
+            return is_wasteful(
+                catalog, stripe, Columns(table, table.width, self._array.with_room())
+            )
 
     def _can_finish(self, stripe: Stripe) -> bool:
         """A copy that stops half way frees nothing, and takes the room that deletes need."""
@@ -220,9 +221,9 @@ class Settler:
         """Whether its copy would leave a disk fuller, and with too little room to compact."""
         placement, table = self._catalog.placement, self._catalog.stripes
         height = self._catalog.live_bytes(stripe) / max(1, self._columns())
-        row_disks = placement.row_disks(table.width, self._with_room(), self._filled())
+        row_disks = placement.row_disks(table.width, self._array.with_room(), self._filled())
         growths = {d: height - stripe.length * (d in stripe.disks) for d in row_disks}
-        limits = placement.growth_limits(table.width, self._with_room())
+        limits = placement.growth_limits(table.width, self._array.with_room())
         # With a row more, for what is copied and not yet written.
         return any(
             growth > 0 and table.used[disk] + growth + placement.full_chunk_bytes > limits[disk]
@@ -231,7 +232,7 @@ class Settler:
 
     def _columns(self) -> int:
         table = self._catalog.stripes
-        return table.placement.columns(table.width, self._with_room(), self._filled())
+        return table.placement.columns(table.width, self._array.with_room(), self._filled())
 
     def _filled(self) -> frozenset[int]:
         if not self._catalog.placement.space.small_disks:
