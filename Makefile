@@ -4,7 +4,7 @@ DATA ?= data
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml constraints.txt setup.py $(shell find coldspin -path "*/csrc/*")
 
-.PHONY: demo run test lint bench clean
+.PHONY: demo run test test-quiet test-kernel lint bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/coldspin demo $(ARGS)
@@ -14,6 +14,12 @@ run: $(VENV)/.run
 
 test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+
+test-quiet: $(VENV)/.test
+	$(BIN)/python -m tests.shelf.quiet $(ARGS)
+
+test-kernel: $(VENV)/.test
+	$(BIN)/python -m tests.shelf.guest $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 from coldspin._errors import ColdspinError
@@ -13,3 +14,14 @@ def read_limited(path: Path, limit_bytes: int, error_type: type[ColdspinError], 
     if len(content) > limit_bytes:
         raise error_type(f"{name} is over the limit of {limit_bytes >> 20} MiB".lstrip())
     return content
+
+
+def replace_durably(path: Path, content: bytes) -> None:
+    """A crash leaves the old content or the new, never a part of either."""
+    temporary = path.with_name(f"{path.name}.new")
+    temporary.unlink(missing_ok=True)
+    with temporary.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    temporary.replace(path)

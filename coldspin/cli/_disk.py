@@ -16,17 +16,24 @@ Id = Annotated[int, typer.Argument(metavar="ID", help="The disk, as `coldspin di
 
 @app.command("list")
 def list_disks(url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
-    """Show each disk's state, fill and folder. Wakes none."""
+    """Show each disk's state, fill, folder, drive and SMART health. Wakes none."""
     with Client(url) as client:
         report = client.json("GET", "/v1/disks")
     if as_json:
         print(json.dumps(report))
         return
-    print(f"{'id':>3}  {'state':<13} {'role':<7} {'used':>10} {'size':>10}  folder")
-    for disk in report["disks"]:
-        folder = " -> ".join(filter(None, (disk["folder"], disk["copying_to"])))
+    disks = report["disks"]
+    places = [printable(" -> ".join(filter(None, (d["folder"], d["copying_to"])))) for d in disks]
+    width = max(map(len, places))
+    header = f"{'id':>3}  {'state':<13} {'role':<7} {'used':>10} {'size':>10}  {'folder':<{width}}"
+    print(f"{header}  drive" if any(map(_drive_text, disks)) else header.rstrip())
+    for disk, place in zip(disks, places, strict=True):
         sizes = f"{size_text(disk['used_bytes']):>10} {size_text(disk['size_bytes']):>10}"
-        print(f"{disk['id']:>3}  {_state(disk):<13} {disk['role']:<7} {sizes}  {printable(folder)}")
+        line = f"{disk['id']:>3}  {_state(disk):<13} {disk['role']:<7} {sizes}  {place:<{width}}"
+        print(f"{line}  {printable(_drive_text(disk))}".rstrip())
+    for disk in disks:
+        for warning in disk["warnings"]:
+            print(printable(f"disk {disk['id']}: {warning}"))
 
 
 @app.command()
@@ -121,6 +128,16 @@ def _show(disk: dict[str, Any], as_json: bool) -> None:
     copying = f"; it is being copied to {disk['copying_to']}" if disk["copying_to"] else ""
     text = f"disk {disk['id']} in {disk['folder']} is {_state(disk)}: {disk['reason']}{copying}"
     print(json.dumps(disk) if as_json else printable(text))
+
+
+def _drive_text(disk: dict[str, Any]) -> str:
+    facts = [disk["device"], disk["serial"] and f"serial {disk['serial']}"]
+    if smart := disk["smart"]:
+        facts.append(f"SMART {smart['health']}")
+        for field, unit in (("temperature_celsius", "C"), ("start_stop_count", "starts")):
+            facts.append(smart[field] is not None and f"{smart[field]} {unit}")
+        facts.append(smart["bad_sectors"] and f"{smart['bad_sectors']} bad sectors")
+    return ", ".join(filter(None, facts))
 
 
 def _state(disk: dict[str, Any]) -> str:

@@ -57,6 +57,12 @@ def serve(
     time_scale: Annotated[
         float | None, _option("Power", "Simulated seconds in a real second.", "1")
     ] = None,
+    never_sleep: Annotated[
+        str | None, _option("Power", "Disks that always spin: numbers or folders, with commas.")
+    ] = None,
+    spin_up_limit_watts: Annotated[
+        float | None, _option("Power", "What the disks that spin up together may draw.", "900")
+    ] = None,
     host: Annotated[
         str | None, _option("Network", "The address to listen on.", "127.0.0.1")
     ] = None,

@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from typing import Any
 
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
@@ -68,6 +69,8 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
             "(modelled disk energy)",
         ),
     ]
+    if smart := [disk["smart"] for disk in report["disks"] if disk["smart"]]:
+        rows.append(("smart", _smart_text(smart)))
     if (cache := report["cache"])["size_bytes"]:
         used = f"{size_text(cache['used_bytes'])} of {size_text(cache['size_bytes'])}"
         rows.append(("cache", f"{used}; it answered {reads['cached']} more reads"))
@@ -79,6 +82,15 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     if (moved := report["reshape"])["running"]:
         rows.append((moved["job"], move_text(moved)))
     return rows
+
+
+def _smart_text(reports: list[dict[str, Any]]) -> str:
+    counts = Counter(each["health"] for each in reports)
+    text = ", ".join(f"{count} {health}" for health, count in sorted(counts.items()))
+    for field, unit in (("temperature_celsius", "C"), ("start_stop_count", "starts")):
+        if values := [each[field] for each in reports if each[field] is not None]:
+            text += f"; up to {max(values)} {unit}"
+    return text
 
 
 def _failures(count: int) -> str:

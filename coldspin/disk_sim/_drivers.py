@@ -1,121 +1,124 @@
-"""Commands that stop and start real drives. They run with no shell and under a time limit."""
+"""The commands that stop and start real drives, and what their answers mean."""
 
+import random
+import re
 import shutil
-import subprocess
 from collections.abc import Sequence
 from typing import Literal, Protocol
 
-from coldspin import ColdspinError
+from coldspin.disk_sim._programs import run
 
-COMMAND_TIMEOUT_SECONDS = 120.0
+DriverName = Literal["hdparm", "sg_start"]
+
+COMMAND_SECONDS = 120.0
 _SCSI_NOT_READY = 2
-
-
-class DriverError(ColdspinError):
-    """A power driver is set up wrongly, or one of its commands failed or timed out."""
-
-    def __init__(self, message: str, exit_status: int | None = None) -> None:
-        super().__init__(message)
-        self.exit_status = exit_status
+_SCSI_UNIT_ATTENTION = 6
+_HIGHEST_APM_THAT_STOPS = 127
+# Every drive has this many, and no drive's cache holds them all.
+_SECTORS_TO_PICK_FROM = 1 << 23
 
 
 class PowerDriver(Protocol):
-    """Each call blocks until the drive has done it. Calls for different disks may overlap."""
-
-    def spin_down(self, disk: int) -> None: ...
-
-    def spin_up(self, disk: int) -> None: ...
-
-    def is_spinning(self, disk: int) -> bool | None:
-        """Ask the drive without waking it. None if it does not say."""
-
-
-class _CommandDriver:
-    def __init__(self, devices: Sequence[str | None], timeout_seconds: float) -> None:
-        self._devices = tuple(devices)
-        self._timeout_seconds = timeout_seconds
-
-    def _run(self, disk: int, *words: str) -> str:
-        device = self._devices[disk] if disk < len(self._devices) else None
-        if device is None:
-            raise DriverError(f"no device is listed for disk {disk}")
-        command = [*words, device]
-        shown = " ".join(command)
-        try:
-            done = subprocess.run(
-                command,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=self._timeout_seconds,
-            )
-        except subprocess.TimeoutExpired:
-            raise DriverError(f"`{shown}` took over {self._timeout_seconds:g} s") from None
-        except OSError as error:
-            raise DriverError(f"`{shown}` could not run: {error.strerror}") from None
-        if done.returncode != 0:
-            complaint = " ".join(done.stderr.split())[:200]
-            raise DriverError(
-                f"`{shown}` exited with {done.returncode}: {complaint}", done.returncode
-            )
-        return done.stdout
-
-
-class _Hdparm(_CommandDriver):
-    programs = ("hdparm",)
+    """The drives of an array, by disk. Calls for different disks may overlap."""
 
     def spin_down(self, disk: int) -> None:
-        self._run(disk, "hdparm", "-y")
+        """Blocks. Raises DriverError if the drive is left spinning."""
 
     def spin_up(self, disk: int) -> None:
-        # hdparm has no start command; a read that bypasses the cache makes the drive start.
-        self._run(disk, "hdparm", "--read-sector", "0")
+        """Blocks. Raises DriverError if the drive did not start."""
 
-    def is_spinning(self, disk: int) -> bool | None:
-        # The exit status is 0 whatever the state, "unknown" included.
-        state = self._run(disk, "hdparm", "-C").partition("drive state is:")[2].strip()
-        if state.startswith(("active", "idle")):
-            return True
-        return False if state.startswith(("standby", "sleeping")) else None
+    def is_stopped(self, disk: int) -> bool:
+        """As it was last seen."""
+
+    def recent_spin_ups(self, disk: int) -> int:
+        """In the last 24 real hours, whoever caused them."""
+
+    def take_unbilled_spin_ups(self, disk: int) -> int:
+        """Those since the last call that did not come from `spin_up`."""
 
 
-class _SgStart(_CommandDriver):
-    programs = ("sg_start", "sg_turs")
+class Commands(Protocol):
+    """Each call blocks, and raises DriverError if its command fails."""
+
+    programs: tuple[str, ...]
+    package: str
+    starts_on_access: bool
+
+    def stop(self, device: str) -> None: ...
+
+    def start(self, device: str, *, insists: bool = False) -> None: ...
+
+    def is_spinning(self, device: str) -> bool | None:
+        """Asked without waking it. None if the answer cannot be trusted."""
+
+    def own_timer(self, device: str) -> tuple[str, str] | None:
+        """What a spinning drive admits of stopping by itself, and the remedy."""
+
+
+class _Hdparm:
+    programs: tuple[str, ...] = ("hdparm",)
+    package = "hdparm"
+    starts_on_access = True
+
+    def stop(self, device: str) -> None:
+        run(["hdparm", "-y", device], COMMAND_SECONDS)
+
+    def start(self, device: str, *, insists: bool = False) -> None:
+        # hdparm has no start command. A read serves, unless the drive's own cache can answer it.
+        sector = random.randrange(1, _SECTORS_TO_PICK_FROM) if insists else 0
+        run(["hdparm", "--read-sector", str(sector), device], COMMAND_SECONDS)
+
+    def is_spinning(self, device: str) -> bool | None:
+        answer = run(["hdparm", "-C", device])
+        # With no registers from the bridge, hdparm decodes a zero, which means standby.
+        if "sense data" in answer.complaint + answer.output:
+            return None
+        state = answer.output.rpartition("drive state is:")[2].strip()
+        if state in ("standby", "sleeping", "NVcache_spindown"):
+            return False
+        # With exit status 0, "unknown" is an answer that hdparm has no name for: an EPC idle state.
+        return True if state.startswith(("active", "idle", "NVcache_spinup", "unknown")) else None
+
+    def own_timer(self, device: str) -> tuple[str, str] | None:
+        level = re.search(r"APM_level\s*=\s*(\d+)", run(["hdparm", "-B", device]).output)
+        if level and int(level[1]) <= _HIGHEST_APM_THAT_STOPS:
+            return f"its APM level is {level[1]}", "run `hdparm -B 254 -S 0` on it at each boot"
+        return None
+
+
+class _SgStart:
+    programs: tuple[str, ...] = ("sg_start", "sg_turs")
+    package = "sg3-utils"
+    starts_on_access = False
 
     # Without --readonly, closing the device may make an ATA drive start again at once.
-    def spin_down(self, disk: int) -> None:
-        self._run(disk, "sg_start", "--readonly", "--stop")
+    def stop(self, device: str) -> None:
+        self._run(["sg_start", "--readonly", "--stop", device])
 
-    def spin_up(self, disk: int) -> None:
-        self._run(disk, "sg_start", "--readonly", "--start")
+    def start(self, device: str, *, insists: bool = False) -> None:
+        self._run(["sg_start", "--readonly", "--start", device])
 
-    def is_spinning(self, disk: int) -> bool | None:
-        try:
-            self._run(disk, "sg_turs")
-        except DriverError as error:
-            if error.exit_status == _SCSI_NOT_READY:
-                return False
-            raise
-        return True
+    def is_spinning(self, device: str) -> bool | None:
+        command, states = ["sg_turs", device], (0, _SCSI_NOT_READY)
+        status = run(command, expected=(*states, _SCSI_UNIT_ATTENTION)).status
+        return (status if status in states else run(command, expected=states).status) == 0
+
+    def own_timer(self, device: str) -> tuple[str, str] | None:
+        # The power condition page, a byte a line. Bit 0 of bytes 2 and 3 enables a standby timer.
+        page = run(["sg_modes", "--page=0x1a", "-R", device]).output.split()
+        if any(byte[-1] in "13579bdf" for byte in page[2:4]):
+            return "a standby timer is on", "run `sdparm --save --clear=STANDBY_Y,STANDBY_Z` on it"
+        return None
+
+    @staticmethod
+    def _run(command: Sequence[str]) -> None:
+        # A drive reports a reset once, in the place of carrying out the command.
+        if run(command, COMMAND_SECONDS, (0, _SCSI_UNIT_ATTENTION)).status:
+            run(command, COMMAND_SECONDS)
 
 
-def make_driver(
-    kind: Literal["hdparm", "sg_start"],
-    devices: Sequence[str | None],
-    timeout_seconds: float = COMMAND_TIMEOUT_SECONDS,
-) -> PowerDriver:
-    """A driver for disks 0, 1, ... at `devices`. Checks its set-up but runs no command."""
-    kinds: dict[str, type[_Hdparm | _SgStart]] = {"hdparm": _Hdparm, "sg_start": _SgStart}
-    if kind not in kinds:
-        raise DriverError(f"unknown power driver {kind!r}: use {' or '.join(kinds)}")
-    for device in (each for each in devices if each is not None):
-        # An absolute path also cannot be taken for an option.
-        if not device.startswith("/") or "\0" in device:
-            raise DriverError(f"a device must be an absolute path, not {device!r}")
-        if devices.count(device) > 1:
-            raise DriverError(f"the device {device!r} is listed for two disks")
-    for program in kinds[kind].programs:
-        if shutil.which(program) is None:
-            raise DriverError(f"the {kind} power driver needs `{program}`, which is not on PATH")
-    return kinds[kind](devices, timeout_seconds)
+COMMANDS: dict[DriverName, Commands] = {"hdparm": _Hdparm(), "sg_start": _SgStart()}
+
+
+def missing_programs(name: DriverName) -> list[str]:
+    return [each for each in COMMANDS[name].programs if shutil.which(each) is None]

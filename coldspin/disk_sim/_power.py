@@ -47,6 +47,7 @@ TRANSITIONS: dict[tuple[PowerState, Trigger], PowerState] = {
     (PowerState.SPINNING_DOWN, Trigger.FOUND_SPINNING): PowerState.IDLE,
     (PowerState.SPINNING_DOWN, Trigger.FAIL): PowerState.FAILED,
     (PowerState.STANDBY, Trigger.WAKE): PowerState.SPINNING_UP,
+    (PowerState.STANDBY, Trigger.FOUND_SPINNING): PowerState.IDLE,
     (PowerState.STANDBY, Trigger.FAIL): PowerState.FAILED,
     (PowerState.SPINNING_UP, Trigger.FINISH): PowerState.IDLE,
     (PowerState.SPINNING_UP, Trigger.FAIL): PowerState.FAILED,
@@ -119,6 +120,10 @@ class DiskPower:
         self._busy_seconds += finish - start
         self.busy_until = finish
         return finish
+
+    def charge(self, joules: float) -> None:
+        """For what a real drive did unseen."""
+        self._banked_joules += joules
 
     def state(self, now: float) -> PowerState:
         if self.phase is PowerState.IDLE and self.busy_until > now:

@@ -64,6 +64,11 @@ class DriveProfile(BaseModel):
         return self.idle_watts - self.standby_watts
 
     @property
+    def extra_spin_up_joules(self) -> float:
+        """Beyond the idle power for as long."""
+        return max(0.0, self.spin_up_watts - self.idle_watts) * self.spin_up_seconds
+
+    @property
     def spin_ups_per_day(self) -> int:
         """The budget that makes the rated start/stop cycles last the service life."""
         return int(self.rated_spin_ups / (self.service_years * _DAYS_PER_YEAR))

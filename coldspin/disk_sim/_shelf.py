@@ -1,7 +1,7 @@
 """The disks of an array changing speed over time, under one limit on spin-up power.
 
-A modelled change of speed takes the profile's time. With `commanded` set it lasts until
-`finish` reports that the real drive is done, and `commands` lists what to send to the drives.
+A modelled change of speed takes the profile's time. With real drives it lasts until `finish`
+reports that the drive is done, and `commands` lists what to send to them.
 Nothing here locks, waits or reads a clock.
 """
 
@@ -29,8 +29,9 @@ class Shelf:
         *,
         spin_up_limit_watts: float,
         max_backlog_seconds: float = math.inf,
-        commanded: bool = False,
+        real_spin_ups: Callable[[int], int] | None = None,
     ) -> None:
+        """Real drives keep their own count of the last 24 hours, which `real_spin_ups` gives."""
         self.disks: list[DiskPower] = []
         self.spin_ups: list[int] = []
         # Masks. `waking` covers disks that spin up and those that wait for their turn.
@@ -41,7 +42,7 @@ class Shelf:
         self.commands: list[tuple[int, Trigger]] = []
         self.observer: Observer | None = None
         self._drive = drive
-        self._commanded = commanded
+        self._real_spin_ups = real_spin_ups
         self._max_backlog_seconds = max_backlog_seconds
         self._starts_within_limit = spin_up_limit_watts / drive.spin_up_watts
         self._ends_at: dict[int, float] = {}
@@ -109,12 +110,14 @@ class Shelf:
         recent = self._recent_spin_ups[disk]
         while recent and recent[0] + DAY_SECONDS <= now:
             recent.popleft()
-        return max(0, self._drive.spin_ups_per_day - len(recent))
+        used = self._real_spin_ups(disk) if self._real_spin_ups else len(recent)
+        return max(0, self._drive.spin_ups_per_day - used)
 
     def worn(self, now: float) -> int:
         """The disks that have used over half of their budget."""
         half = self._drive.spin_ups_per_day / 2
-        busy = (disk for disk, recent in enumerate(self._recent_spin_ups) if len(recent) > half)
+        recents = enumerate(self._recent_spin_ups)
+        busy = (disk for disk, recent in recents if len(recent) > half or self._real_spin_ups)
         return mask_of(disk for disk in busy if self.spin_ups_left(disk, now) < half)
 
     def _stopped_at(self, disk: int, now: float) -> float:
@@ -138,7 +141,7 @@ class Shelf:
 
     def _begin(self, disk: int, trigger: Trigger, now: float, ends_at: float) -> None:
         self._apply(disk, trigger, now)
-        if self._commanded:
+        if self._real_spin_ups:
             self.commands.append((disk, trigger))
             ends_at = math.inf
         self._ends_at[disk] = ends_at

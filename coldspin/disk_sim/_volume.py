@@ -110,6 +110,10 @@ class FolderVolume:
         return handle
 
     def open(self, path: str) -> int:
+        if self._is_real:
+            # A new access time is a write to come. Only the file's owner may do without it.
+            with suppress(PermissionError):
+                return os.open(self._prefix + path, os.O_RDONLY | os.O_NOATIME)
         return os.open(self._prefix + path, os.O_RDONLY)
 
     def sync(self, handle: int) -> None:

@@ -7,18 +7,18 @@ advanced to `now`, which `_now` does. Commands for real drives run on threads of
 import logging
 import math
 import threading
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from coldspin import ColdspinError
 from coldspin.codecs import Code
 from coldspin.disk_sim._clock import Clock
 from coldspin.disk_sim._drivers import PowerDriver
 from coldspin.disk_sim._masks import mask_of, members
-from coldspin.disk_sim._power import DiskPower, Trigger
+from coldspin.disk_sim._power import DiskPower, PowerState, Trigger
 from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim._programs import DriverError
 from coldspin.disk_sim._shelf import Shelf
 from coldspin.disk_sim._threads import Lock
-from coldspin.policy._commands import carry_out, read_states
 from coldspin.policy._decide import decide
 from coldspin.policy._deep import Allowance, DailyJobs
 from coldspin.policy._demand import Heat, Surge, Trend
@@ -67,7 +67,7 @@ class Executor:
             now,
             spin_up_limit_watts=settings.spin_up_limit_watts,
             max_backlog_seconds=max_backlog_seconds,
-            commanded=driver is not None,
+            real_spin_ups=self._real_spin_ups if driver else None,
         )
         self._baseline = [DiskPower(drive, now, max_backlog_seconds) for _ in range(count)]
         self._meter = Meter(self._shelf.disks, drive, now)
@@ -89,6 +89,8 @@ class Executor:
         self._rule = self._make_rule()
         self._sources = [code.k] * count
         self._kept_until = [now] * count
+        # Why each of these disks may never sleep.
+        self._pinned: Mapping[int, str] = {}
         self._reasons = ["spinning since the start"] * count
         # A failure outdates the command in flight for that disk.
         self._failures = [0] * count
@@ -161,6 +163,45 @@ class Executor:
                 self._announce(now, "writable", disk, "it takes writes again")
             self._keep_rule(now)
 
+    def keep_spinning(self, reasons: Mapping[int, str]) -> None:
+        """These disks never sleep, and no others are held to that any more."""
+        with self._lock:
+            now = self._now()
+            if reasons != self._pinned:
+                self._pinned, self._due = reasons, self._earliest
+            for disk, reason in reasons.items():
+                self._parked &= ~self._bit(disk)
+                self._start(1 << disk, reason, now)
+
+    def follow_drives(self, unseen_since: float) -> list[int]:
+        """Bring the model to what the drives were last seen to do, and charge what it missed.
+
+        Returns the disks that have stopped while in use. The caller starts those.
+        """
+        with self._lock:
+            now, shelf, driver = self._now(), self._shelf, self._driver
+            if driver is None:
+                return []
+            for disk, power in enumerate(shelf.disks):
+                power.charge(driver.take_unbilled_spin_ups(disk) * self.drive.extra_spin_up_joules)
+            for disk in members(shelf.asleep):
+                power = shelf.disks[disk]
+                if power.phase is PowerState.STANDBY and not driver.is_stopped(disk):
+                    # It may have spun ever since the look before this one.
+                    seconds = now - max(unseen_since, power.since)
+                    power.charge(seconds * self.drive.sleep_saving_watts)
+                    shelf.interrupt(disk, Trigger.FOUND_SPINNING, now)
+                    self._announce(now, "outside wake", disk, "something else has woken it")
+            stopped = list(filter(driver.is_stopped, members(shelf.spinning)))
+            for disk in stopped:
+                if not self._holds[disk]:
+                    shelf.interrupt(disk, Trigger.FOUND_STOPPED, now)
+                    self._announce(now, "driver", disk, "it has stopped by itself")
+            self._start(self._rebuilding, "being rebuilt", now)
+            # Real time has passed, so a budget may have come back.
+            self._keep_rule(now)
+            return [disk for disk in stopped if self._holds[disk]]
+
     def step(self) -> None:
         """Let the policy act, if it has anything new to look at."""
         if self._clock.now() < self.next_step_at():
@@ -184,7 +225,7 @@ class Executor:
                     raise SleepRefusedError(f"disk {disk} cannot sleep: it {why}")
                 if self._rebuilding & bit:
                     raise DiskBusyError(f"disk {disk} cannot sleep: it is being rebuilt")
-                if objection := self._objection(bit):
+                if objection := self._why_it_must_spin(disk, now) or self._objection(bit):
                     raise SleepRefusedError(f"disk {disk} cannot sleep: {objection}")
                 if self._holds[disk] or shelf.waking & bit:
                     raise DiskBusyError(f"disk {disk} cannot sleep yet: it is in use or waking")
@@ -255,6 +296,11 @@ class Executor:
 
     def _view(self, now: float) -> View:
         shelf, heat = self._shelf, self._heat.at(now)
+        kept_until, parked = self._kept_until, self._parked
+        if self._pinned or self._driver:
+            kept = mask_of(d for d in members(shelf.spinning) if self._why_it_must_spin(d, now))
+            kept_until = [math.inf if kept >> d & 1 else at for d, at in enumerate(kept_until)]
+            parked &= ~kept
         return View(
             now=now,
             spinning=shelf.spinning,
@@ -263,7 +309,7 @@ class Executor:
             failed=shelf.failed & ~self._removed,
             rebuilding=self._rebuilding,
             held=mask_of(disk for disk, holds in enumerate(self._holds) if holds),
-            parked=self._parked,
+            parked=parked,
             heat=heat,
             # Following every turn of the load costs spin-ups.
             surge=Surge() if shelf.worn(now) else self._trend.surge(sum(heat), now),
@@ -271,7 +317,7 @@ class Executor:
             used_at=[disk.busy_until for disk in shelf.disks],
             demanded_at=self._demanded_at(),
             up_at=[disk.since for disk in shelf.disks],
-            kept_until=self._kept_until,
+            kept_until=kept_until,
             spin_ups_left=[shelf.spin_ups_left(disk, now) for disk in range(len(shelf.disks))],
             read_at=self._heat.read_at,
             may_stand_ready=self._allowance.is_open,
@@ -279,6 +325,15 @@ class Executor:
             last_read_at=self._last_read_at,
             last_wide_write_at=self._last_wide_write_at,
         )
+
+    def _why_it_must_spin(self, disk: int, now: float) -> str | None:
+        """On a real drive the budget binds every policy, and the operator too."""
+        if self._driver and not self._shelf.spin_ups_left(disk, now):
+            return f"it has used its {self.drive.spin_ups_per_day} spin-ups for 24 hours"
+        return self._pinned.get(disk)
+
+    def _real_spin_ups(self, disk: int) -> int:
+        return self._driver.recent_spin_ups(disk) if self._driver else 0
 
     def _demanded_at(self) -> list[float]:
         return [disk.busy_until for disk in self._baseline]
@@ -356,12 +411,9 @@ class Executor:
         self._send_commands()
 
     def _adopt_states(self, driver: PowerDriver, now: float) -> None:
-        for disk, spinning in enumerate(read_states(driver, len(self._holds))):
-            if spinning is None:
-                self._announce(now, "driver", disk, "its state is unknown; taken as spinning")
-            elif not spinning:
-                self._shelf.interrupt(disk, Trigger.FOUND_STOPPED, now)
-                self._announce(now, "driver", disk, "found in standby at the start")
+        for disk in filter(driver.is_stopped, range(len(self._holds))):
+            self._shelf.interrupt(disk, Trigger.FOUND_STOPPED, now)
+            self._announce(now, "driver", disk, "found in standby at the start")
 
     def _send_commands(self) -> None:
         while self._shelf.commands:
@@ -372,7 +424,12 @@ class Executor:
     def _command_thread(
         self, driver: PowerDriver, disk: int, command: Trigger, failures: int
     ) -> None:
-        outcome, problem = carry_out(driver, disk, command)
+        outcome, problem = Trigger.FINISH, ""
+        try:
+            (driver.spin_up if command is Trigger.WAKE else driver.spin_down)(disk)
+        except DriverError as error:
+            outcome = Trigger.FAIL if command is Trigger.WAKE else Trigger.FOUND_SPINNING
+            problem = str(error)
         with self._lock:
             now = self._now()
             if failures == self._failures[disk]:

@@ -6,6 +6,7 @@ from starlette.requests import Request
 
 from coldspin.service._async_store import AsyncStore
 from coldspin.service._data_folder import Folders
+from coldspin.service._drive_watch import DriveWatch
 from coldspin.service._request_meter import RequestMeter
 from coldspin.service._settings import Settings
 from coldspin.store import Store
@@ -16,6 +17,7 @@ class Context:
     settings: Settings
     blocks: AsyncStore
     folders: Folders
+    watch: DriveWatch
     requests: RequestMeter = field(default_factory=RequestMeter)
     coding_requests: int = 0
 

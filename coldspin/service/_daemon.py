@@ -22,8 +22,10 @@ from coldspin.service._app import make_app
 from coldspin.service._async_store import AsyncStore
 from coldspin.service._context import Context
 from coldspin.service._data_folder import Folders
+from coldspin.service._drive_watch import DriveWatch
 from coldspin.service._protocol import limited_protocol
 from coldspin.service._settings import Settings
+from coldspin.service._systemd import notify
 
 log = logging.getLogger("coldspin")
 
@@ -54,7 +56,9 @@ def serve(settings: Settings, read_again: Callable[[], Settings] | None = None) 
             access_log = stack.enter_context(closing(AccessLog(settings.access_log)))
         folders = Folders(settings, read_again)
         store = stack.enter_context(folders.open_store())
-        context = Context(settings, AsyncStore(store, settings.max_requests, access_log), folders)
+        blocks = AsyncStore(store, settings.max_requests, access_log)
+        context = Context(settings, blocks, folders, DriveWatch(store, folders))
+        stack.enter_context(context.watch.running())
         stack.enter_context(context.blocks.running(settings.time_scale))
         apps = [("REST API and dashboard", make_app(context), rest)]
         if s3:
@@ -76,6 +80,7 @@ async def _serve(settings: Settings, apps: Sequence[tuple[str, ASGIApp, socket.s
 
     def stop() -> None:
         log.info("stopping: requests in flight have %d s to finish", _DRAIN_SECONDS)
+        notify("STOPPING=1")
         for server in servers:
             server.force_exit = server.should_exit
             server.should_exit = True
@@ -90,6 +95,7 @@ async def _serve(settings: Settings, apps: Sequence[tuple[str, ASGIApp, socket.s
             host, port = listener.getsockname()[:2]
             scheme = "https" if settings.tls_cert else "http"
             log.info("%s on %s://%s:%d", name, scheme, f"[{host}]" if ":" in host else host, port)
+        notify("READY=1")
     trimming.cancel()
 
 

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from coldspin import ColdspinError
 from coldspin.disk_sim._clock import ScaledClock
-from coldspin.disk_sim._drivers import PowerDriver, make_driver
+from coldspin.disk_sim._drivers import PowerDriver
 from coldspin.disk_sim._volume import FolderVolume, Volume
+from coldspin.service._drives import Drives, FolderDriver, check_driver
 from coldspin.service._folder_locks import FolderLocks
 from coldspin.service._settings import Settings
 from coldspin.store import Ballast, DiskConflictError, Environment, OpenError, Store, creation_code
@@ -22,6 +23,9 @@ _SPARE_BYTES = 1 << 30
 class Folders:
     """Where the disks are. `read_again` gives the settings as they are now."""
 
+    # There once the store is being opened.
+    drives: Drives
+
     def __init__(
         self, settings: Settings, read_again: Callable[[], Settings] | None = None
     ) -> None:
@@ -30,7 +34,6 @@ class Folders:
         self._read_only = False
         self._locks = FolderLocks(settings.disk_timeout)
         self._lock = threading.Lock()
-        self._devices: dict[str, str] = {}
         # The real ones that have been listed at any time.
         self._listed: set[Path] = set()
 
@@ -38,7 +41,7 @@ class Folders:
     def open_store(self, *, read_only: bool = False) -> Iterator[Store]:
         settings, data, self._read_only = self.settings, self.settings.data, read_only
         options = replace(settings.store_options(), read_only=read_only)
-        _check_driver(settings)
+        check_driver(settings)
         try:
             try:
                 if not read_only and not data.exists():
@@ -47,6 +50,7 @@ class Folders:
                 self._locks.lock(data)
             except OSError as error:
                 raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
+            self.drives = Drives(settings)
             self._take(settings)
             shares_a_file_system = not (settings.disk_folders or read_only)
             environment = Environment(
@@ -58,12 +62,14 @@ class Folders:
                 set_bytes=self._set_bytes,
                 on_folders_in_use=self._lock_only,
                 make_driver=self._driver,
+                drives=self.drives if settings.power_driver else None,
                 ballast=Ballast(data / "ballast" if shares_a_file_system else None),
                 cache=FolderVolume(data / "cache"),
                 has_spare_room=lambda: _has_spare_room(data),
             )
             with Store(options, environment) as store:
                 yield store
+            self.drives.close(store.power)
         finally:
             self._locks.release_all_but()
 
@@ -78,7 +84,7 @@ class Folders:
                 not new.disk_folders,
             ):
                 raise OpenError("it describes another shelf; restart the daemon")
-            _check_driver(new)
+            check_driver(new)
             self._take(new)
         except (ColdspinError, OSError) as error:
             raise DiskConflictError(f"the configuration cannot be used: {error}") from None
@@ -87,9 +93,7 @@ class Folders:
         with self._lock:
             self._locks.lock_disks(settings.real_folders)
             self._listed.update(settings.real_folders)
-            self._devices.update(
-                zip(map(str, settings.real_folders), settings.devices, strict=False)
-            )
+            self.drives.take(settings)
             self.settings = settings
 
     def _lock_only(self, names: Set[str]) -> None:
@@ -124,12 +128,7 @@ class Folders:
         """A disk's device is that of the folder it was found in."""
         if self.settings.power_driver is None:
             return None
-        return make_driver(self.settings.power_driver, [self._devices.get(v.name) for v in volumes])
-
-
-def _check_driver(settings: Settings) -> None:
-    if settings.power_driver:
-        make_driver(settings.power_driver, settings.devices)
+        return FolderDriver(self.drives, [volume.name for volume in volumes])
 
 
 def _real(folders: Sequence[Path]) -> list[Volume]:

@@ -42,8 +42,10 @@ class _StoreCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status = status_report(self._context)
-        yield from _energy(energy_report(self._context.store))
-        yield from _disks(disk_reports(self._context.store))
+        disks = disk_reports(self._context)
+        yield from _energy(energy_report(self._context))
+        yield from _disks(disks)
+        yield from _drives(disks if self._context.settings.disk_folders else [])
         yield from _array(status)
         yield from _space(status)
         yield from _move(status.reshape)
@@ -120,6 +122,29 @@ def _disks(disks: list[models.Disk]) -> Iterator[Metric]:
         yield _metric(name, help_text, {str(d.id): getattr(d, field) for d in disks}, "disk")
     hot = {str(disk.id): disk.temperature == "hot" for disk in disks}
     yield _metric("disk_hot", "1 for a hot disk, 0 for a cold one.", hot, "disk")
+
+
+def _drives(disks: list[models.Disk]) -> Iterator[Metric]:
+    disks = [disk for disk in disks if disk.state != models.DRAINED]
+    places: dict[tuple[str, ...], float] = {
+        (str(disk.id), disk.folder or "", disk.device or "", disk.serial or ""): 1 for disk in disks
+    }
+    yield _metric("disk_info", "Where a disk is.", places, "disk", "folder", "device", "serial")
+    wakes = {str(disk.id): disk.outside_wakes for disk in disks}
+    yield _metric("disk_outside_wakes_total", "Spin-ups caused by something else.", wakes, "disk")
+    warnings = {str(disk.id): len(disk.warnings) for disk in disks}
+    yield _metric("disk_warnings", "Faults of its drive's set-up or commands.", warnings, "disk")
+    smart = {str(disk.id): disk.smart for disk in disks if disk.smart}
+    failing = {d: each.health == "failing" for d, each in smart.items() if each.health != "unknown"}
+    yield _metric("disk_smart_failing", "1 if the drive reports a coming failure.", failing, "disk")
+    for name, help_text, field in (
+        ("disk_temperature_celsius", "As SMART last gave it.", "temperature_celsius"),
+        ("disk_start_stops_total", "Over the drive's life, from SMART.", "start_stop_count"),
+        ("disk_bad_sectors", "Reallocated, pending or grown defects.", "bad_sectors"),
+        ("disk_smart_age_seconds", "Since SMART was last read.", "age_seconds"),
+    ):
+        values = {disk: getattr(each, field) for disk, each in smart.items()}
+        yield _metric(name, help_text, {d: v for d, v in values.items() if v is not None}, "disk")
 
 
 def _array(status: models.Status) -> Iterator[Metric]:

@@ -18,6 +18,17 @@ class Progress(BaseModel):
     total: int
 
 
+class Smart(BaseModel):
+    """As last read, which is only while the disk spins anyway. Null is what it does not report."""
+
+    health: Literal["passed", "failing", "unknown"]
+    cause: str | None = Field(description="Why it is failing")
+    temperature_celsius: int | None
+    start_stop_count: int | None
+    bad_sectors: int | None = Field(description="Reallocated or pending; for SAS, grown defects")
+    age_seconds: float = Field(description="Real seconds since it was read")
+
+
 class Disk(BaseModel):
     id: int
     state: DiskState
@@ -34,6 +45,11 @@ class Disk(BaseModel):
     used_bytes: int
     size_bytes: int
     folder: str | None = Field(description="Null for a drained disk that is no longer listed")
+    device: str | None = Field(None, description="The drive under a real folder, if it is known")
+    serial: str | None = None
+    smart: Smart | None = None
+    outside_wakes: int = Field(0, description="Spin-ups that something else caused")
+    warnings: list[str] = Field([], description="What is wrong with its drive, or its commands")
     copying_to: str | None = Field(description="The spare folder, during a swap")
     role: Literal["mixed", "data", "parity", "unused", "leaving", "drained"] = Field(
         description="`mixed` under spread"
@@ -154,7 +170,10 @@ class Status(BaseModel):
 
 
 class Energy(BaseModel):
-    """Modelled disk energy since the start, beside an always-on array doing the same work."""
+    """Modelled disk energy, beside an always-on array doing the same work.
+
+    It counts from the start, or with a power driver over all runs.
+    """
 
     basis: Literal["modelled disk energy"] = "modelled disk energy"
     elapsed_seconds: float

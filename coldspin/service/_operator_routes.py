@@ -52,7 +52,7 @@ def sleep_disk(request: Request, disk: DiskId) -> models.Disk:
                 raise
             time.sleep(0.005)
         else:
-            return _report(store, disk)
+            return _report(request, disk)
 
 
 @router.post("/v1/disks/{id}/wake")
@@ -64,7 +64,7 @@ def wake_disk(request: Request, disk: DiskId) -> models.Disk:
     if store.disks()[disk].role == "drained":
         raise HttpError(409, f"disk {disk} cannot wake: it was drained")
     store.power.wake(disk)
-    return _report(store, disk)
+    return _report(request, disk)
 
 
 @router.post("/v1/disks/{id}/fail")
@@ -73,15 +73,16 @@ def fail_disk(request: Request, disk: DiskId) -> models.Disk:
     store = _store_with(request, disk)
     _require_fault_injection(request, "failing a disk")
     store.fail(disk)
-    return _report(store, disk)
+    return _report(request, disk)
 
 
 @router.post("/v1/disks/{id}/restore")
 def restore_disk(request: Request, disk: DiskId) -> models.Disk:
     """Bring a failed or read-only disk back. What it missed is rebuilt in the background."""
     store = _store_with(request, disk)
+    context_of(request).watch.start_failed(disk)
     store.restore(disk)
-    return _report(store, disk)
+    return _report(request, disk)
 
 
 @router.post("/v1/disks/{id}/replace")
@@ -101,6 +102,8 @@ def replace_disk(
         if works or spare:
             raise
         log.warning("%s", error)
+    context_of(request).watch.start_failed(disk)
+    context_of(request).watch.start_free()
     if spare or (spare is None and folders.settings.spare_folders):
         try:
             store.swap(disk, force=force)
@@ -108,11 +111,11 @@ def replace_disk(
             if works or spare:
                 raise
         else:
-            return _report(store, disk)
+            return _report(request, disk)
     if works:
         _require_fault_injection(request, "replacing a disk that works")
     store.replace(disk, force=force)
-    return _report(store, disk)
+    return _report(request, disk)
 
 
 @router.post("/v1/disks/{id}/drain", status_code=202, responses=_TRIAL)
@@ -128,7 +131,7 @@ def keep_disk(request: Request, disk: DiskId) -> models.Disk:
     """Call off the disk's drain, or its copy to a spare."""
     store = _store_with(request, disk)
     store.keep(disk)
-    return _report(store, disk)
+    return _report(request, disk)
 
 
 @router.post(
@@ -152,6 +155,7 @@ async def reshape(request: Request, response: Response, dry_run: bool = False) -
         code = _code_of(wanted.code, context.store.code)
         if code and code.n > len(context.store.disks()):
             context.folders.refresh()
+            context.watch.start_free()
         return context.store.reshape(code, wanted.layout, is_trial=dry_run)
 
     return _outlook(await run_in_threadpool(begin), response, dry_run)
@@ -192,8 +196,8 @@ def _store_with(request: Request, disk: int) -> Store:
     return store
 
 
-def _report(store: Store, disk: int) -> models.Disk:
-    reports = disk_reports(store)
+def _report(request: Request, disk: int) -> models.Disk:
+    reports = disk_reports(context_of(request))
     _check_id(disk, len(reports))
     return reports[disk]
 

@@ -1,11 +1,15 @@
 """Putting the store's state into documents. Only `check_report` touches a disk."""
 
+import time
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import asdict
 from importlib import metadata
 
 from coldspin.codecs import Code, kernel_name
+from coldspin.disk_sim._drive import Drive
 from coldspin.disk_sim._power import PowerState
+from coldspin.disk_sim._smart import Smart
 from coldspin.policy._reports import DiskReport
 from coldspin.service import _models as models
 from coldspin.service._context import Context
@@ -21,12 +25,24 @@ def code_summary(code: Code) -> models.CodeSummary:
     return models.CodeSummary.model_validate(code, from_attributes=True)
 
 
-def energy_report(store: Store) -> models.Energy:
-    return models.Energy(**asdict(store.power.energy()))
+def energy_report(context: Context) -> models.Energy:
+    present, earlier = context.store.power.energy(), context.folders.drives.earlier_energy
+    used = present.used_joules + sum(earlier.joules_by_disk)
+    always_on = present.baseline_joules + earlier.baseline_joules
+    return models.Energy(
+        elapsed_seconds=present.elapsed_seconds + earlier.elapsed_seconds,
+        used_joules=used,
+        baseline_joules=always_on,
+        saved_joules=always_on - used,
+        saved_fraction=1 - used / always_on if always_on else 0.0,
+        watts=present.watts,
+        baseline_watts=present.baseline_watts,
+    )
 
 
-def disk_reports(store: Store) -> list[models.Disk]:
-    reports = []
+def disk_reports(context: Context) -> list[models.Disk]:
+    store, drives, reports = context.store, context.watch.drives_by_disk(), []
+    earlier_joules = dict(enumerate(context.folders.drives.earlier_energy.joules_by_disk))
     # The model keeps the disks that a reshape has taken away.
     for facts, power in zip(store.disks(), store.power.disks(), strict=False):
         spins = power.state in (PowerState.ACTIVE, PowerState.IDLE)
@@ -35,10 +51,13 @@ def disk_reports(store: Store) -> list[models.Disk]:
             **asdict(facts),
             "state": _state(facts, power),
             "reason": store.power.unwritable().get(power.id, power.reason),
+            "energy_joules": power.energy_joules + earlier_joules.get(power.id, 0.0),
             "stand_ins": None
             if spins or facts.role == "drained"
             else store.power.stand_ins(power.id),
         }
+        if drive := drives.get(power.id):
+            fields |= _drive_fields(context, drive)
         reports.append(models.Disk.model_validate(fields))
     return reports
 
@@ -52,6 +71,7 @@ def status_report(context: Context) -> models.Status:
     )
     if overloaded := store.power.overloaded():
         fields["warnings"].append("reads ask more of the spinning disks than they can carry")
+    fields["warnings"] += context.watch.warnings()
     fields["scrub"]["damaged_chunks"] = sum(each.damaged_chunks for each in store.tallies.values())
     fields["rebuild"] |= {
         "rebuilt_chunks": repair.written_chunks,
@@ -85,6 +105,29 @@ def status_report(context: Context) -> models.Status:
 
 def check_report(store: Store) -> models.CheckReport:
     return models.CheckReport.model_validate(store.check(), from_attributes=True)
+
+
+def _drive_fields(context: Context, drive: Drive) -> Mapping[str, object]:
+    record = drive.record
+    return {
+        "device": drive.site.device,
+        "serial": drive.serial,
+        "smart": record.smart and _smart(record.smart),
+        "outside_wakes": record.outside_wakes,
+        "warnings": context.watch.problems_of(drive),
+    } | ({"spin_ups": record.spin_ups} if context.settings.power_driver else {})
+
+
+def _smart(smart: Smart) -> models.Smart:
+    is_known = smart.is_failing is not None
+    return models.Smart(
+        health="failing" if smart.is_failing else "passed" if is_known else "unknown",
+        cause=smart.cause,
+        temperature_celsius=smart.temperature_celsius,
+        start_stop_count=smart.start_stop_count,
+        bad_sectors=smart.bad_sectors,
+        age_seconds=max(0.0, time.time() - smart.read_at),
+    )
 
 
 def _state(facts: DiskFacts, power: DiskReport) -> models.DiskState:

@@ -20,6 +20,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from coldspin import ColdspinError
+from coldspin.disk_sim._drivers import DriverName
 from coldspin.disk_sim._profiles import DriveProfile, get_drive
 from coldspin.policy._settings import PolicySettings
 from coldspin.store import MIN_DISK_BYTES, Layout, Options
@@ -57,8 +58,12 @@ class Settings(BaseModel):
     disk_folders: Annotated[list[Path], NoDecode] = []
     spare_folders: Annotated[list[Path], NoDecode] = []
     disk_sizes: Annotated[list[DiskSize], NoDecode] = []
-    power_driver: Literal["hdparm", "sg_start"] | None = None
+    power_driver: DriverName | None = None
     devices: Annotated[list[str], NoDecode] = []
+    never_sleep: Annotated[list[int | Path], NoDecode] = []
+    spin_up_limit_watts: float = Field(PolicySettings.spin_up_limit_watts, gt=0)
+    poll_seconds: float = Field(20, ge=0.05, le=60)
+    smart_minutes: float = Field(30, ge=0)
 
     token: SecretStr | None = None
     allow_no_token: bool = False
@@ -87,6 +92,16 @@ class Settings(BaseModel):
     @classmethod
     def _split_at_commas(cls, value: object) -> object:
         return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
+
+    @field_validator("never_sleep", mode="before")
+    @classmethod
+    def _as_numbers_or_folders(cls, value: object) -> object:
+        items = cls._split_at_commas(value)
+        if not isinstance(items, list) or not all(type(each) in (int, str) for each in items):
+            raise ValueError("it takes a list of disk numbers or folders")
+        if any(re.fullmatch(r"-[0-9]+", str(each)) for each in items):
+            raise ValueError("disks are numbered from 0")
+        return [int(e) if re.fullmatch(r"[0-9]{1,9}", str(e)) else Path(str(e)) for e in items]
 
     @field_validator("s3_domain")
     @classmethod
@@ -132,8 +147,11 @@ class Settings(BaseModel):
         simulated = (self.data / "disks").resolve()
         if not self.disk_folders and any(simulated in each.resolve().parents for each in folders):
             raise ValueError(f"spare_folders must lie outside {simulated}")
-        if bool(self.power_driver) != bool(self.devices):
-            raise ValueError("power_driver and devices go together")
+        if self.power_driver and not self.disk_folders:
+            raise ValueError("power_driver needs disk_folders")
+        for each in self.never_sleep:
+            if isinstance(each, Path) and each not in folders:
+                raise ValueError(f"never_sleep names {each}, which is not in {lists}")
         if self.devices and (len(self.devices) != len(folders) or not self.disk_folders):
             raise ValueError(
                 f"devices lists {len(self.devices)} and {lists} {len(folders)}; "
@@ -155,12 +173,22 @@ class Settings(BaseModel):
         """In the order of `devices` and `disk_sizes`."""
         return [*self.disk_folders, *self.spare_folders]
 
+    @property
+    def reads_smart(self) -> bool:
+        """A drive gets no command at all unless one of these two settings asks for that."""
+        return bool(self.smart_minutes and (self.power_driver or self.devices))
+
     def store_options(self) -> Options:
         return Options(
             code=self.code,
             layout=self.layout,
             disk_bytes=None if self.disk_size is None else int(self.disk_size),
-            policy=PolicySettings(self.policy, self.reserve, self.idle_seconds),
+            policy=PolicySettings(
+                self.policy,
+                self.reserve,
+                self.idle_seconds,
+                spin_up_limit_watts=self.spin_up_limit_watts,
+            ),
             drive=get_drive(self.drive, self.drives),
             scrub_interval_seconds=self.scrub_days * 24 * 3600,
             disk_timeout=self.disk_timeout,
@@ -179,8 +207,12 @@ def load_settings(flags: Mapping[str, Any], config: Mapping[str, Any]) -> Settin
     except ValueError as error:
         raise SettingsError(f"bad COLDSPIN_* variable: {error}") from None
     given = {name: value for name, value in flags.items() if value is not None}
+    return settings_of({**config, **variables, **given})
+
+
+def settings_of(values: Mapping[str, Any]) -> Settings:
     try:
-        return Settings.model_validate({**config, **variables, **given})
+        return Settings.model_validate(values)
     except ValidationError as error:
         raise SettingsError("; ".join(map(_explain, error.errors()))) from None
 

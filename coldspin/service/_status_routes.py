@@ -26,12 +26,12 @@ def get_status(request: Request) -> models.Status:
 
 @router.get("/v1/disks")
 def list_disks(request: Request) -> models.Disks:
-    return models.Disks(disks=disk_reports(context_of(request).store))
+    return models.Disks(disks=disk_reports(context_of(request)))
 
 
 @router.get("/v1/energy")
 def get_energy(request: Request) -> models.Energy:
-    return energy_report(context_of(request).store)
+    return energy_report(context_of(request))
 
 
 @router.get("/v1/events")

@@ -12,7 +12,7 @@ from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
 from coldspin.store._space import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
 from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
-from coldspin.store.members import Array, Roster
+from coldspin.store.members import Array, Roster, leave_note
 from coldspin.store.reading import Cache, Reads, StripeReader, Tally
 from coldspin.store.recovery import load_catalog
 from coldspin.store.upkeep import Maintenance, Parts, Setbacks, Work
@@ -147,6 +147,8 @@ class Engine:
         with bookkeeper.paused():
             if is_saved:
                 self._folder.leave_digest(catalog.database)
+                table = catalog.stripes
+                leave_note(self._array, lambda disk: table.retired[disk] | table.dead[disk])
 
     def _start(self) -> None:
         for disk, count in self.maintenance.repairer.waiting().items():

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 from coldspin.disk_sim._clock import Clock
 from coldspin.disk_sim._drivers import PowerDriver
@@ -42,6 +43,16 @@ class Options:
             raise OpenError(f"the disk size must be at least 1MiB, not {self.disk_bytes} bytes")
 
 
+class RealDrives(Protocol):
+    """Drives that a power driver stops, by the names of their folders."""
+
+    def untouched(self) -> Sequence[str]:
+        """Those that have been stopped ever since the last run, the most worn first."""
+
+    def make_readable(self, folders: Sequence[str]) -> None:
+        """Returns once those that were stopped spin, or have failed to."""
+
+
 @dataclass(frozen=True)
 class Environment:
     """Everything that differs between the daemon and a simulation of it."""
@@ -62,6 +73,7 @@ class Environment:
     on_folders_in_use: Callable[[frozenset[str]], None] = lambda _: None
     # Given the volume of each disk.
     make_driver: Callable[[Sequence[Volume]], PowerDriver | None] = lambda _: None
+    drives: RealDrives | None = None
     ballast: Ballast = field(default_factory=lambda: Ballast(None))
     cache: Volume | None = None
     # Whether the cache may grow without endangering the index.

@@ -60,13 +60,14 @@ class Store:
         try:
             environment.ballast.load(self.array.roster.count * _BALLAST_BYTES_PER_DISK)
             if not options.read_only:
-                self.array.make_chunk_folders(self.array.writable())
+                self.array.make_chunk_folders(self.array.needed_to_start())
             self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks, self.cache)
         except Exception as error:
             self._close_devices()
             if isinstance(error, OSError):
                 raise OpenError(f"cannot open the array: {error}") from error
             raise
+        self.array.dormant.clear()
         self.diagnose()
 
     @property

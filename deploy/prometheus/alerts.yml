@@ -38,3 +38,24 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The daemon does not answer.
+      - alert: ColdspinDiskFailing
+        expr: coldspin_disk_smart_failing * on (job, instance, disk) group_left (folder, device, serial) coldspin_disk_info == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Disk {{ $labels.disk }} in {{ $labels.folder }}, serial {{ $labels.serial }}, reports a coming failure. Drain it.
+      - alert: ColdspinDiskBadSectors
+        expr: delta(coldspin_disk_bad_sectors[1d]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Disk {{ $labels.disk }} has new bad sectors. Run a scrub, and drain it if they keep coming.
+      - alert: ColdspinDiskHot
+        expr: coldspin_disk_temperature_celsius >= 55 and coldspin_disk_smart_age_seconds < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: Disk {{ $labels.disk }} is at {{ $value }} C. Check the fans.
+      - alert: ColdspinDriveTrouble
+        expr: coldspin_disk_warnings > 0 unless ignoring (state) coldspin_disk_state{state="failed"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Disk {{ $labels.disk }} does not sleep or wake as it should. `coldspin disk list` has the cause.

@@ -1,30 +1,39 @@
-"""The controller driving stand-ins for hdparm."""
+"""The controller following stand-in drives, on a virtual clock."""
+
+import tomllib
 
 import pytest
 
-from coldspin.disk_sim._drivers import make_driver
+from coldspin.service._drives import Drives, FolderDriver
+from coldspin.service._settings import settings_of
 from tests.daemon import wait_until
-from tests.disk_sim.stand_in import StandInShelf
 from tests.policy.rig import HOUR, Rig
-
-START = "hdparm --read-sector 0"
+from tests.shelf.stand_in import StandInShelf
 
 
 @pytest.fixture
 def shelf(tmp_path, monkeypatch):
-    shelf = StandInShelf(tmp_path, 6)
-    monkeypatch.setenv("PATH", shelf.path)
+    shelf = StandInShelf(tmp_path, "hdparm", 6)
+    monkeypatch.setenv("PATH", shelf.env["PATH"])
+    shelf.data.mkdir()
+    shelf.configure()
     return shelf
 
 
-def rig_on(shelf, stopped=(), policy="coded"):
+def rig_on(shelf, stopped=()):
     for disk in stopped:
         shelf.set_state(disk, "standby")
-    return Rig(policy, "rs-6-4", make_driver("hdparm", shelf.devices))
+    settings = settings_of(tomllib.loads(shelf.config.read_text()))
+    drives = Drives(settings)
+    drives.take(settings)
+    rig_drives = list(drives.by_folder.values())
+    for drive in rig_drives:
+        drive.look()
+    return Rig("coded", "rs-6-4", FolderDriver(drives, list(drives.by_folder))), rig_drives
 
 
-def test_the_state_is_read_back_at_the_start_and_the_rule_mended(shelf):
-    rig = rig_on(shelf, stopped=[0, 1, 2])
+def test_the_rule_is_mended_if_too_many_are_found_stopped(shelf):
+    rig, _ = rig_on(shelf, stopped=[0, 1, 2])
     assert rig.in_state("standby") == {0, 1, 2}
     rig.run(1)
     wait_until(lambda: len(rig.power.spinning()) == 4, "a disk to wake")
@@ -32,47 +41,46 @@ def test_the_state_is_read_back_at_the_start_and_the_rule_mended(shelf):
 
 
 def test_a_disk_that_does_not_stop_is_recorded_as_spinning_and_another_sleeps(shelf):
-    shelf.marker(5, "refuse").touch()
-    rig = rig_on(shelf)
+    shelf.quirk(5, "no_stop").touch()
+    rig, _ = rig_on(shelf)
     while len(rig.run(1).in_state("standby")) < 2:
         # The clock waits for each command, or the hour after which a stop is retried could pass.
         wait_until(lambda: not rig.in_state("spinning_down"), "the commands to end")
         assert rig.clock.now() < HOUR
-    assert shelf.stopped() == [3, 4]
+    assert (shelf.stopped(), shelf.stops(5)) == ([3, 4], 1)
     assert "Input/output error" in rig.power.disks()[5].reason
-    assert shelf.commands(5) == ["hdparm -C", "hdparm -y", "hdparm -C"]
 
 
-def test_a_command_that_fails_but_takes_effect_is_believed_by_its_effect(shelf):
-    shelf.marker(0, "slow").touch()
-    rig = rig_on(shelf, policy="always-on")
-    rig.power.sleep(0)
-    wait_until(lambda: rig.in_state("standby") == {0}, "the disk to stop")
-    rig.power.wait(rig.power.hold([0], "a test"))
-    assert rig.power.is_spinning(0)
-
-
-def test_disks_wake_together_and_a_slow_one_is_not_failed(shelf):
-    rig = rig_on(shelf, stopped=[4, 5])
-    gates = [shelf.marker(disk, "gate") for disk in (4, 5)]
-    for gate in gates:
-        gate.touch()
-    hold = rig.power.hold([4, 5], "a test")
+def test_a_slow_disk_is_not_failed(shelf):
+    rig, _ = rig_on(shelf, stopped=[5])
+    shelf.quirk(5, "gate").touch()
+    hold = rig.power.hold([5], "a test")
     try:
-        wait_until(lambda: all(START in shelf.commands(d) for d in (4, 5)), "both commands")
-        assert rig.run(HOUR).in_state("spinning_up") == {4, 5}
+        assert rig.run(HOUR).in_state("spinning_up") == {5}
         assert rig.read(0).way == "direct"
     finally:
-        for gate in gates:
-            gate.unlink()
+        shelf.quirk(5, "gate").unlink()
     rig.power.wait(hold)
-    assert rig.power.spinning() == rig.all
+    assert rig.power.is_spinning(5)
 
 
-def test_a_disk_that_never_comes_up_fails(shelf):
-    rig = rig_on(shelf, stopped=[5])
-    shelf.marker(5, "refuse").touch()
-    rig.power.wait(rig.power.hold([5], "a test"))
-    assert rig.power.failed() == {5}
-    assert "did not spin up" in rig.power.disks()[5].reason
-    assert rig.read(5).way == "decoded"
+def test_an_outside_wake_costs_a_spin_up_and_the_idle_power_since_the_look_before(shelf):
+    rig, drives = rig_on(shelf, stopped=[4, 5])
+    rig.run(100)
+    shelf.set_state(5, "active/idle")
+    drives[5].look()
+    rig.power.follow_drives(unseen_since=80)
+    *_, stopped, woken = rig.power.disks()
+    assert (stopped.state, woken.state) == ("standby", "idle")
+    assert stopped.energy_joules == pytest.approx(100 * 1.37)
+    assert woken.energy_joules == pytest.approx(80 * 1.37 + 15 * 23.4 + 5 * 7.4)
+
+
+def test_a_disk_that_stops_while_in_use_is_left_to_its_user_and_named(shelf):
+    rig, drives = rig_on(shelf)
+    for disk in (0, 1):
+        shelf.set_state(disk, "standby")
+        drives[disk].look()
+    with rig.power.hold([0], "a test"):
+        assert rig.power.follow_drives(0) == [0]
+        assert rig.asleep() == {1}

@@ -6,8 +6,7 @@ import time
 
 import pytest
 
-from tests.daemon import run_cli, wait_until
-from tests.disk_sim.stand_in import StandInShelf
+from tests.daemon import run_cli
 
 SCALE = 500
 
@@ -52,30 +51,3 @@ def test_a_workload_draws_the_power_that_its_replay_predicts(
     (joules_then, then), (joules, end) = replayed(rows[:mark], layout), replayed(rows, layout)
     used, seconds = (after[name] - before[name] for name in ("used_joules", "elapsed_seconds"))
     assert (joules - joules_then) / (end - then) == pytest.approx(used / seconds, rel=0.02)
-
-
-@pytest.mark.parametrize("driver", ["hdparm", "sg_start"])
-def test_a_shelf_of_folders_is_stopped_and_started_by_its_driver(start_daemon, tmp_path, driver):
-    shelf, config = StandInShelf(tmp_path, 6), tmp_path / "shelf.toml"
-    folders = [tmp_path / f"mount{disk}" for disk in range(6)]
-    for folder in folders:
-        folder.mkdir()
-    config.write_text(
-        f'code = "rs-6-4"\ntime_scale = 200\npower_driver = "{driver}"\n'
-        f"disk_folders = {json.dumps(list(map(str, folders)))}\n"
-        f"devices = {json.dumps(shelf.devices)}\n"
-    )
-    data = random.Random(1).randbytes(500_000)
-    daemon = start_daemon("--config", config, env={"PATH": shelf.path})
-    daemon.put("a", data)
-    daemon.flush()
-    asleep = daemon.wait_for_sleepers(2)
-    assert shelf.stopped() == asleep
-    commands = [shelf.commands(disk) for disk in range(6)]
-    assert daemon.get("a").content == data
-    assert [shelf.commands(disk) for disk in range(6)] == commands
-
-    daemon.kill()
-    daemon = start_daemon("--config", config, "--policy", "always-on", env={"PATH": shelf.path})
-    wait_until(lambda: not shelf.stopped(), "the disks left stopped to be found and started")
-    assert daemon.get("a").content == data

@@ -106,9 +106,20 @@ function showSelected(disk) {
   }
 }
 
+function driveDetails({ device, serial, smart, warnings }) {
+  const facts = [
+    device,
+    serial && `serial ${serial}`,
+    smart && `SMART ${smart.health}`,
+    smart?.temperature_celsius && `${smart.temperature_celsius} °C`,
+    smart?.start_stop_count && `${count(smart.start_stop_count)} starts`,
+  ].filter(Boolean);
+  return (facts.length ? ` Drive: ${facts.join(", ")}.` : "") + warnings.map((each) => ` Warning: ${each}.`).join("");
+}
+
 function details(disk) {
   if (disk.state === "drained") return "Replace puts a blank disk in its place.";
-  const facts = `Holds ${size(disk.used_bytes)} of ${size(disk.size_bytes)} in ${disk.folder}; reads: ${count(disk.reads)}, writes: ${count(disk.writes)}, spin-ups: ${disk.spin_ups}.`;
+  const facts = `Holds ${size(disk.used_bytes)} of ${size(disk.size_bytes)} in ${disk.folder}; reads: ${count(disk.reads)}, writes: ${count(disk.writes)}, spin-ups: ${disk.spin_ups}.${driveDetails(disk)}`;
   if (disk.state === "active" || disk.state === "idle") return facts;
   if (disk.role === "unused") return `The array does not need it yet. ${facts}`;
   if (!disk.stand_ins) return `The spinning disks cannot decode its data now. ${facts}`;

@@ -78,7 +78,7 @@ class Bookkeeper:
         keeps the ledger that it has, so a claim never makes the disks seem to know more.
         """
         array, epoch = self._array, self._catalog.ids.epoch
-        with self._lock, array.awake(array.writable(), "the array is starting"):
+        with self._lock, array.awake(array.needed_to_start(), "the array is starting"):
             if self._is_claimed:
                 return
             # From here on a release that knows only an older format must refuse the array.
@@ -86,7 +86,7 @@ class Bookkeeper:
             bare = LedgerCopy(array.id, 0, epoch, b"")
             self._write(
                 lambda disk: replace(array.ledgers[disk] or bare, epoch=epoch),
-                array.writable,
+                array.needed_to_start,
                 array.roster.quorums(),
             )
             self._is_claimed = True
@@ -98,7 +98,7 @@ class Bookkeeper:
             if self.is_started:
                 self._checkpoint(everywhere)
             else:
-                with self._array.awake(self._array.writable(), "the array is starting"):
+                with self._array.awake(self._array.needed_to_start(), "the array is starting"):
                     self.claim()
                     # A crash may have left a new code on a few disks only.
                     self._checkpoint(everywhere or roster.job == "reshape")

@@ -23,7 +23,7 @@ from coldspin.store.format._ledger import (
     read_ledger,
     write_ledger,
 )
-from coldspin.store.format._packing import FORMAT_VERSION, MAX_DISKS, pack, unpack
+from coldspin.store.format._packing import FORMAT_VERSION, MAX_DISKS, pack, seal, unpack, unseal
 from coldspin.store.format._pages import PAGE_BYTES, RUN_BYTES, cut_pages, join_pages, paged_bytes
 from coldspin.store.format._records import Contents, Extent, Part, Record
 from coldspin.store.format._rows import (
@@ -76,7 +76,9 @@ __all__ = [
     "read_row_list",
     "read_trailer",
     "run_bytes",
+    "seal",
     "unpack",
+    "unseal",
     "whole_runs",
     "write_label",
     "write_ledger",

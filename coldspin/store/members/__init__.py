@@ -2,6 +2,7 @@
 
 from coldspin.store.members._array import Array, errors_of, raise_shortage
 from coldspin.store.members._assemble import assemble, creation_code, storable
+from coldspin.store.members._dormant import leave_note
 from coldspin.store.members._folders import (
     LABEL,
     LEDGER,
@@ -32,6 +33,7 @@ __all__ = [
     "examine",
     "first_spare",
     "free_places",
+    "leave_note",
     "let_go",
     "make_blank",
     "newest_label",

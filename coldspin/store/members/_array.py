@@ -27,7 +27,7 @@ from coldspin.store.format import (
     write_label,
 )
 from coldspin.store.members._folders import LABEL, Finding, examine, has_label
-from coldspin.store.members._roster import Roster
+from coldspin.store.members._roster import Roster, shortfall
 from coldspin.store.members._sizes import Sizes
 
 log = logging.getLogger("coldspin")
@@ -90,6 +90,8 @@ class Array:
             roster.count,
         )
         self.labels = [roster.label_for(disk) for disk in range(roster.count)]
+        # While it starts: the sleepers that were not read, with the files to be removed there.
+        self.dormant = {d: f.leftovers for d, f in enumerate(findings) if f.leftovers is not None}
         self.damaged_labels: set[int] = set()
         self.outdated_labels: set[int] = set()
         self.disks = [self.new_disk(*each, self.power) for each in enumerate(volumes)]
@@ -168,6 +170,14 @@ class Array:
 
     def with_room(self) -> frozenset[int]:
         return frozenset(disk for disk in self.writable() if not self.disks[disk].full_because)
+
+    def needed_to_start(self) -> frozenset[int]:
+        """The writable disks, less the dormant ones if the others make a quorum."""
+        writable = self.writable()
+        if not self.dormant:
+            return writable
+        others = writable - (self.dormant.keys() - self.power.spinning())
+        return writable if shortfall(self.roster.quorums(), others) else others
 
     def folders_in_use(self) -> frozenset[str]:
         swap = self.roster.label.swap
@@ -279,7 +289,7 @@ class Array:
     def _take_stock(self, number: int, finding: Finding, ledger: Ledger | None) -> None:
         """Fail the disk if its folder or the ledger says so."""
         disk = self.disks[number]
-        if finding.identity:
+        if finding.identity and number not in self.dormant:
             disk.reads += 2  # its label and its ledger
         if ledger and number in ledger.faults:
             disk.fail(ledger.faults[number])

@@ -12,6 +12,7 @@ from coldspin.store._errors import OpenError
 from coldspin.store._options import DEFAULT_CODE, Environment, Options
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, Label, write_label
 from coldspin.store.members._array import Array
+from coldspin.store.members._dormant import first_look
 from coldspin.store.members._folders import NOWHERE, Finding, make_blank
 from coldspin.store.members._places import look, on_each
 from coldspin.store.members._roster import Roster, newest_label
@@ -22,7 +23,7 @@ log = logging.getLogger("coldspin")
 def assemble(options: Options, environment: Environment, has_index: bool) -> Array:
     try:
         spares = environment.spares()
-        found = look([*environment.volumes(0), *spares], options, environment)
+        found = first_look([*environment.volumes(0), *spares], options, environment)
         is_new = _is_new(list(found.values()), has_index)
         if is_new and options.read_only:
             raise OpenError("there is no array here")

@@ -55,6 +55,8 @@ class Finding:
     free_space: FreeSpace | None = None
     # Of its chunks. Known only where there is no ledger.
     stored_bytes: int = 0
+    # Only for a dormant disk, which was not read: the files that wait to be removed there.
+    leftovers: dict[int, int] | None = None
 
 
 def examine(volume: Volume) -> Finding:

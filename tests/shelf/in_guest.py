@@ -1,0 +1,168 @@
+"""The real tools on a real kernel's scsi_debug disks and on qemu's ATA disk. Run by `guest`."""
+
+import json
+import os
+import random
+import subprocess
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from coldspin.cli._config import read_config
+from tests.daemon import COMMAND, Daemon, wait_until
+from tests.shelf.guest import PASSED
+
+CONFIG, DATA = Path("/run/coldspin.toml"), Path("/run/data")
+BLOCK = random.Random(1).randbytes(3_000_000)
+DISK_GROUP = 6
+# What the unit grants: one capability, and to read the devices.
+AS_SERVICE = ["setpriv", f"--groups={DISK_GROUP}", "--bounding-set=-all,+sys_rawio", *COMMAND]
+WITHOUT_RAWIO = [word.removesuffix(",+sys_rawio") for word in AS_SERVICE]
+# Longer than ext4's commit interval and the kernel's writeback together.
+WRITEBACK_SECONDS = 40
+
+
+def run(*command, check=True):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
+    assert not (check and done.returncode), (command, done.stdout, done.stderr)
+    return done
+
+
+def devices_of(model):
+    names = Path("/sys/block").glob("sd*/device/model")
+    return sorted(f"/dev/{each.parts[3]}" for each in names if model in each.read_text())
+
+
+def mount(device, name):
+    folder = Path("/mnt", name)
+    folder.mkdir()
+    run("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0,nodiscard", device)
+    run("mount", "-o", "noatime", device, folder)
+    return folder
+
+
+def stopped(devices):
+    return [n for n, device in enumerate(devices) if run("sg_turs", device, check=False).returncode]
+
+
+def io_counts(device):
+    fields = Path("/sys/block", Path(device).name, "stat").read_text().split()
+    return fields[2], fields[6]
+
+
+def start(*flags):
+    env = {"COLDSPIN_TOKEN": read_config(CONFIG)["token"]}
+    flags = ["--config", CONFIG, "--disk-timeout", 300, *flags]
+    return Daemon(DATA, flags, env, WITHOUT_RAWIO).start()
+
+
+def assert_sound(daemon):
+    status = daemon.status()
+    assert (status["health"], status["warnings"]) == ("ok", []), (status, daemon.log())
+    response = daemon.get("a")
+    assert response.content == BLOCK
+    return response.headers["Coldspin-Read"]
+
+
+def scsi():
+    devices = devices_of("scsi_debug")
+    folders = [mount(device, f"d{number}") for number, device in enumerate(devices)]
+    print(
+        run(
+            *AS_SERVICE, "init", *folders, "--config", CONFIG, "--data", DATA, "--layout", "spread"
+        ).stdout
+    )
+    assert read_config(CONFIG)["power_driver"] == "sg_start"
+    print(run(*AS_SERVICE, "doctor", "--config", CONFIG).stdout.splitlines()[-1])
+
+    daemon = start()
+    daemon.put("a", BLOCK)
+    daemon.flush()
+    asleep = daemon.wait_for_sleepers(2)
+    assert stopped(devices) == asleep
+    counts = [io_counts(devices[disk]) for disk in asleep]
+    Path("/proc/sys/vm/drop_caches").write_text("3")
+    ways = {assert_sound(daemon) for _ in range(3)}
+    assert ways == {"decoded"}, ways
+    time.sleep(WRITEBACK_SECONDS)
+    print(f"stop and decode: the policy stopped disks {asleep}, and reads are decoded")
+    print(daemon.cli("disk", "list").stdout.decode())
+    assert all(disk["smart"] and disk["serial"] for disk in daemon.disks())
+
+    assert daemon.stop() == 0
+    Path("/proc/sys/vm/drop_caches").write_text("3")
+    daemon = start()
+    assert_sound(daemon)
+    assert stopped(devices) == daemon.in_state("standby") == asleep
+    assert [io_counts(devices[disk]) for disk in asleep] == counts
+    print("clean restart: healthy, and the stopped disks saw no I/O")
+
+    run("sg_start", "--readonly", "--start", devices[asleep[0]])
+    woken_at = time.monotonic()
+    wait_until(lambda: daemon.disks()[asleep[0]]["outside_wakes"], "the outside wake", 60)
+    print(f"outside wake: shown after {time.monotonic() - woken_at:.0f} s")
+    daemon.wait_for_sleepers(2)
+
+    daemon.kill()
+    assert len(stopped(devices)) == 2
+    Path("/proc/sys/vm/drop_caches").write_text("3")
+    daemon = start("--policy", "always-on")
+    assert (daemon.status()["health"], stopped(devices)) == ("ok", [])
+    print("restart after a kill: the stopped disks were started, and it is healthy")
+
+    daemon.post("/v1/disks/0/sleep")
+    daemon.wait_for_sleepers(1)
+    assert stopped(devices) == [0]
+    assert daemon.post("/v1/check")["damaged_chunks"] == 0
+    assert daemon.disks()[0]["spin_ups"]
+    assert daemon.stop() == 0
+    assert "I/O error" not in (messages := run("dmesg").stdout), messages[-3000:]
+    print("wake: a check started a stopped disk, and the kernel has logged no I/O error")
+
+
+def ata():
+    """qemu's disk takes the stop command, and goes on saying that it spins."""
+    (device,) = devices_of("QEMU HARDDISK")
+    folders = [mount(device, "ata"), Path("/mnt/memory")]
+    folders[1].mkdir()
+    settings = {"code": "rs-2-1", "power_driver": "hdparm", "disk_folders": list(map(str, folders))}
+    config = Path("/run/ata.toml")
+    config.write_text(
+        "".join(f"{name} = {json.dumps(value)}\n" for name, value in settings.items())
+    )
+    for command, is_denied in ((WITHOUT_RAWIO, True), (AS_SERVICE, False)):
+        found = run(
+            *command, "doctor", "--config", config, "--data", "/run/ata", check=False
+        ).stdout
+        assert (f"{device} could never sleep" in found) == is_denied, found
+    print("doctor: names the lack of CAP_SYS_RAWIO, which hdparm needs and sg_start does not")
+    flags = ["--config", config, "--policy", "timer", "--idle-seconds", 1]
+    daemon = Daemon("/run/ata", flags, command=AS_SERVICE).start()
+    disk = wait_until(lambda: (d := daemon.disks()[0])["warnings"] and d["smart"] and d, "a stop")
+    assert disk["warnings"] == ["it did not spin down: it ignores the command"], disk
+    assert (disk["device"], disk["smart"]["health"]) == (device, "passed"), disk
+    print(daemon.cli("disk", "list").stdout.decode())
+    assert daemon.stop() == 0
+    print("hdparm: the wake command works, the state is read, and an ignored stop is seen")
+
+
+def main():
+    if os.getpid() != 1:
+        sys.exit("This formats disks, so it runs only as the first process of the guest.")
+    try:
+        print(f"Linux {os.uname().release}")
+        wait_until(lambda: len(list(Path("/dev").glob("sd?"))) == 7, "the disks")
+        for device in Path("/dev").glob("sd?"):
+            os.chown(device, 1, DISK_GROUP)
+            device.chmod(0o440)
+        scsi()
+        ata()
+        print(PASSED)
+    except Exception:
+        traceback.print_exc()
+    run("busybox", "poweroff", "-f")
+
+
+if __name__ == "__main__":
+    main()
