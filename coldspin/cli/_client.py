@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 from urllib.parse import quote
 
 import typer
 
 from coldspin import ColdspinError
+from coldspin.cli._config import read_config
 
 if TYPE_CHECKING:
     import httpx
@@ -35,12 +37,21 @@ def block_path(key: str) -> str:
     return "/v1/blocks/" + quote(key, safe="", errors="surrogateescape").replace(".", "%2E")
 
 
+def _configured_token() -> str | None:
+    """A client need not be allowed to read the daemon's file."""
+    with suppress(ColdspinError):
+        if (path := os.environ.get("COLDSPIN_CONFIG")) and os.path.isfile(path):
+            token = read_config(Path(path)).get("token")
+            return token if isinstance(token, str) else None
+    return None
+
+
 class Client:
     def __init__(self, url: str, token: str | None = None) -> None:
         import httpx
 
         self.url = url if "://" in url else f"http://{url}"
-        token = token or os.environ.get("COLDSPIN_TOKEN")
+        token = token or os.environ.get("COLDSPIN_TOKEN") or _configured_token()
         if token and not (token.isascii() and token.isprintable()):
             raise ColdspinError("COLDSPIN_TOKEN must be printable ASCII")
         try:
@@ -100,4 +111,8 @@ class Client:
             detail = str(response.json()["detail"])
         except (ValueError, KeyError, TypeError):
             return f"{self.url} answered {response.status_code} {response.reason_phrase}"
-        return f"{detail}; set COLDSPIN_TOKEN" if response.status_code == 401 else detail
+        return (
+            f"{detail}; set COLDSPIN_TOKEN or COLDSPIN_CONFIG"
+            if response.status_code == 401
+            else detail
+        )

@@ -8,6 +8,8 @@ from typing import Any
 from coldspin import ColdspinError
 from coldspin._files import read_limited
 
+DEFAULT_CONFIG = Path("coldspin.toml")
+
 _MAX_BYTES = 1 << 20
 
 

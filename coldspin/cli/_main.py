@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli import _blocks, _check, _code, _demo, _disk, _moving, _serve, _simulate, _status
+from coldspin.cli import (
+    _blocks,
+    _check,
+    _code,
+    _demo,
+    _disk,
+    _doctor,
+    _init,
+    _moving,
+    _serve,
+    _simulate,
+    _status,
+)
 
 app = typer.Typer(
     help="A storage daemon that spins disks down and decodes their data from an erasure code.",
@@ -17,6 +29,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    _init.init,
+    _doctor.doctor,
     _serve.serve,
     _demo.demo,
     _blocks.put,

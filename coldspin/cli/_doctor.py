@@ -1,0 +1,71 @@
+import json
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coldspin import ColdspinError
+from coldspin.cli._client import JsonOption
+from coldspin.cli._config import DEFAULT_CONFIG, read_config
+from coldspin.cli._serve import ConfigOption
+from coldspin.cli._terminal import printable
+
+if TYPE_CHECKING:
+    from coldspin.cli._findings import Finding
+
+
+def doctor(
+    config: ConfigOption = None,
+    data: Annotated[Path | None, typer.Option(help="The folder for the index.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Check a configuration and its drives. Changes nothing, and wakes no disk.
+
+    With no file named, it takes ./coldspin.toml. Exits with 1 if there is an error.
+    """
+    from coldspin.cli._findings import Finding, examine
+    from coldspin.service._settings import load_settings
+
+    if not (config or data) and DEFAULT_CONFIG.exists():
+        config = DEFAULT_CONFIG
+    try:
+        findings = examine(load_settings({"data": data}, read_config(config) if config else {}))
+    except ColdspinError as error:
+        advice = (
+            "correct it" if config or data else "pass --config FILE; `coldspin init` writes one"
+        )
+        findings = [Finding("error", "settings", str(error), advice)]
+    else:
+        findings += _exposed_secrets(config)
+    counts = Counter(finding.level for finding in findings)
+    if as_json:
+        print(json.dumps({"ok": not counts["error"], "findings": [f._asdict() for f in findings]}))
+    else:
+        print_findings(findings)
+        tally = ", ".join(f"{n} {level}{'s' * (n > 1)}" for level, n in counts.items())
+        print(tally or "Nothing is wrong.")
+    if counts["error"]:
+        raise typer.Exit(1)
+
+
+def print_findings(findings: Sequence["Finding"]) -> None:
+    """Those that have one remedy are shown together."""
+    problems: dict[tuple[str, str], list[str]] = {}
+    for finding in findings:
+        problems.setdefault((finding.level, finding.advice), []).append(finding.problem)
+    for (level, advice), alike in problems.items():
+        for problem in alike:
+            print(f"{level + ':':<8} {printable(problem)}")
+        print(f"{'':<8} -> {printable(advice)}")
+
+
+def _exposed_secrets(config: Path | None) -> list["Finding"]:
+    from coldspin.cli._findings import Finding
+
+    is_open = config and config.is_file() and config.stat().st_mode & 0o004
+    if config and is_open and read_config(config).keys() & {"token", "s3_secret_key"}:
+        problem = f"every user can read the secrets in {config}"
+        return [Finding("warning", "rights", problem, "run `chmod o-r` on it")]
+    return []

@@ -1,0 +1,259 @@
+"""What `doctor` checks. It writes nothing, and asks a stopped drive only for its state."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from coldspin.codecs import get_code
+from coldspin.disk_sim._drivers import COMMANDS, Commands, missing_programs
+from coldspin.disk_sim._logbook import Logbook, is_recent
+from coldspin.disk_sim._machine import (
+    Machine,
+    Mount,
+    kernel_says,
+    mount_of,
+    read_fstab,
+    read_machine,
+)
+from coldspin.disk_sim._programs import DriverError
+from coldspin.disk_sim._sites import Site, find_sites
+from coldspin.disk_sim._smart import read_smart
+from coldspin.service._drives import check_devices
+from coldspin.service._oversize import oversize
+from coldspin.service._settings import Settings
+from coldspin.store import creation_code
+
+Level = Literal["error", "warning", "note"]
+
+_LEVELS = ("error", "warning", "note")
+_BEFORE_THE_SERVICE = "x-systemd.before=coldspin.service"
+_RIGHTS = (
+    "the daemon's user needs to read the device, as the group `disk` may, and for SATA "
+    "CAP_SYS_RAWIO; deploy/coldspin.service grants both"
+)
+
+
+class Finding(NamedTuple):
+    level: Level
+    check: str
+    problem: str
+    advice: str
+
+
+def examine(settings: Settings, *, asks_drives: bool = True) -> list[Finding]:
+    """The gravest first. Raises ColdspinError for a setting that the daemon would refuse."""
+    check_devices(settings)
+    settings.store_options()
+    findings = [*_data_folder(settings), *_code(settings), *_tools(settings), *_choices(settings)]
+    if settings.real_folders:
+        findings += _shelf(settings, asks_drives)
+    return sorted(dict.fromkeys(findings), key=lambda finding: _LEVELS.index(finding.level))
+
+
+def _data_folder(settings: Settings) -> Iterator[Finding]:
+    data = settings.data.absolute()
+    nearest = next(each for each in (data, *data.parents) if os.path.exists(each))
+    if not nearest.is_dir():
+        yield Finding("error", "rights", f"{nearest} is not a folder", "name another for `data`")
+    elif not os.access(nearest, os.R_OK | os.W_OK | os.X_OK):
+        advice = f"create {data}, and give it to the daemon's user with `chown`"
+        yield Finding("error", "rights", f"this user cannot write to {nearest}", advice)
+
+
+def _code(settings: Settings) -> Iterator[Finding]:
+    if os.path.exists(settings.data / "index"):
+        if settings.code:
+            get_code(settings.code)
+        return
+    code, count = creation_code(settings.store_options()), len(settings.disk_folders)
+    if count and count != code.n:
+        problem = f"a new array with {code.name} needs {code.n} folders, and {count} are listed"
+        level: Level = "error" if settings.code else "warning"
+        yield Finding(level, "settings", problem, f"set `code` to one for {count} disks")
+
+
+def _tools(settings: Settings) -> Iterator[Finding]:
+    name = settings.power_driver
+    if name and (missing := missing_programs(name)):
+        problem = f"the {name} power driver needs `{missing[0]}`, which is not on PATH"
+        yield Finding("error", "tool", problem, f"install {COMMANDS[name].package}")
+    if settings.reads_smart and not shutil.which("smartctl"):
+        problem = "`smartctl` is not on PATH, so a drive's warning of failure goes unheard"
+        yield Finding("warning", "tool", problem, "install smartmontools")
+
+
+def _choices(settings: Settings) -> Iterator[Finding]:
+    if not settings.disk_folders:
+        return
+    if not settings.power_driver and settings.policy != "always-on":
+        problem = "no power driver is set, so no drive stops and the saving is only modelled"
+        yield Finding("note", "settings", problem, "set `power_driver` to hdparm or sg_start")
+    if settings.power_driver and settings.time_scale != 1:
+        problem = (
+            f"time_scale is {settings.time_scale:g} with real drives: the energy figures are not "
+            "those of real time, and a day's spin-ups may be spent in minutes"
+        )
+        yield Finding("warning", "settings", problem, "leave out `time_scale`")
+    if settings.fault_injection:
+        problem = "a request can fail a disk, or erase one that works"
+        yield Finding("warning", "settings", problem, "set `fault_injection = false`")
+
+
+def _shelf(settings: Settings, asks_drives: bool) -> Iterator[Finding]:
+    try:
+        machine, fstab = read_machine(), read_fstab()
+    except DriverError as error:
+        machine, fstab = Machine(), []
+        problem = f"the mounts cannot be checked: {error}"
+        yield Finding("warning", "tool", problem, "install util-linux 2.33 or later")
+    paths = {str(folder): Path(os.path.realpath(folder)) for folder in settings.real_folders}
+    listed = dict(zip(paths, settings.devices, strict=False))
+    sites = find_sites(machine, paths, listed, settings.data.resolve())
+    sizes = dict(zip(paths, settings.disk_sizes, strict=False))
+    usable = []
+    for folder, site in sites.items():
+        planned = mount_of(paths[folder], fstab)
+        if faults := list(_folder(site, planned)):
+            yield from faults
+            continue
+        usable.append(site)
+        if site.objection:
+            level: Level = "error" if settings.power_driver else "warning"
+            yield Finding(level, "device", *site.objection)
+        elif not site.drive:
+            problem = f"the kernel lists no drive {site.device}, so it may not be that of {folder}"
+            yield Finding("warning", "device", problem, "correct `devices`, or leave it out")
+        if excess := oversize(folder, sizes.get(folder) or settings.disk_size or 0):
+            advice = "lower `disk_size` or `disk_sizes`, or leave them out"
+            yield Finding("error", "size", f"{folder}: {excess}", advice)
+        if site.mount:
+            yield from _mount_options(site, site.mount, planned)
+    if asks_drives:
+        yield from _drives(settings, [site for site in usable if site.is_own])
+
+
+def _folder(site: Site, planned: Mount | None) -> Iterator[Finding]:
+    folder, mount = site.folder, site.mount
+    if planned and mount and len(planned.target) > len(mount.target):
+        problem = f"{folder} is not mounted: fstab has {planned.source} for {planned.target}"
+        yield Finding("error", "mount", problem, f"mount {planned.target}")
+    elif not os.path.isdir(folder):
+        problem = f"{folder} is missing, is no folder, or is out of this user's reach"
+        yield Finding("error", "mount", problem, "mount its drive, or correct the list of folders")
+    elif mount and mount.has_option("ro"):
+        advice = "look for the cause in `dmesg`, check the file system and mount it again"
+        yield Finding("error", "options", f"{mount.target} is mounted read-only", advice)
+    elif not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
+        advice = "give it to the daemon's user with `chown`"
+        yield Finding("error", "rights", f"this user cannot write to {folder}", advice)
+
+
+def _mount_options(site: Site, mount: Mount, planned: Mount | None) -> Iterator[Finding]:
+    target = mount.target
+    if mount.fstype in ("tmpfs", "ramfs"):
+        problem = f"{target} is in memory, and loses everything at a power cut"
+        yield Finding("warning", "options", problem, "use a drive's file system")
+    if mount.has_option("nobarrier", "barrier=0"):
+        problem = f"{target} is mounted without barriers, so a power cut can lose synced writes"
+        yield Finding("error", "options", problem, "remove that option")
+    if not (site.is_own and site.drive):
+        return
+    if not mount.has_option("noatime"):
+        problem = f"{target} records access times, so that looking at its files can wake the drive"
+        yield Finding("warning", "options", problem, "add `noatime` to its options in fstab")
+    if planned is None or planned.target != target:
+        advice = f"add it with `noatime,nofail,{_BEFORE_THE_SERVICE}`, unless a unit mounts it"
+        yield Finding("note", "options", f"{target} is not in fstab", advice)
+    elif not planned.has_option("nofail"):
+        problem = f"the machine will not boot if the drive of {target} fails"
+        yield Finding("warning", "options", problem, f"add `nofail,{_BEFORE_THE_SERVICE}` in fstab")
+    elif not planned.has_option(_BEFORE_THE_SERVICE):
+        problem = f"at boot the service may start before {target} is mounted"
+        yield Finding("warning", "options", problem, f"add `{_BEFORE_THE_SERVICE}` in fstab")
+
+
+def _drives(settings: Settings, sites: list[Site]) -> Iterator[Finding]:
+    name = settings.power_driver
+    commands = COMMANDS[name] if name and not missing_programs(name) else None
+    reads_smart = settings.reads_smart and bool(shutil.which("smartctl"))
+    with ThreadPoolExecutor(max(1, len(sites))) as pool:
+        for findings in pool.map(lambda site: list(_drive(site, commands, reads_smart)), sites):
+            yield from findings
+    logbook = Logbook(settings.data)
+    for site in sites:
+        record = logbook.record_for(site.folder, site.serial)
+        if is_recent(record.own_stop_at):
+            advice = "turn off its timer (SATA: `hdparm -S 0`), and any other spin-down tool"
+            yield Finding("warning", "timer", f"{site.device} has stopped by itself", advice)
+        if is_recent(record.outside_wake_at):
+            problem = f"something else has woken {site.device} within a day"
+            advice = "give smartd `-n standby`, and keep updatedb and others off its file system"
+            yield Finding("warning", "wakes", problem, advice)
+
+
+def _drive(site: Site, commands: Commands | None, reads_smart: bool) -> Iterator[Finding]:
+    device = site.device or ""
+    if commands:
+        yield from _kernel_settings(site, device, commands)
+        try:
+            spins = commands.is_spinning(device)
+            if spins is None:
+                problem = f"{device} does not tell its state, so a stop cannot be confirmed"
+                yield Finding(
+                    "warning", "state", problem, "use another bridge, or the other driver"
+                )
+                return
+            if not spins:
+                problem = f"{device} is stopped, so its wake command and its timer are not checked"
+                yield Finding("note", "state", problem, "run this again after `coldspin disk wake`")
+                return
+            commands.start(device)
+        except DriverError as error:
+            yield Finding("error", "rights", f"{device} could never sleep: {error}", _RIGHTS)
+            return
+        # Many drives do not know the question.
+        with suppress(DriverError):
+            if timer := commands.own_timer(device):
+                yield Finding("warning", "timer", f"{device} stops by itself: {timer[0]}", timer[1])
+    if reads_smart:
+        yield from _smart(site, device)
+
+
+def _kernel_settings(site: Site, device: str, commands: Commands) -> Iterator[Finding]:
+    if (
+        site.drive
+        and commands.starts_on_access
+        and site.drive.tran == "sas"
+        and not site.drive.is_ata
+    ):
+        problem = f"{device} is a SAS drive, which hdparm cannot drive"
+        yield Finding("error", "settings", problem, 'set `power_driver = "sg_start"`')
+    delay = kernel_says(device, "device/power/autosuspend_delay_ms")
+    if kernel_says(device, "device/power/control") == "auto" and delay.isdigit():
+        problem = f"the kernel suspends {device} after {delay} ms without use"
+        yield Finding(
+            "warning", "timer", problem, "write `on` to its device/power/control in sysfs"
+        )
+    if (
+        not commands.starts_on_access
+        and kernel_says(device, "device/scsi_disk/*/allow_restart") == "1"
+    ):
+        problem = f"the kernel starts {device} whenever it is asked for its state"
+        yield Finding("warning", "wakes", problem, "write 0 to its allow_restart in sysfs")
+
+
+def _smart(site: Site, device: str) -> Iterator[Finding]:
+    try:
+        smart = read_smart(device)
+    except DriverError as error:
+        yield Finding("warning", "rights", f"SMART cannot be read: {error}", _RIGHTS)
+        return
+    if smart and smart.is_failing:
+        problem = f"{device} under {site.folder}, serial {smart.serial}, is failing: {smart.cause}"
+        yield Finding(
+            "error", "smart", problem, "drain it with `coldspin disk drain`, or replace it"
+        )
