@@ -1,6 +1,7 @@
 """One run of the store over one catalog. A new engine takes over if the catalog is rebuilt."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +13,7 @@ from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
 from coldspin.store._space import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
 from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
-from coldspin.store.members import Array, Roster
+from coldspin.store.members import Array, Finding, Roster
 from coldspin.store.reading import Cache, Reads, StripeReader, Tally
 from coldspin.store.recovery import load_catalog
 from coldspin.store.upkeep import Maintenance, Parts, Setbacks, Work
@@ -72,6 +73,9 @@ class Engine:
     def record(self) -> None:
         if not (self.doubt or self._array.options.read_only):
             self.bookkeeper.record()
+
+    def sizes_with(self, findings: Mapping[int, Finding]) -> list[int]:
+        return self._array.sizes.with_new(findings, self.catalog.stripes.used)
 
     def next_roster(self, **fields: Any) -> Roster:
         return self._array.roster.changed(revision=self.catalog.ids.next(), **fields)

@@ -18,12 +18,12 @@ from coldspin.store.catalog import find_lost_chunks, list_chunks, take_inventory
 from coldspin.store.format import FOLDER, Stripe, files_of
 from coldspin.store.members import (
     LABEL,
-    NOWHERE,
     Array,
     Finding,
     Place,
     durable_chunks,
     examine,
+    examine_and_weigh,
     make_blank,
     newest_label,
     raise_shortage,
@@ -63,9 +63,7 @@ class Membership:
     def own_place(self, disk: int) -> Place:
         """Its folder, if that may be erased."""
         array, bay = self._array, self._array.disks[disk].bay
-        if bay.volume is NOWHERE:
-            raise DiskConflictError(f"disk {disk} has no folder; add one to spare_folders")
-        finding = self._outcome(disk, "replaced", bay.read(examine))
+        finding = self._outcome(disk, "replaced", bay.read(examine_and_weigh))
         if finding.is_unreadable:
             raise DiskConflictError(f"disk {disk} cannot be replaced: {finding.problem}")
         if finding.identity not in (None, (array.id, disk)):
@@ -96,12 +94,13 @@ class Membership:
         self._wait_for_late_changes(disk, "replaced")
         array.ledgers[disk] = None
         self._change(disk, "replaced", lambda volume: make_blank(volume, array.labels[disk]))
+        array.replaced_at[disk] = self._engine.catalog.ids.next()
         self._bring_in(disk, "replace", f"replaced by {volume.name if spare else 'a blank disk'}")
 
     def sizes_with(self, disk: int, finding: Finding) -> list[int]:
         """All the sizes, with this folder for the disk. Refuses one that is too small."""
         array, catalog = self._array, self._engine.catalog
-        sizes = array.sizes.with_new({disk: finding})
+        sizes = self._engine.sizes_with({disk: finding})
         if sizes[disk] < array.sizes.by_disk[disk] and disk not in array.roster.leaving:
             placement = array.placement_for(array.roster, sizes)
             used = catalog.stripes.used[disk]
@@ -253,9 +252,7 @@ class Membership:
         self.needs_reload = is_outdated
         take_inventory(catalog, {number: listing})
         if not (listing or finding.ledger):
-            self._engine.bookkeeper.resize(
-                {number: finding}, array.sizes.with_new({number: finding})
-            )
+            self._engine.bookkeeper.resize({number: finding}, self.sizes_with(number, finding))
         with catalog.lock:
             array.note_finding(number, finding)
             self.put_in_service(number, kind, reason)

@@ -18,6 +18,7 @@ from coldspin.store._errors import ArrayFullError, DiskConflictError, OpenError,
 from coldspin.store.format import Layout, write_ledger
 from coldspin.store.members import (
     Array,
+    Joining,
     Place,
     Roster,
     free_places,
@@ -42,7 +43,7 @@ class Outlook:
     leaving_disks: list[int]
     move_bytes: int
     capacity_bytes: int
-    # With no disk failed, at every moment on the way.
+    # Further ones, at every moment on the way.
     failures_survived: int
 
 
@@ -66,6 +67,7 @@ class Reshaping:
             code=code.to_dict(),
             layout=layout,
             reshaped=True,
+            joint=True,
             earlier_codes=tuple(each.to_dict() for each in dict.fromkeys(old.codes)),
             moves_below=old.label.moves_below if is_same_layout else self._catalog.ids.next_stripe,
         )
@@ -98,31 +100,38 @@ class Reshaping:
 
     def rejoin(self, disk: int, place: Place) -> None:
         """Put a blank disk in the place of one that was drained."""
-        array, (volume, finding) = self._array, place
+        array, (_, finding) = self._array, place
         new = self._engine.next_roster(
             drained=tuple(d for d in array.roster.label.drained if d != disk)
         )
         self._check_reachable(new, {disk: place})
-        self._make_blank({disk: place})
-        self._engine.bookkeeper.resize({disk: finding}, array.sizes.with_new({disk: finding}))
-        array.move(disk, volume)
-        array.power.join(disk)
-        self._engine.bookkeeper.change(new)
+        joining = self._make_blank({disk: place})
+        self._engine.bookkeeper.resize({disk: finding}, self._engine.sizes_with({disk: finding}))
+        self._engine.bookkeeper.change(new, joining)
 
-    def is_moved(self) -> bool:
-        """Whether only the last step is left."""
-        catalog, table = self._catalog, self._catalog.stripes
-        if not catalog.roster.job or table.outdated or catalog.roster is not self._array.roster:
+    def is_due(self) -> bool:
+        """Whether `step` has something to do."""
+        catalog, table, roster = self._catalog, self._catalog.stripes, self._array.roster
+        if not roster.job or catalog.roster is not roster:
             return False
-        if self._engine.maintenance.settling:
+        if roster.label.joint:
+            return self._engine.bookkeeper.is_started
+        if table.outdated or self._engine.maintenance.settling:
             return False
         with catalog.lock:
-            return not (
-                table.outdated or any(map(table.placement.is_outdated, table.writing.values()))
-            )
+            begun = table.writing.values()
+            return not (table.outdated or any(map(table.placement.is_outdated, begun)))
 
-    def finish(self) -> None:
+    def step(self) -> None:
+        if self._array.roster.label.joint:
+            # Most disks of the earlier codes know of the new one, and need not be asked again.
+            self._change(self._engine.next_roster(joint=False))
+        else:
+            self._finish()
+
+    def _finish(self) -> None:
         array, old = self._array, self._array.roster
+        self._check_reachable(old, {})
         drained = {*old.label.drained, *old.label.draining}.intersection(range(old.code.n))
         leaving = sorted(old.leaving & array.writable())
         with array.awake(array.writable(), f"the {old.job} ends"):
@@ -151,7 +160,7 @@ class Reshaping:
     ) -> Outlook:
         array, bookkeeper = self._array, self._engine.bookkeeper
         findings = {disk: finding for disk, (_, finding) in places.items()}
-        sizes = array.sizes.with_new(findings)
+        sizes = self._engine.sizes_with(findings)
         if (swap := new.label.swap) and swap.disk in new.leaving:
             raise DiskConflictError(
                 f"disk {swap.disk} is being swapped; let that end, or call it off"
@@ -161,11 +170,11 @@ class Reshaping:
         outlook = self._outlook(new, sizes, places)
         if is_trial:
             return outlook
-        self._make_blank(places)
+        joining = self._make_blank(places)
         with self._engine.maintenance.exclusive(), bookkeeper.paused():
             self._engine.plan_move(outlook.move_bytes - self._catalog.outdated_bytes)
             bookkeeper.resize(findings, sizes)
-            bookkeeper.change(new, [volume for volume, _ in places.values()])
+            bookkeeper.change(new, joining)
         log.info("%s: %d bytes will move", what, outlook.move_bytes)
         array.power.note("reshape", what)
         return outlook
@@ -196,6 +205,8 @@ class Reshaping:
 
     def _check_reachable(self, new: Roster, places: Mapping[int, Place]) -> None:
         self._engine.require_certain()
+        if self._catalog.closed_because:
+            raise UnavailableError(self._catalog.closed_because)
         if lack := shortfall(new.quorums(), self._array.writable() | places.keys()):
             raise UnavailableError(f"{lack} can be written. Nothing was changed")
 
@@ -203,6 +214,8 @@ class Reshaping:
         catalog, placement = self._catalog, self._array.placement_for(new, sizes)
         with catalog.lock:
             stripes = list(catalog.stripes.by_id.values())
+            behind = (disk for disk, ids in enumerate(catalog.stripes.missing) if ids)
+            out = self._array.power.failed().union(behind)
         return Outlook(
             code=new.code,
             layout=new.label.layout,
@@ -210,17 +223,20 @@ class Reshaping:
             leaving_disks=sorted(new.leaving),
             move_bytes=sum(map(catalog.live_bytes, filter(placement.is_outdated, stripes))),
             capacity_bytes=placement.capacity_bytes(),
-            failures_survived=new.least_distance - 1,
+            failures_survived=max(0, new.least_distance - 1 - len(out)),
         )
 
-    def _make_blank(self, places: Mapping[int, Place]) -> None:
+    def _make_blank(self, places: Mapping[int, Place]) -> list[Joining]:
         """With the present roster and ledger, so that a crash finds them either spare or whole."""
         array = self._array
         self._engine.bookkeeper.make_ready()
         newest = max(filter(None, array.ledgers), key=lambda copy: copy.generation)
-        work = []
-        for disk, (volume, _) in places.items():
-            label = array.roster.label_for(disk)
-            ledger = write_ledger(replace(newest, disk=disk, label=label))
-            work.append((volume, partial(make_blank, label=label, ledger=ledger)))
-        prepare(array, work)
+        joining = [
+            Joining(volume, replace(newest, disk=disk, label=array.roster.label_for(disk)))
+            for disk, (volume, _) in places.items()
+        ]
+        prepare(
+            array,
+            [(v, partial(make_blank, label=c.label, ledger=write_ledger(c))) for v, c in joining],
+        )
+        return joining

@@ -22,7 +22,7 @@ from coldspin.store._reshaping import Outlook, Reshaping
 from coldspin.store._swapping import Swapping
 from coldspin.store.catalog import IndexFolder
 from coldspin.store.format import Layout, Record
-from coldspin.store.members import assemble, first_spare
+from coldspin.store.members import assemble, first_spare, is_listed, listed_place
 from coldspin.store.reading import BlockReader, Cache, Name, Tally, open_at_once, read_small_blocks
 from coldspin.store.upkeep import Setbacks, Work
 from coldspin.store.writing import Change, Upload, check_size
@@ -200,7 +200,7 @@ class Store:
         if engine.doubt:
             return False
         return (
-            self.setbacks.attempt("ending the move", self._end_move)
+            self.setbacks.attempt("changing the roster", self._roster_step)
             or self.setbacks.attempt("changing folders", self._swap_step)
             or engine.maintenance.step()
         )
@@ -240,10 +240,11 @@ class Store:
         """Put a blank disk in, which is rebuilt in the background."""
 
         def put_in(membership: Membership) -> None:
+            other = None if is_listed(self.array, disk) else listed_place(self.array, disk)
             if disk in self.array.roster.members:
-                membership.replace(disk, force=force)
+                membership.replace(disk, force=force, spare=other)
             else:
-                Reshaping(self.array, self.engine).rejoin(disk, membership.own_place(disk))
+                Reshaping(self.array, self.engine).rejoin(disk, other or membership.own_place(disk))
 
         self._change_disks(put_in, disk)
 
@@ -325,9 +326,9 @@ class Store:
             if membership.needs_reload:
                 self._restart()
 
-    def _end_move(self) -> bool:
+    def _roster_step(self) -> bool:
         reshaping = Reshaping(self.array, engine := self.engine)
-        return self._when_due(engine, reshaping.is_moved, reshaping.finish)
+        return self._when_due(engine, reshaping.is_due, reshaping.step)
 
     def _swap_step(self) -> bool:
         swapping = Swapping(self.array, engine := self.engine)

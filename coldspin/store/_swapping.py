@@ -111,16 +111,20 @@ class Swapping:
 
     def _conclude(self, swap: Swap) -> None:
         """The old folder is emptied only if the new one lacks nothing."""
-        array, number = self._array, swap.disk
+        array, number, catalog = self._array, swap.disk, self._engine.catalog
         self._engine.bookkeeper.make_ready()
-        is_whole = number in array.writable() and not self._engine.catalog.stripes.missing[number]
-        if is_whole and array.ledgers[number] and (old := self._volume(swap.source)):
+        ledger = array.ledgers[number]
+        is_whole = ledger and number in array.writable() and not catalog.stripes.missing[number]
+        if ledger:
+            array.replaced_at[number] = ledger.generation
+        if is_whole and (old := self._volume(swap.source)):
             with suppress(OSError):
                 empty = partial(let_go, identity=(array.id, number), retire=True)
                 on_each([(old, empty)], array.options, array.environment)
         self._record(None)
-        log.info("disk %d is in %s; %s can be pulled", number, swap.target, swap.source)
-        array.power.note("swap", f"{swap.source} can be pulled", number)
+        advice = "can be pulled" if is_whole else "is left as it is, since the new one is not whole"
+        log.info("disk %d is in %s; %s %s", number, swap.target, swap.source, advice)
+        array.power.note("swap", f"{swap.source} {advice}", number)
 
     def _record(self, swap: Swap | None) -> None:
         self._let_go_of_spare()

@@ -55,11 +55,12 @@ def test_real_folders_are_added_swapped_and_retired_with_no_restart(start_daemon
     assert daemon.in_state("drained") == [2]
     wait_until(lambda: not any(holds_open(daemon, folders[d]) for d in (2, 5)), "the locks to go")
     assert holds_open(daemon, folders[6])
-
-    daemon.kill()
     for gone in (2, 5):
         shutil.rmtree(folders[gone])
     configure(config, disk_folders=[folder for folder in folders if folder.exists()])
+    assert "has no folder in the configuration" in said(daemon.cli("disk", "replace", 2, "-y"), 1)
+
+    daemon.kill()
     status = daemon.start().status()
     assert (status["health"], status["warnings"], status["failures_survived"]) == ("ok", [], 2)
     assert status["disk_states"]["failed"] == 0

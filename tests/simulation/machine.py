@@ -40,7 +40,7 @@ class Machine:
         self.random = random
         self.index_folder = index_folder
         self.volumes = []
-        self.spares = [MemoryVolume(self, f"memory/spare {number}") for number in range(3)]
+        self.spares = [MemoryVolume(self, f"memory/spare {number}") for number in range(2)]
         for spare in self.spares:
             spare.folders.add("")
         # Gives the size of each new disk, unless the settings do.

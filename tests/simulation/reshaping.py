@@ -29,8 +29,11 @@ def reshape(world):
 
 
 def drain(world):
-    with suppress(ArrayFullError):
-        operations.change_disk(world, world.store.drain, _some_disk(world))
+    def drain(disk):
+        with suppress(ArrayFullError):
+            world.store.drain(disk)
+
+    operations.change_disk(world, drain, _some_disk(world))
 
 
 def swap(world):

@@ -90,3 +90,12 @@ def test_one_larger_disk_among_equals_moves_no_data(shelf):
     before = shelf.chunks(1)
     store.flush()
     assert shelf.chunks(1) == before
+
+
+def test_rows_change_their_form_safely_when_a_much_smaller_disk_comes(shelf):
+    store = shelf.open([64 * MIB] * 5, code="rs-5-3", layout="packed")
+    shelf.put("appended", 1_000_000)
+    shelf.add_spare(60 * MIB)
+    store.swap(2)
+    shelf.put("whole", 500_000)
+    assert shelf.stored() == shelf.expected

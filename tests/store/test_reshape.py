@@ -244,3 +244,17 @@ def test_a_spare_that_fails_harms_nothing_and_its_swap_can_be_called_off(shelf):
     store.keep(1)
     shelf.work()
     assert (store.diagnose().warnings, is_moving(store)) == ([], False)
+
+
+def test_a_reshape_that_has_begun_ends_without_most_of_the_old_disks(shelf):
+    store = shelf.open(code="rs-4-2", disk_bytes=2 * MIB)
+    shelf.fill(20, 60_000)
+    store.reshape(get_code("rs-12-6"), None)
+    next(steps(shelf, 5))
+    store.fail(0)
+    store.fail(1)
+    store = shelf.seal()
+    shelf.put("later", 100)
+    assert store.drain(0, is_trial=True).failures_survived == 0
+    shelf.work()
+    assert (is_moving(store), shelf.stored()) == (False, shelf.expected)

@@ -13,7 +13,6 @@ from msgspec.structs import replace
 
 from coldspin import ColdspinError
 from coldspin.disk_sim._disk import DiskFullError, Files
-from coldspin.disk_sim._volume import Volume
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog._catalog import Catalog
 from coldspin.store.format import (
@@ -24,7 +23,16 @@ from coldspin.store.format import (
     pack,
     write_ledger,
 )
-from coldspin.store.members import LEDGER, Array, Finding, Quorum, Roster, raise_shortage, shortfall
+from coldspin.store.members import (
+    LEDGER,
+    Array,
+    Finding,
+    Joining,
+    Quorum,
+    Roster,
+    raise_shortage,
+    shortfall,
+)
 
 # After a power cut and the loss of the index, what was written since the ledger is verified.
 _MAX_UNLISTED_RECORDS = 10_000
@@ -101,11 +109,11 @@ class Bookkeeper:
                 with self._array.awake(self._array.writable(), "the array is starting"):
                     self.claim()
                     # A crash may have left a new code on a few disks only.
-                    self._checkpoint(everywhere or roster.job == "reshape")
+                    self._checkpoint(everywhere or roster.label.joint)
                 self.is_started = True
             self.setback = None
 
-    def change(self, roster: Roster, joining: Sequence[Volume] = ()) -> None:
+    def change(self, roster: Roster, joining: Sequence[Joining] = ()) -> None:
         """Writes go by the new roster only once a ledger has brought it to all the disks."""
         with self._lock:
             with self._catalog.lock:
@@ -277,6 +285,8 @@ class Bookkeeper:
                 width=table.width,
                 scrub_age_seconds=max(0, int(array.clock.now() - self.scrubbed_at)),
                 reshape_bytes=self.reshape_bytes,
+                replaced_at=dict(array.replaced_at),
+                folders=array.last_folders(),
                 sizes=tuple(array.sizes.by_disk[: array.roster.count]),
             )
         for disk, held in list(self._held.items()):

@@ -20,6 +20,7 @@ from coldspin.store.format._ledger import (
     MIN_DISK_BYTES,
     Ledger,
     LedgerCopy,
+    newest_ledger,
     read_ledger,
     write_ledger,
 )
@@ -68,6 +69,7 @@ __all__ = [
     "files_of",
     "fingerprint",
     "join_pages",
+    "newest_ledger",
     "pack",
     "paged_bytes",
     "read_label",

@@ -34,6 +34,7 @@ class Label(Struct, frozen=True, omit_defaults=True):
     revision: Count = 0
     reshaped: bool = False
     earlier_codes: tuple[dict[str, Any], ...] = ()
+    joint: bool = False
     moves_below: Count = 0
     draining: tuple[DiskNumber, ...] = ()
     drained: tuple[DiskNumber, ...] = ()

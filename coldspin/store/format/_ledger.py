@@ -1,5 +1,7 @@
 """The list of the stripes that count, and the copy of it that a disk keeps."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Annotated, Literal
 
 import msgspec
@@ -39,6 +41,8 @@ class Ledger(Struct, array_like=True, frozen=True):
     scrub_age_seconds: Count
     reshape_bytes: Count
     sizes: tuple[DiskBytes, ...] = ()
+    replaced_at: dict[DiskNumber, Count] = {}
+    folders: dict[DiskNumber, str] = {}
 
     def undecided(self, stripe_id: int) -> bool:
         return stripe_id >= self.next_stripe or stripe_id in self.writing
@@ -76,6 +80,13 @@ class LedgerCopy(Struct, array_like=True, frozen=True):
         if ledger.generation != self.generation:
             raise CorruptError("the ledger is not of the generation that its copy states")
         return ledger
+
+
+def newest_ledger(copies: Iterable[LedgerCopy]) -> Ledger | None:
+    for copy in sorted(copies, key=lambda copy: copy.generation, reverse=True):
+        with suppress(CorruptError):
+            return copy.ledger() if copy.generation else None
+    return None
 
 
 def write_ledger(copy: LedgerCopy) -> bytes:

@@ -1,6 +1,6 @@
 """Which disks make the array: their labels, their assembly, and work on several at once."""
 
-from coldspin.store.members._array import Array, errors_of, raise_shortage
+from coldspin.store.members._array import Array, Joining, errors_of, raise_shortage
 from coldspin.store.members._assemble import assemble, creation_code, storable
 from coldspin.store.members._folders import (
     LABEL,
@@ -9,11 +9,20 @@ from coldspin.store.members._folders import (
     Finding,
     durable_chunks,
     examine,
+    examine_and_weigh,
     let_go,
     make_blank,
     stored_chunks,
 )
-from coldspin.store.members._places import Place, first_spare, free_places, on_each, prepare
+from coldspin.store.members._places import (
+    Place,
+    first_spare,
+    free_places,
+    is_listed,
+    listed_place,
+    on_each,
+    prepare,
+)
 from coldspin.store.members._roster import Quorum, Roster, newest_label, shortfall
 
 __all__ = [
@@ -22,6 +31,7 @@ __all__ = [
     "NOWHERE",
     "Array",
     "Finding",
+    "Joining",
     "Place",
     "Quorum",
     "Roster",
@@ -30,9 +40,12 @@ __all__ = [
     "durable_chunks",
     "errors_of",
     "examine",
+    "examine_and_weigh",
     "first_spare",
     "free_places",
+    "is_listed",
     "let_go",
+    "listed_place",
     "make_blank",
     "newest_label",
     "on_each",

@@ -3,9 +3,9 @@
 import errno
 import logging
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import lru_cache, partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from coldspin import ColdspinError
 from coldspin.codecs import Code
@@ -15,7 +15,7 @@ from coldspin.disk_sim._peeker import Peeker
 from coldspin.disk_sim._volume import Volume
 from coldspin.policy._controller import PowerController
 from coldspin.policy._shapes import Shape
-from coldspin.store._errors import CorruptError, OpenError
+from coldspin.store._errors import OpenError
 from coldspin.store._options import Environment, Options
 from coldspin.store._placement import Placement, landing_shape
 from coldspin.store.format import (
@@ -24,9 +24,10 @@ from coldspin.store.format import (
     LedgerCopy,
     Stripe,
     fingerprint,
+    newest_ledger,
     write_label,
 )
-from coldspin.store.members._folders import LABEL, Finding, examine, has_label
+from coldspin.store.members._folders import LABEL, Finding, examine, has_label, storable_name
 from coldspin.store.members._roster import Roster
 from coldspin.store.members._sizes import Sizes
 
@@ -58,6 +59,13 @@ def raise_shortage(errors: Mapping[int, Exception]) -> None:
 def _placed_shape(code: Code, disks: tuple[int, ...], positions: tuple[int, ...]) -> Shape:
     disk_at = dict(zip(positions, disks, strict=True))
     return Shape(code, tuple(map(disk_at.get, range(code.n))))
+
+
+class Joining(NamedTuple):
+    """A blank folder, and the ledger that it has been given."""
+
+    volume: Volume
+    ledger: LedgerCopy
 
 
 class Array:
@@ -104,6 +112,9 @@ class Array:
         for number in roster.members:
             self.note_finding(number, findings[number])
         ledger = self.newest_ledger()
+        # By disk. A folder whose ledger is of a lower generation is one that the disk has left.
+        self.replaced_at = dict(ledger.replaced_at) if ledger else {}
+        self._last_folders = ledger.folders if ledger else {}
         self.sizes = Sizes(findings, ledger, roster.label.swap, options, environment)
         for number in sorted(roster.members):
             self._take_stock(number, findings[number], ledger)
@@ -117,20 +128,20 @@ class Array:
         is_present = partial(self._holds, number)
         return Disk(number, volume, power, is_present, self.threads, self.options.disk_timeout)
 
-    def use(self, roster: Roster, joining: Sequence[Volume] = ()) -> None:
-        """Labels and ledgers are written with it from now on. `joining` are the disks it adds."""
+    def use(self, roster: Roster, joining: Sequence[Joining] = ()) -> None:
+        """Labels and ledgers are written with it from now on."""
         old = self.roster
+        if joining:
+            self._tell_driver({each.ledger.disk: each.volume for each in joining})
         self._codes |= {fingerprint(code): code for code in roster.codes}
         self.labels = [roster.label_for(d) for d in range(max(roster.count, len(self.disks)))]
-        for number, volume in enumerate(joining, old.count):
-            if number < len(self.disks):
+        for volume, ledger in joining:
+            if (number := ledger.disk) < len(self.disks):
                 self.disks[number].move_to(volume)
             else:
                 self.ledgers.append(None)
                 self.disks.append(self.new_disk(number, volume, self.power))
-        if joining:
-            self._tell_driver()
-        for number in range(old.count, roster.count):
+            self.ledgers[number], self.replaced_at[number] = ledger, ledger.generation
             self.power.join(number)
         self.roster = roster
         self.outdated_labels |= roster.members
@@ -138,9 +149,9 @@ class Array:
             self._remove(number)
 
     def move(self, disk: int, volume: Volume) -> None:
+        self._tell_driver({disk: volume})
         self.disks[disk].move_to(volume)
         self.ledgers[disk] = None
-        self._tell_driver()
 
     def placement_for(self, roster: Roster, sizes: Sequence[int]) -> Placement:
         serving = roster.members - roster.leaving
@@ -169,6 +180,12 @@ class Array:
     def with_room(self) -> frozenset[int]:
         return frozenset(disk for disk in self.writable() if not self.disks[disk].full_because)
 
+    def last_folders(self) -> dict[int, str]:
+        """Where each disk was when it last worked."""
+        present = {disk: storable_name(self.disks[disk].bay.name) for disk in self.healthy()}
+        self._last_folders = self._last_folders | present
+        return self._last_folders
+
     def folders_in_use(self) -> frozenset[str]:
         swap = self.roster.label.swap
         swapped = (swap.source, swap.target) if swap else ()
@@ -176,15 +193,11 @@ class Array:
 
     def newest_ledger(self) -> Ledger | None:
         """A copy that makes no sense counts as lost."""
-        while True:
-            generation, disk = max(
-                (c.generation if c else 0, d) for d, c in enumerate(self.ledgers)
-            )
-            if not generation or not (copy := self.ledgers[disk]):
-                return None
-            with suppress(CorruptError):
-                return copy.ledger()
-            self.ledgers[disk] = None
+        ledger = newest_ledger(filter(None, self.ledgers))
+        for disk, copy in enumerate(self.ledgers):
+            if copy and copy.generation > (ledger.generation if ledger else 0):
+                self.ledgers[disk] = None
+        return ledger
 
     def shape_of(self, stripe: Stripe) -> Shape:
         """Remembered on the stripe, since every read needs it."""
@@ -296,5 +309,6 @@ class Array:
         self.damaged_labels.discard(number)
         self.outdated_labels.discard(number)
 
-    def _tell_driver(self) -> None:
-        self.power.set_driver(self.environment.make_driver([d.bay.volume for d in self.disks]))
+    def _tell_driver(self, new: Mapping[int, Volume]) -> None:
+        volumes = {disk.number: disk.bay.volume for disk in self.disks} | dict(new)
+        self.power.set_driver(self.environment.make_driver(list(volumes.values())))

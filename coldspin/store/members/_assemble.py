@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 
 from msgspec.structs import replace
@@ -10,9 +10,9 @@ from msgspec.structs import replace
 from coldspin.codecs import Code, get_code, list_codes, named_code
 from coldspin.store._errors import OpenError
 from coldspin.store._options import DEFAULT_CODE, Environment, Options
-from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, Label, write_label
+from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, Label, newest_ledger, write_label
 from coldspin.store.members._array import Array
-from coldspin.store.members._folders import NOWHERE, Finding, make_blank
+from coldspin.store.members._folders import NOWHERE, Finding, make_blank, storable_name
 from coldspin.store.members._places import look, on_each
 from coldspin.store.members._roster import Roster, newest_label
 
@@ -22,11 +22,14 @@ log = logging.getLogger("coldspin")
 def assemble(options: Options, environment: Environment, has_index: bool) -> Array:
     try:
         spares = environment.spares()
-        found = look([*environment.volumes(0), *spares], options, environment)
-        is_new = _is_new(list(found.values()), has_index)
+        places = environment.volumes(0)
+        found = look([*places, *spares], options, environment)
+        voters = _voters([found[v.name] for v in places], [found[v.name] for v in spares])
+        is_new = _is_new(voters, has_index)
         if is_new and options.read_only:
             raise OpenError("there is no array here")
-        roster = Roster(_create(options, environment) if is_new else _label_of([*found.values()]))
+        label = _create(options, environment) if is_new else _label_of(voters, found.values())
+        roster = Roster(_with_folders_as_found(label, found))
         _check_matches(options, roster)
         volumes = {volume.name: volume for volume in (*environment.volumes(roster.count), *spares)}
         unseen = [volume for name, volume in volumes.items() if is_new or name not in found]
@@ -40,6 +43,19 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
     findings = _assign([found[name] for name in volumes], roster, len(volumes) - len(spares))
     members = [(volumes.get(finding.name, NOWHERE), finding) for finding in findings]
     return Array(roster, members, options, environment, is_new)
+
+
+def _voters(places: list[Finding], spares: list[Finding]) -> list[Finding]:
+    """Spares may be used disks of any array, so they have no say in which this is, as a rule."""
+    used = [each.name for each in spares if each.has_data]
+    if not used or any(each.label for each in places):
+        return places
+    if any(each.is_retired for each in places):
+        return spares
+    raise OpenError(
+        f"no disk is in its usual place, but the spare {used[0]} holds one. Mount the disks; list "
+        "it in disk_folders if it is one of them; or else take it out of spare_folders"
+    )
 
 
 def _is_new(findings: Sequence[Finding], has_index: bool) -> bool:
@@ -108,8 +124,8 @@ def _verified_distance(name: str, code: Code) -> int:
     return distance
 
 
-def _label_of(findings: Sequence[Finding]) -> Label:
-    labels = [finding.label for finding in findings if finding.label]
+def _label_of(voters: Sequence[Finding], findings: Iterable[Finding]) -> Label:
+    labels = [finding.label for finding in voters if finding.label]
     votes = Counter(array_id for array_id, _ in {(x.array_id, x.disk) for x in labels})
     if not votes:
         raise OpenError("the disk folders hold data, but none has a readable label or ledger")
@@ -123,6 +139,15 @@ def _label_of(findings: Sequence[Finding]) -> Label:
     return newest_label(
         filter(None, (each.label for each in ours)), filter(None, (each.ledger for each in ours))
     )
+
+
+def _with_folders_as_found(label: Label, found: Mapping[str, Finding]) -> Label:
+    """The two drives of a swap may have changed places. The copy is the one with no ledger."""
+    if (swap := label.swap) and swap.source in found and swap.target in found:
+        source, target = found[swap.source], found[swap.target]
+        if source.identity == target.identity and target.ledger and not source.ledger:
+            return replace(label, swap=replace(swap, source=swap.target, target=swap.source))
+    return label
 
 
 def _check_matches(options: Options, roster: Roster) -> None:
@@ -153,46 +178,63 @@ def _assign(findings: Sequence[Finding], roster: Roster, places: int) -> list[Fi
     The findings past `places` are of spare folders.
     """
     array_id, swap = bytes.fromhex(roster.label.array_id), roster.label.swap
+    ledger = newest_ledger(f.ledger for f in findings if f.ledger and f.ledger.array_id == array_id)
+    assigned, unused = _by_label(findings, roster, places, ledger.replaced_at if ledger else {})
+    slots = {storable_name(finding.name): slot for slot, finding in unused.items()}
+    for disk, name in ledger.folders.items() if ledger else ():
+        if disk < roster.count and disk not in assigned and name in slots:
+            assigned[disk] = unused.pop(slots.pop(name))
+
+    def distance(disk: int, slot: int) -> tuple[bool, ...]:
+        """For a disk whose last folder is not known, or not listed any more."""
+        found = findings[slot]
+        is_copy = swap is not None and swap.target == found.name
+        return is_copy, found.is_retired, slot >= places, slot != disk
+
+    homeless = roster.members - assigned.keys()
+    for disk in sorted(homeless, key=lambda disk: (disk not in unused, disk)):
+        if not unused:
+            raise OpenError(f"disk_folders has no folder left for disk {disk}")
+        assigned[disk] = unused.pop(min(sorted(unused), key=partial(distance, disk)))
+    nowhere = Finding(NOWHERE.name, is_missing=True)
+    return [assigned.get(disk, nowhere) for disk in range(roster.count)]
+
+
+def _by_label(
+    findings: Sequence[Finding], roster: Roster, places: int, replaced_at: Mapping[int, int]
+) -> tuple[dict[int, Finding], dict[int, Finding]]:
+    """The folders that hold a disk, by disk; and the others, by their place in the list."""
+    array_id, swap = bytes.fromhex(roster.label.array_id), roster.label.swap
     assigned: dict[int, Finding] = {}
     unused: dict[int, Finding] = {}
 
-    def freshness(slot: int) -> tuple[int, bool, bool]:
-        ledger, identity = findings[slot].ledger, findings[slot].identity
-        is_copy = swap is not None and swap.target == findings[slot].name
-        return ledger.generation if ledger else -1, not is_copy, identity == (array_id, slot)
+    def freshness(slot: int) -> tuple[int, bool]:
+        copy, identity = findings[slot].ledger, findings[slot].identity
+        return copy.generation if copy else -1, identity == (array_id, slot)
 
     for slot in sorted(range(len(findings)), key=freshness, reverse=True):
         finding = findings[slot]
-        name = finding.name
+        name, generation = finding.name, finding.ledger and finding.ledger.generation
         if finding.identity is None:
             unused[slot] = finding
             continue
         owner, disk = finding.identity
-        if owner == array_id and disk < roster.count and disk not in assigned:
+        if owner != array_id:
+            problem = f"{name} belongs to another array, {owner.hex()}"
+        elif disk >= roster.count:
+            problem = f"{name} holds disk {disk}, which is not of the array any more"
+        elif swap and name == swap.target and not generation:
+            problem = f"{name} holds a copy of disk {disk} that is not finished"
+        elif generation and generation < replaced_at.get(disk, 0):
+            problem = f"{name} holds disk {disk} as it was before it was replaced"
+        elif disk in assigned:
+            problem = f"{name} is a clone of disk {disk} in {assigned[disk].name}"
+        else:
             assigned[disk] = finding
             if slot != disk and slot < places and not roster.label.drained:
                 log.warning("disk %d is in %s; it is known by its label", disk, name)
             continue
-        if owner != array_id:
-            problem = f"{name} belongs to another array, {owner.hex()}"
-        elif disk in assigned:
-            problem = f"{name} is a clone of disk {disk} in {assigned[disk].name}"
-        else:
-            problem = f"{name} holds disk {disk}, which is not of the array any more"
         if not (swap and name in (swap.source, swap.target)):
             log.warning("%s; it is left alone", problem)
         unused[slot] = Finding(name, problem=problem)
-
-    def distance(disk: int, slot: int) -> tuple[bool, bool, bool, int]:
-        return unused[slot].is_retired, slot != disk, not unused[slot].is_missing, slot
-
-    for disk in sorted(
-        roster.members - assigned.keys(), key=lambda disk: (disk not in unused, disk)
-    ):
-        if not unused:
-            raise OpenError(f"disk_folders has no folder left for disk {disk}")
-        assigned[disk] = unused.pop(min(unused, key=partial(distance, disk)))
-    for disk in set(range(roster.count)) - assigned.keys():
-        has_place = disk in unused and disk < places
-        assigned[disk] = unused[disk] if has_place else Finding(NOWHERE.name, is_missing=True)
-    return [assigned[disk] for disk in range(roster.count)]
+    return assigned, unused

@@ -4,7 +4,7 @@ An OSError from `examine` means that the process is short of something: nothing 
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -34,6 +34,7 @@ RETIRED = "retired"
 NOWHERE = FolderVolume(Path(os.devnull))
 
 _CHUNKS_TO_TRY = 8
+_TEMPORARIES = (f"{LEDGER}.new", f"{LABEL}.new", "chunk.new")
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,10 @@ class Finding:
     is_unreadable: bool = False
     is_missing: bool = False
     is_retired: bool = False
+    # Where there is no identity: what the folder holds that may be somebody's own.
+    other_files: Sequence[str] = ()
     free_space: FreeSpace | None = None
-    # Of its chunks. Known only where there is no ledger.
+    # Of its chunks. Where there is a ledger, `examine` does not list them.
     stored_bytes: int = 0
 
 
@@ -66,6 +69,20 @@ def examine(volume: Volume) -> Finding:
         if error.errno in NO_RESOURCES:
             raise
         return unreadable(volume.name, f"{volume.name} cannot be read: {error.strerror}")
+
+
+def examine_and_weigh(volume: Volume) -> Finding:
+    """For a folder that is to be erased, whose chunks will then be free space."""
+    finding = examine(volume)
+    if finding.ledger and finding.free_space:
+        with _unless_damaged():
+            return replace(finding, stored_bytes=sum(stored_chunks(volume).values()))
+    return finding
+
+
+def storable_name(name: str) -> str:
+    """A path need not be UTF-8."""
+    return name.encode(errors="backslashreplace").decode()
 
 
 def unreadable(name: str, problem: str) -> Finding:
@@ -96,6 +113,8 @@ def make_blank(volume: Volume, label: bytes, ledger: bytes | None = None) -> Non
     """Make an empty disk of a folder. Files that coldspin did not name are left alone."""
     volume.make_folder("")
     _remove_data(volume)
+    with suppress(FileNotFoundError):
+        volume.unlink(RETIRED)
     volume.make_folder(FOLDER)
     for name, content in ((LABEL, label), (LEDGER, ledger)):
         if content:
@@ -107,12 +126,14 @@ def make_blank(volume: Volume, label: bytes, ledger: bytes | None = None) -> Non
 
 def let_go(volume: Volume, identity: tuple[bytes, int], *, retire: bool = False) -> None:
     """Empty the folder of a disk that has left, so that it never passes for a stale one."""
-    if examine(volume).identity != identity:
+    finding = examine(volume)
+    if not (finding.identity == identity or finding.is_retired):
         return
-    _remove_data(volume)
-    if retire:
+    if retire and not finding.is_retired:
         text = b"This disk was swapped out. Remove this file to offer the folder again.\n"
         _sync(volume, volume.create(RETIRED, [text]))
+        _sync(volume, volume.open(""))
+    _remove_data(volume)
     with _unless_damaged():
         _sync(volume, volume.open(FOLDER))
     with suppress(FileNotFoundError):
@@ -122,10 +143,7 @@ def let_go(volume: Volume, identity: tuple[bytes, int], *, retire: bool = False)
 
 def _remove_data(volume: Volume) -> None:
     # The ledger must be gone for good first, or it would vouch for chunks that are not there.
-    for paths in (
-        [LEDGER, f"{LEDGER}.new", f"{LABEL}.new", RETIRED],
-        map(chunk_path, stored_chunks(volume)),
-    ):
+    for paths in ([LEDGER, *_TEMPORARIES], map(chunk_path, stored_chunks(volume))):
         for path in paths:
             with suppress(FileNotFoundError):
                 volume.unlink(path)
@@ -134,6 +152,8 @@ def _remove_data(volume: Volume) -> None:
 
 def _examine(volume: Volume) -> Finding:
     name, sizes = volume.name, dict(volume.sizes(""))
+    if RETIRED in sizes:
+        return Finding(name, problem=f"{name} was swapped out", is_retired=True)
 
     def content(path: str) -> bytes:
         return bytes(volume.read(path, [(0, min(sizes.get(path, 0), MAX_LEDGER_BYTES))])[0])
@@ -157,12 +177,11 @@ def _examine(volume: Volume) -> Finding:
     if identity := identity or _identity_in_chunks(volume, chunks):
         found = Finding(name, identity, label, is_label_intact, ledger, bool(chunks))
         return replace(found, stored_bytes=sum(chunks.values()))
-    if RETIRED in sizes:
-        return Finding(name, problem=f"{name} was swapped out", is_retired=True)
     state = "has no label" if sizes else "is blank"
     if LABEL in sizes:
         state = "has a corrupt label and nothing else to go by"
-    return Finding(name, has_data=bool(chunks), problem=f"{name} {state}")
+    others = sorted(sizes.keys() - {FOLDER, "lost+found", *_TEMPORARIES})
+    return Finding(name, has_data=bool(chunks), problem=f"{name} {state}", other_files=others)
 
 
 def _identity_in_chunks(volume: Volume, chunks: dict[int, int]) -> tuple[bytes, int] | None:

@@ -1,6 +1,6 @@
 """Folders that hold no disk of the array: looking at them, and finding free ones."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import TypeVar
 
 from coldspin.disk_sim._bay import Bay
@@ -9,7 +9,7 @@ from coldspin.disk_sim._volume import NO_RESOURCES, Volume
 from coldspin.store._errors import DiskConflictError, NoSpareError
 from coldspin.store._options import Environment, Options
 from coldspin.store.members._array import Array
-from coldspin.store.members._folders import Finding, examine, unreadable
+from coldspin.store.members._folders import Finding, examine, examine_and_weigh, unreadable
 
 T = TypeVar("T")
 
@@ -35,9 +35,12 @@ def on_each(
 
 
 def look(
-    volumes: Sequence[Volume], options: Options, environment: Environment
+    volumes: Sequence[Volume],
+    options: Options,
+    environment: Environment,
+    how: Callable[[Volume], Finding] = examine,
 ) -> dict[str, Finding]:
-    outcomes = on_each([(volume, examine) for volume in volumes], options, environment)
+    outcomes = on_each([(volume, how) for volume in volumes], options, environment)
     return {
         name: outcome if isinstance(outcome, Finding) else unreadable(name, str(outcome))
         for name, outcome in outcomes.items()
@@ -56,41 +59,65 @@ def prepare(array: Array, work: Sequence[tuple[Volume, Callable[[Volume], None]]
         raise DiskConflictError(f"a new folder cannot be written: {problems[0]}")
 
 
-def free_places(array: Array, count: int | None = None) -> tuple[list[Place], list[str]]:
-    """The free spares, and what is wrong with the others.
-
-    To grow to `count` disks, the places that follow those of the present ones come first.
-    """
-    environment, roster = array.environment, array.roster
-    spares = list(environment.spares())
-    in_use = {disk.bay.name for disk in array.disks[: roster.count]}
-    following: Sequence[Volume] = ()
-    if count and environment.lists_folders:
-        listed = environment.volumes(count)
-        following = listed[sum(volume.name in in_use for volume in listed) :]
-    elif count:
-        following = environment.volumes(count)[roster.count : count]
-    if swap := roster.label.swap:
-        in_use |= {swap.source, swap.target}
-    volumes = [volume for volume in (*following, *spares) if volume.name not in in_use]
-    findings = look(volumes, array.options, environment)
-    creatable = () if environment.lists_folders else {volume.name for volume in following}
-    problems = {name: _problem(array, findings, name, name in creatable) for name in findings}
-    free = [(volume, findings[volume.name]) for volume in volumes if not problems[volume.name]]
-    return free, list(filter(None, problems.values()))
+def free_places(array: Array, count: int) -> tuple[list[Place], list[str]]:
+    """For growing to `count` disks: the places after those of the present ones, then the spares."""
+    environment, present = array.environment, array.roster.count
+    places, in_use = environment.volumes(count), _in_use(array)
+    if environment.lists_folders:
+        following = places[sum(volume.name in in_use for volume in places) :]
+        return _free(array, [*following, *environment.spares()])
+    following = places[present:count]
+    return _free(array, [*following, *environment.spares()], {each.name for each in following})
 
 
 def first_spare(array: Array) -> Place:
-    places, problems = free_places(array)
+    places, problems = _free(array, array.environment.spares())
     if not places:
         raise NoSpareError("; ".join(["no folder of spare_folders is free", *problems[:5]]))
     return places[0]
 
 
-def _problem(array: Array, findings: Mapping[str, Finding], name: str, may_create: bool) -> str:
-    finding = findings[name]
+def is_listed(array: Array, disk: int) -> bool:
+    """Whether the disk's folder is still one that may be used."""
+    environment = array.environment
+    volumes = (*environment.volumes(array.roster.count), *environment.spares())
+    return any(volume.name == array.disks[disk].bay.name for volume in volumes)
+
+
+def listed_place(array: Array, disk: int) -> Place:
+    """For a disk whose own folder has been taken off the lists."""
+    listed = array.environment.volumes(0) if array.environment.lists_folders else ()
+    places, problems = _free(array, listed)
+    if not places:
+        lack = f"disk {disk} has no folder in the configuration, and none of disk_folders is free"
+        raise DiskConflictError("; ".join([lack, *problems[:5]]))
+    return places[0]
+
+
+def _in_use(array: Array) -> set[str]:
+    swap = array.roster.label.swap
+    names = {disk.bay.name for disk in array.disks[: array.roster.count]}
+    return names | {swap.source, swap.target} if swap else names
+
+
+def _free(
+    array: Array, volumes: Sequence[Volume], creatable: Container[str] = ()
+) -> tuple[list[Place], list[str]]:
+    """Those that may be erased, and what is wrong with the others."""
+    in_use = _in_use(array)
+    volumes = [volume for volume in volumes if volume.name not in in_use]
+    findings = look(volumes, array.options, array.environment, examine_and_weigh)
+    problems = {name: _problem(array, found, name in creatable) for name, found in findings.items()}
+    free = [(volume, findings[volume.name]) for volume in volumes if not problems[volume.name]]
+    return free, list(filter(None, problems.values()))
+
+
+def _problem(array: Array, finding: Finding, may_create: bool) -> str:
+    name = finding.name
     if finding.is_unreadable or finding.is_retired or (finding.is_missing and not may_create):
         return finding.problem
+    if finding.other_files:
+        return f"{name} is not empty: it holds {finding.other_files[0]!r}"
     if not finding.identity:
         return finding.problem if finding.has_data else ""
     owner, disk = finding.identity

@@ -58,7 +58,7 @@ class Roster:
         one of these disks all the same, or else find too many absent to go on.
         """
         quorums = []
-        for code in self.codes:
+        for code in self.codes if self.label.joint else [self.code]:
             members = self.members.intersection(range(code.n))
             for disks in dict.fromkeys([members, members.difference(self.label.draining)]):
                 needed = max(_distance(code), len(disks) // 2 + 1)

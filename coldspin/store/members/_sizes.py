@@ -1,6 +1,7 @@
 """How much each disk may hold: as set, else as remembered, else as its file system allows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from coldspin.store._options import DEFAULT_DISK_BYTES, Environment, Options
 from coldspin.store.format import MIN_DISK_BYTES, Ledger, Swap
@@ -29,24 +30,31 @@ class Sizes:
         remembered = dict(enumerate(known))
         if swap and findings[swap.disk].name == swap.target:
             remembered[swap.disk] = swap.target_bytes
-        self.by_disk = [
-            self._set(disk, finding)
-            or remembered.get(disk)
-            or _measured(finding, self._findings)
-            or self.default
-            for disk, finding in enumerate(findings)
-        ]
+        self.by_disk: list[int] = []
+        for disk, finding in enumerate(findings):
+            # A folder that only stands in for a missing disk says nothing of its size.
+            is_found = finding.identity or disk not in remembered
+            self.by_disk.append(
+                (self._set(disk, finding) if is_found else options.disk_bytes)
+                or remembered.get(disk)
+                or _measured(finding, self._findings.values())
+                or self.default
+            )
         # Set to less than they had, which the data on them may not allow.
         self.shrunk = {d for d, size in enumerate(self.by_disk) if size < remembered.get(d, 0)}
 
-    def with_new(self, findings: Mapping[int, Finding]) -> list[int]:
+    def with_new(self, findings: Mapping[int, Finding], used: Sequence[int]) -> list[int]:
         """All the sizes, were these folders added or put in the place of others."""
-        sizes, together = dict(enumerate(self.by_disk)), self._findings | dict(findings)
+        sizes = dict(enumerate(self.by_disk))
+        staying = {d: replace(each, stored_bytes=used[d]) for d, each in self._findings.items()}
+        together = (staying | dict(findings)).values()
         for disk, finding in findings.items():
-            # One that has a ledger is the disk that it was, and its free space says nothing.
-            old, measured = sizes.get(disk), not finding.ledger and _measured(finding, together)
-            if old and measured and abs(measured - old) <= old * _ALIKE_SHARE:
-                measured = old
+            old, measured = sizes.get(disk), _measured(finding, together)
+            if old and measured:
+                # What is free on a shared file system comes and goes.
+                is_shared = len(_sharing(finding, together)) > 1
+                is_alike = abs(measured - old) <= old * _ALIKE_SHARE
+                measured = old if is_alike or (is_shared and measured < old) else measured
             sizes[disk] = self._set(disk, finding) or measured or old or self.default
         return [sizes[disk] for disk in range(len(sizes))]
 
@@ -58,12 +66,17 @@ class Sizes:
         return self._environment.set_bytes(disk, finding.name) or self._options.disk_bytes
 
 
-def _measured(finding: Finding, findings: Mapping[int, Finding]) -> int | None:
-    """Folders on one file system share what is free there."""
-    if not (space := finding.free_space):
+def _sharing(finding: Finding, findings: Iterable[Finding]) -> list[Finding]:
+    own = finding.free_space and finding.free_space.file_system
+    return [each for each in findings if each.free_space and each.free_space.file_system == own]
+
+
+def _measured(finding: Finding, findings: Iterable[Finding]) -> int | None:
+    """Folders on one file system get equal shares of what is free there and what they hold."""
+    if not finding.free_space:
         return None
-    spaces = filter(None, (each.free_space for each in findings.values()))
-    sharers = sum(each.file_system == space.file_system for each in spaces)
-    size = max(MIN_DISK_BYTES, space.free_bytes // sharers + finding.stored_bytes)
+    sharing = _sharing(finding, findings)
+    total = finding.free_space.free_bytes + sum(each.stored_bytes for each in sharing)
+    size = max(MIN_DISK_BYTES, total // len(sharing))
     dropped_bits = size.bit_length() - _SIGNIFICANT_BITS
     return size >> dropped_bits << dropped_bits

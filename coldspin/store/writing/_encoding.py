@@ -27,6 +27,8 @@ def shards_needed(holders: int, contents_bytes: int, distance: int) -> int:
 
 def cut(payload: Sequence[Bytes], disks: Sequence[int], height: int) -> dict[int, Bytes]:
     """Each data disk's part of a row, padded with zeros."""
+    if sum(map(len, payload)) > height * len(disks):
+        raise RuntimeError("a row is too low for its payload")
     return dict(zip(disks, _pieces(payload, height), strict=False))
 
 

@@ -48,9 +48,11 @@ class OpenStripes:
         stripe = table.by_id.get(slot.stripe_id or 0)
         if stripe is None or stripe.id not in table.open or table.missing_from(stripe):
             return None
-        if table.placement.is_outdated(stripe):
+        # Since it was begun the disks may have changed, and with them the form of a row.
+        placement = table.placement
+        if placement.is_outdated(stripe) or not (stripe.landing or placement.appends_at_home):
             return None
-        limit = self._catalog.placement.chunk_limit(geometry_of(stripe))
+        limit = placement.chunk_limit(geometry_of(stripe))
         is_short = slot.entries < _MAX_ENTRIES and slot.contents_bytes < _MAX_CONTENTS_BYTES
         return stripe if is_short and stripe.length + height <= limit else None
 

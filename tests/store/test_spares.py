@@ -1,0 +1,111 @@
+"""Folders that a disk has left, or has not reached yet, must never pass for it."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+from coldspin.store._errors import NoSpareError, OpenError
+
+
+@contextmanager
+def started_without(shelf, *folders):
+    shelf.close()
+    for folder in folders:
+        folder.rename(shelf.root / f"unmounted {folder.name}")
+        folder.mkdir()
+    yield shelf.open()
+    shelf.work()
+    shelf.close()
+    for folder in folders:
+        folder.rmdir()
+        (shelf.root / f"unmounted {folder.name}").rename(folder)
+    shelf.open()
+
+
+def test_a_replaced_drive_does_not_come_back_while_its_successor_is_unmounted(shelf):
+    store = shelf.open(code="rs-5-4")
+    shelf.fill(5)
+    spares = [shelf.add_spare(), shelf.add_spare()]
+    for disk in (0, 1):
+        store.fail(disk)
+        store.swap(disk)
+        shelf.work()
+    shelf.put("later", 3 << 20)
+    store.flush()
+    with started_without(shelf, *spares) as store:
+        assert store.power.failed() == {0, 1}
+    assert (shelf.store.diagnose().health, shelf.stored()) == ("ok", shelf.expected)
+
+
+def test_half_a_copy_does_not_become_the_disk_while_that_is_unmounted(shelf):
+    store = shelf.open(code="rs-5-4", disk_bytes=2 << 20)
+    shelf.fill()
+    spare = shelf.add_spare()
+    store.fail(0)
+    store.swap(2)
+    while len(list(spare.glob("chunks/*"))) < 3:
+        store.maintain()
+    with started_without(shelf, shelf.folder(2)) as store:
+        assert store.power.failed() == {0, 2}
+    shelf.work()
+    assert (shelf.store.disks()[2].folder, shelf.stored()) == (str(spare), shelf.expected)
+
+
+def test_used_disks_among_the_spares_do_not_decide_which_array_this_is(shelf, other_shelf):
+    for each, code in ((shelf, "rs-3-2"), (other_shelf, "rs-6-4")):
+        each.open(code=code)
+        each.put("key", len(code) + each.store.code.n)
+        each.close()
+    for disk in range(6):
+        shutil.copytree(other_shelf.folder(disk), shelf.root / f"spare {disk}")
+    shelf.open()
+    assert shelf.stored() == shelf.expected
+    shelf.close()
+    shelf.remove(range(3), index=True)
+    with pytest.raises(OpenError, match=r"the spare .* holds one"):
+        shelf.open()
+
+
+def test_the_two_drives_of_a_swap_may_change_places(shelf):
+    store = shelf.open(code="rs-5-3", disk_bytes=2 << 20)
+    shelf.fill()
+    spare = shelf.add_spare()
+    (shelf.folder(2) / "old drive").touch()
+    store.swap(2)
+    while len(list(spare.glob("chunks/*"))) < 3:
+        store.maintain()
+    shelf.close()
+    spare.rename(shelf.root / "out")
+    shelf.folder(2).rename(spare)
+    (shelf.root / "out").rename(shelf.folder(2))
+    shelf.open()
+    shelf.work()
+    assert {path.name for path in spare.iterdir()} == {"old drive", "retired", "chunks"}
+    assert (shelf.store.diagnose().health, shelf.stored()) == ("ok", shelf.expected)
+
+
+def test_a_disk_that_is_mounted_late_is_expected_where_it_last_was(shelf):
+    store = shelf.open(code="rs-5-3")
+    shelf.fill(5)
+    spare, _ = shelf.add_spare(), shelf.add_spare()
+    store.swap(1)
+    shelf.work()
+    shelf.close()
+    spare.rename(shelf.root / "unmounted")
+    spare.mkdir()
+    store = shelf.open()
+    (shelf.root / "unmounted").replace(spare)
+    store.restore(1)
+    assert store.diagnose().health == "ok"
+
+
+def test_a_spare_with_somebody_s_files_is_not_free(shelf):
+    store = shelf.open(code="rs-5-3")
+    spare = shelf.add_spare()
+    (spare / "lost+found").mkdir()
+    (spare / "ledger").write_text("my accounts")
+    with pytest.raises(NoSpareError, match="is not empty: it holds 'ledger'"):
+        store.swap(1)
+    (spare / "ledger").unlink()
+    store.swap(1)
