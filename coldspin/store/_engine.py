@@ -88,7 +88,7 @@ class Engine:
         left, total = catalog.outdated_bytes, self.bookkeeper.reshape_bytes
         if roster.job and catalog.roster is not roster:
             left = total
-        if (swap := roster.label.swap) and self._array.disks[swap.disk].bay.name != swap.target:
+        if (swap := roster.label.swap) and not self._array.is_swapped():
             left += copier.bytes_left() if copier else catalog.stripes.used[swap.disk]
         return max(0, total - left), max(total, left)
 

@@ -77,7 +77,7 @@ class Membership:
         """With a spare, the old folder is not touched, and not asked either."""
         array = self._array
         swap = array.roster.label.swap
-        if swap and swap.disk == disk and disk in array.healthy():
+        if swap and swap.disk == disk and disk in array.healthy() and not array.is_swapped():
             raise DiskConflictError(
                 f"disk {disk} is being copied to {swap.target}; let that end, or call it off"
             )
@@ -89,12 +89,13 @@ class Membership:
         self._engine.record()
         if swap and swap.disk == disk and not self._engine.doubt:
             self._engine.bookkeeper.change(self._engine.next_roster(swap=None))
+        generation = max((copy.generation for copy in array.ledgers if copy), default=0)
         if spare:
             array.move(disk, volume)
         self._wait_for_late_changes(disk, "replaced")
         array.ledgers[disk] = None
         self._change(disk, "replaced", lambda volume: make_blank(volume, array.labels[disk]))
-        array.replaced_at[disk] = self._engine.catalog.ids.next()
+        array.replaced_at[disk] = generation + 1
         self._bring_in(disk, "replace", f"replaced by {volume.name if spare else 'a blank disk'}")
 
     def sizes_with(self, disk: int, finding: Finding) -> list[int]:

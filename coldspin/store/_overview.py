@@ -101,7 +101,7 @@ def disk_facts(array: Array, engine: Engine) -> list[DiskFacts]:
     facts = []
     for number, disk in enumerate(array.disks[: roster.count]):
         done, left = repairer.done[number], waiting.get(number, 0)
-        is_copied = swap and swap.disk == number and disk.bay.name != swap.target
+        is_copied = swap and swap.disk == number and not array.is_swapped()
         facts.append(
             DiskFacts(
                 writable=number in writable,

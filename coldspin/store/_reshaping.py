@@ -88,11 +88,7 @@ class Reshaping:
             self._change(
                 self._engine.next_roster(draining=tuple(d for d in label.draining if d != disk))
             )
-        elif (
-            label.swap
-            and label.swap.disk == disk
-            and array.disks[disk].bay.name != label.swap.target
-        ):
+        elif label.swap and label.swap.disk == disk and not array.is_swapped():
             self._change(self._engine.next_roster(swap=None))
         else:
             raise DiskConflictError(f"disk {disk} is being neither drained nor copied")

@@ -46,34 +46,26 @@ class Swapping:
         size = Membership(array, engine).sizes_with(disk, finding)[disk]
         prepare(array, [(volume, partial(make_blank, label=array.labels[disk]))])
         engine.plan_move(engine.catalog.stripes.used[disk])
-        self._record(Swap(disk, array.disks[disk].bay.name, volume.name, size))
+        source, source_bytes = array.disks[disk].bay.name, array.sizes.by_disk[disk]
+        self._record(Swap(disk, source, source_bytes, volume.name, size))
         log.info("disk %d is copied to %s", disk, volume.name)
         array.power.note("swap", f"it is copied to {volume.name}", disk)
 
     def is_due(self) -> bool:
         """Whether `step` has something to do."""
-        array, swap, copier = (
-            self._array,
-            self._array.roster.label.swap,
-            self._engine.maintenance.copier,
-        )
-        if not swap:
+        array, work = self._array, self._engine.maintenance
+        if not (swap := array.roster.label.swap):
             return array.spare is not None
-        if array.disks[swap.disk].bay.name == swap.target:
-            return swap.disk not in self._engine.maintenance.repairer.waiting()
-        return not array.spare or bool(
-            copier and copier.spare is array.spare and copier.is_caught_up
-        )
+        if array.is_swapped():
+            return bool(array.ledgers[swap.disk]) and swap.disk not in work.repairer.waiting()
+        is_copied = work.copier and work.copier.spare is array.spare and work.copier.is_caught_up
+        return not array.spare or bool(is_copied)
 
     def step(self) -> None:
-        array, swap, copier = (
-            self._array,
-            self._array.roster.label.swap,
-            self._engine.maintenance.copier,
-        )
-        if not swap:
+        array, copier = self._array, self._engine.maintenance.copier
+        if not (swap := array.roster.label.swap):
             self._let_go_of_spare()
-        elif array.disks[swap.disk].bay.name == swap.target:
+        elif array.is_swapped():
             self._conclude(swap)
         elif array.spare and copier:
             self._switch(swap, copier)
@@ -96,10 +88,8 @@ class Swapping:
                 array.move(number, copier.spare.bay.volume)
                 self._let_go_of_spare()
                 take_inventory(engine.catalog, {number: listing})
-                sizes = [
-                    swap.target_bytes if d == number else s
-                    for d, s in enumerate(array.sizes.by_disk)
-                ]
+                sizes = list(array.sizes.by_disk)
+                sizes[number] = swap.target_bytes
                 bookkeeper.resize({number: Finding(swap.target)}, sizes)
                 Membership(array, engine).put_in_service(
                     number, "swap", f"it is in {swap.target} now"
@@ -113,9 +103,8 @@ class Swapping:
         """The old folder is emptied only if the new one lacks nothing."""
         array, number, catalog = self._array, swap.disk, self._engine.catalog
         self._engine.bookkeeper.make_ready()
-        ledger = array.ledgers[number]
-        is_whole = ledger and number in array.writable() and not catalog.stripes.missing[number]
-        if ledger:
+        is_whole = number in array.writable() and not catalog.stripes.missing[number]
+        if ledger := array.ledgers[number]:
             array.replaced_at[number] = ledger.generation
         if is_whole and (old := self._volume(swap.source)):
             with suppress(OSError):

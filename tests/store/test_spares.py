@@ -109,3 +109,15 @@ def test_a_spare_with_somebody_s_files_is_not_free(shelf):
         store.swap(1)
     (spare / "ledger").unlink()
     store.swap(1)
+
+
+def test_a_spare_that_takes_no_ledger_does_not_end_the_swap(shelf):
+    store = shelf.open([4 << 20] * 5, code="rs-5-3")
+    shelf.fill(5)
+    spare = shelf.add_spare(32 << 20)
+    store.swap(2)
+    (spare / "ledger.new").mkdir()
+    shelf.work()
+    assert (store.diagnose().health, store.overview().reshape.running) == ("degraded", True)
+    disk = shelf.seal().disks()[2]
+    assert (disk.folder, disk.size_bytes) == (str(shelf.folder(2)), 4 << 20)

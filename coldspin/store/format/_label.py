@@ -8,7 +8,7 @@ from xxhash import xxh3_64_intdigest
 
 from coldspin.codecs import Code
 from coldspin.store._errors import CorruptError, OpenError
-from coldspin.store.format._ledger import MIN_DISK_BYTES
+from coldspin.store.format._ledger import DiskBytes
 from coldspin.store.format._packing import FORMAT_VERSION, Count, DiskNumber, seal, unseal
 
 Layout = Literal["spread", "packed"]
@@ -19,8 +19,9 @@ class Swap(Struct, frozen=True):
 
     disk: DiskNumber
     source: str
+    source_bytes: DiskBytes
     target: str
-    target_bytes: Annotated[int, Meta(ge=MIN_DISK_BYTES)]
+    target_bytes: DiskBytes
 
 
 class Label(Struct, frozen=True, omit_defaults=True):

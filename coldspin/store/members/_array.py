@@ -180,6 +180,11 @@ class Array:
     def with_room(self) -> frozenset[int]:
         return frozenset(disk for disk in self.writable() if not self.disks[disk].full_because)
 
+    def is_swapped(self) -> bool:
+        """Whether a swap is under way, and its disk is in the new folder already."""
+        swap = self.roster.label.swap
+        return swap is not None and self.disks[swap.disk].bay.name == swap.target
+
     def last_folders(self) -> dict[int, str]:
         """Where each disk was when it last worked."""
         present = {disk: storable_name(self.disks[disk].bay.name) for disk in self.healthy()}

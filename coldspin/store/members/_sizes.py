@@ -28,8 +28,9 @@ class Sizes:
         self._findings = dict(enumerate(findings))
         known = (ledger.sizes or [ledger.disk_bytes] * len(findings)) if ledger else ()
         remembered = dict(enumerate(known))
-        if swap and findings[swap.disk].name == swap.target:
-            remembered[swap.disk] = swap.target_bytes
+        if swap:
+            is_swapped = findings[swap.disk].name == swap.target
+            remembered[swap.disk] = swap.target_bytes if is_swapped else swap.source_bytes
         self.by_disk: list[int] = []
         for disk, finding in enumerate(findings):
             # A folder that only stands in for a missing disk says nothing of its size.
