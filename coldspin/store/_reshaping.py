@@ -193,10 +193,11 @@ class Reshaping:
                 f"{len(placement.space.disks)} disks would be left, which cannot hold the parity "
                 f"of {new.code.name} and any data; reshape to a smaller code instead"
             )
-        if not placement.holds(live_bytes, self._catalog.stripes.overhead_bytes):
+        if not placement.holds(live_bytes, overhead_bytes := self._catalog.stripes.overhead_bytes):
             raise ArrayFullError(
-                f"the data would not fit: {live_bytes} bytes are stored, and the array would "
-                f"hold at most {placement.capacity_bytes()}. Nothing was changed"
+                f"the data would not fit: it takes {live_bytes} bytes and {overhead_bytes} of "
+                f"padding, and the array would hold {placement.capacity_bytes()}. "
+                "Nothing was changed"
             )
 
     def _check_reachable(self, new: Roster, places: Mapping[int, Place]) -> None:

@@ -43,6 +43,9 @@ class Swapping:
             raise DiskConflictError(f"disk {disk} is leaving the array, and needs no spare")
         if lack := shortfall(array.roster.quorums(), array.writable()):
             raise UnavailableError(f"{lack} can be written. Nothing was changed")
+        if array.spare and array.spare.bay.may_still_change:
+            raise DiskConflictError(f"a write to {array.spare.bay.name} has not returned")
+        self._let_go_of_spare()
         size = Membership(array, engine).sizes_with(disk, finding)[disk]
         prepare(array, [(volume, partial(make_blank, label=array.labels[disk]))])
         engine.plan_move(engine.catalog.stripes.used[disk])
@@ -55,7 +58,7 @@ class Swapping:
         """Whether `step` has something to do."""
         array, work = self._array, self._engine.maintenance
         if not (swap := array.roster.label.swap):
-            return array.spare is not None
+            return array.spare is not None and not array.spare.bay.may_still_change
         if array.is_swapped():
             return bool(array.ledgers[swap.disk]) and swap.disk not in work.repairer.waiting()
         is_copied = work.copier and work.copier.spare is array.spare and work.copier.is_caught_up
@@ -116,7 +119,6 @@ class Swapping:
         array.power.note("swap", f"{swap.source} {advice}", number)
 
     def _record(self, swap: Swap | None) -> None:
-        self._let_go_of_spare()
         self._engine.bookkeeper.change(self._engine.next_roster(swap=swap))
 
     def _let_go_of_spare(self) -> None:

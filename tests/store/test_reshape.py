@@ -258,3 +258,15 @@ def test_a_reshape_that_has_begun_ends_without_most_of_the_old_disks(shelf):
     assert store.drain(0, is_trial=True).failures_survived == 0
     shelf.work()
     assert (is_moving(store), shelf.stored()) == (False, shelf.expected)
+
+
+@pytest.mark.parametrize("layout", ["spread", "packed"])
+def test_no_write_waits_for_much_of_a_move_while_clients_overwrite(shelf, layout):
+    store = shelf.open(code="rs-6-4", layout=layout, disk_bytes=8 * MIB)
+    shelf.fill(75, 200_000)
+    total = store.drain(1).move_bytes
+    for number, _ in enumerate(steps(shelf, 1)):
+        before = store.overview().reshape.done
+        shelf.put(f"churn {number % 3}", 200_000)
+        assert store.overview().reshape.done - before < total / 8
+    assert shelf.stored() == shelf.expected

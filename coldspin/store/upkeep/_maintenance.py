@@ -199,23 +199,30 @@ class Maintenance:
         return len(outdated) > sum(each in outdated for each in self.settler.ruined)
 
     def _move_until_there_is_room(self) -> bool:
-        """A write does not wait for the end of a long move, if that frees room as it goes."""
-        table, has_moved = self._catalog.stripes, False
-        while table.outdated and not self._has_room():
+        """A write does not wait for the end of a long move. False if that frees no room."""
+        if not self._catalog.stripes.outdated:
+            return False
+        least_room = -math.inf
+        if self._room_for_writes() < 0:
+            self._end_settling()
+        while (room := self._room_for_writes()) < 0:
+            if not self.settling:
+                if room <= least_room:
+                    return False
+                least_room = room
             self._check_running()
             self._setbacks.attempt("repair", self._repair_step)
             self._catalog.sync(only_if_due=True)
             if not self._settle_step():
                 return False
-            has_moved = True
-        return has_moved or bool(table.outdated)
+        return True
 
-    def _has_room(self) -> bool:
-        """For some rows more, so that not every write of a long upload has to ask."""
+    def _room_for_writes(self) -> int:
+        """On the fullest disk, beyond a stripe: not every piece of an upload should have to ask."""
         placement, table = self._catalog.placement, self._catalog.stripes
         disks = self._array.writable() & placement.space.disks - placement.space.small_disks
-        wanted = placement.stripe_chunk_bytes
-        return all(table.used[disk] + wanted <= placement.limits[disk].write for disk in disks)
+        room = min((placement.limits[disk].write - table.used[disk] for disk in disks), default=0)
+        return room - placement.stripe_chunk_bytes
 
     def _make_room(self) -> bool:
         """False if there was nothing new to try."""
@@ -297,7 +304,7 @@ class Maintenance:
 
     def _copy_step(self) -> bool:
         """Nothing writes format 1, so those stripes are moved first."""
-        spare = self._array.spare
+        spare = self._array.spare if self._array.roster.label.swap else None
         if self.copier and self.copier.spare is not spare:
             self.copier.stop()
             self.copier = None
@@ -360,10 +367,11 @@ class Maintenance:
             roster, placement = self._catalog.roster, self._catalog.placement
             return self._writer.client_writes, self._array.with_room(), roster, placement
 
-        before = circumstances()
+        before, outdated = circumstances(), len(self._catalog.stripes.outdated)
         yield from self.settler.run(reason, least_waste, width)
         self._settled_at, self._settling_stopped = self._array.clock.now(), None
-        if before == circumstances():
+        is_part = 0 < len(self._catalog.stripes.outdated) < outdated
+        if before == circumstances() and not is_part:
             self._settled_state = self._state()
 
     def _scrub_step(self) -> bool:

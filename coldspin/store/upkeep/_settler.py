@@ -78,6 +78,7 @@ class Settler:
         self._width_plan = self._new_width_plan()
         self._batch = _Batch()
         self._copied: list[int] = []
+        self._tried: set[int] = set()
         self._rows_since_ledger = 0
         self._problem: ColdspinError | None = None
 
@@ -123,7 +124,7 @@ class Settler:
         victims = Victims(list(only))
         if not only:
             victims = choose_victims(
-                catalog, width, least_waste, self._array.with_room(), self.ruined
+                catalog, width, least_waste, self._array.with_room(), self.ruined, self._tried
             )
         count = sum(len(stripe.segments) for stripe in victims.stripes)
         if not (count or width != catalog.stripes.width):
@@ -185,6 +186,8 @@ class Settler:
         with catalog.lock:
             self._copied = list(catalog.stripes.by_id)
         self._retire_emptied()
+        with catalog.lock:
+            self._tried = table.outdated & {*self._tried, *(each.id for each in victims.stripes)}
         yield from self._seal()
 
     def _is_still_due(self, stripe: Stripe, victims: Victims) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence, Set
 from functools import partial
+from heapq import nsmallest
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ ROUTINE_WASTE = 0.25
 THOROUGH_WASTE = 0.10
 _CROWDED_WASTE = 0.01
 _RELIEF_SHARE = 0.75
+# A long move goes in short runs, so that logs and gaps which come meanwhile get their turn.
+_FEWEST_OUTDATED, _MOST_OUTDATED = 8, 64
 
 
 class Victims(NamedTuple):
@@ -45,11 +48,17 @@ class Columns:
 
 
 def choose_victims(
-    catalog: Catalog, width: int, least_waste: float, writable: Set[int], ruined: Set[int]
+    catalog: Catalog,
+    width: int,
+    least_waste: float,
+    writable: Set[int],
+    ruined: Set[int],
+    tried: Set[int],
 ) -> Victims:
     """The most wasteful come first, since emptying them makes room for the others.
 
     `ruined` stripes are beyond repair, and go once nothing unreadable in them is needed.
+    Outdated ones that were `tried` in vain come after the others.
     Only settling drops a segment, so the stripes can be gone through without the lock.
     """
     placement, table = catalog.placement, catalog.stripes
@@ -60,7 +69,7 @@ def choose_victims(
     is_whole, may_move = writable >= placement.space.disks, has_room_to_move(catalog, writable)
     wasteful: list[tuple[float, float, Stripe]] = []
     landed: list[Stripe] = []
-    outdated: list[tuple[tuple[bool, float, int], Stripe]] = []
+    outdated: list[tuple[tuple[bool, bool, float, int], Stripe]] = []
     misplaced: list[Stripe] = []
     last: list[Stripe] = []
     small: list[Stripe] = []
@@ -71,8 +80,11 @@ def choose_victims(
         is_repair = stripe.format < FORMAT_VERSION and stripe.id in damaged
         if stripe.landing:
             landed.append(stripe)
+        elif stripe.id in must_move and (stripe.id in ruined or waste == 1):
+            misplaced.append(stripe)
         elif stripe.id in must_move and (may_move or is_repair):
-            outdated.append(((not is_repair, -round(waste, 1), stripe.segments[0].id), stripe))
+            rank = stripe.id in tried, not is_repair, -round(waste, 1), stripe.segments[0].id
+            outdated.append((rank, stripe))
         elif stripe.id in ruined or (is_whole and not placement.is_regular(stripe, width)):
             # Narrowing fills the disks that stay, so their logs should have left them first.
             (last if gain < 0 else misplaced).append(stripe)
@@ -94,7 +106,8 @@ def choose_victims(
         chosen.append(stripe)
         excess -= gain
     for_waste = frozenset(stripe.id for stripe in chosen)
-    chosen += misplaced + [stripe for _, stripe in sorted(outdated, key=itemgetter(0))]
+    share = min(_MOST_OUTDATED, max(_FEWEST_OUTDATED, len(stripes) // 32))
+    chosen += misplaced + [stripe for _, stripe in nsmallest(share, outdated, key=itemgetter(0))]
     last += small if chosen or landed or last else []
     return Victims(chosen + landed + last, for_waste)
 
