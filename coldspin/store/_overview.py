@@ -87,7 +87,7 @@ def overview(array: Array, engine: Engine, pace: Pace) -> Overview:
         free_bytes=max(0, capacity - catalog.totals.live),
         disk_bytes=catalog.placement.smallest_bytes,
         width=_width(engine),
-        settle=Progress(work.settling is not None, work.settler.done, work.settler.total),
+        settle=Progress(work.settling.run is not None, work.settler.done, work.settler.total),
         scrub=Progress(work.scrub_reason is not None, work.scrubber.done, work.scrubber.total),
         rebuild=Progress(left > 0, done, done + left),
         reshape=_move(array, engine, pace),

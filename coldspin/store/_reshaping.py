@@ -112,7 +112,7 @@ class Reshaping:
             return False
         if roster.label.joint:
             return self._engine.bookkeeper.is_started
-        if table.outdated or self._engine.maintenance.settling:
+        if table.outdated or self._engine.maintenance.settling.run:
             return False
         with catalog.lock:
             begun = table.writing.values()

@@ -173,7 +173,7 @@ class Store:
         """Touches no disk. A change of health is logged."""
         engine = self.engine
         diagnosis = self._health.review(engine)
-        work = engine.maintenance.warnings() + self.setbacks.warnings()
+        work = engine.maintenance.settling.warnings() + self.setbacks.warnings()
         if self.cache and self.cache.problem:
             work.append(f"the cache takes nothing new: {self.cache.problem}")
         return replace(diagnosis, warnings=diagnosis.warnings + work)

@@ -66,7 +66,7 @@ def test_the_sleep_rule_covers_old_and_new_stripes_together(shelf):
     store.reshape(get_code("rs-10-5"), None)
     next(steps(shelf, 20))
     # A move that is under way keeps its disks spinning, and one that has stopped does not.
-    store.engine.maintenance.settling.close()
+    store.engine.maintenance.settling.end()
     for disk in (0, 1, 7):
         store.power.sleep(disk)
     with pytest.raises(SleepRefusedError, match="could not be read without disks 0, 1, 2"):

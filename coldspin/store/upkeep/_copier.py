@@ -4,7 +4,7 @@ Each is verified on its way, and decoded where the disk cannot give it. The spar
 says what is done, so a copy that is cut short goes on from there.
 """
 
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 
 from coldspin.disk_sim._disk import Disk, Files
@@ -15,10 +15,8 @@ from coldspin.store.format import FOLDER, Stripe, chunk_ids, chunk_path, files_o
 from coldspin.store.members import Array, errors_of, raise_shortage
 from coldspin.store.reading import Tally
 from coldspin.store.upkeep._mending import rewrite
-from coldspin.store.upkeep._parts import Parts
+from coldspin.store.upkeep._parts import Parts, Steps
 from coldspin.store.writing import FileWriter
-
-Steps = Generator[None, None, None]
 
 
 class SparePower:

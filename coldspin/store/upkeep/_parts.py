@@ -1,9 +1,12 @@
+from collections.abc import Generator
 from dataclasses import dataclass
 
 from coldspin.store.catalog import Bookkeeper, Catalog
 from coldspin.store.members import Array
 from coldspin.store.reading import StripeReader
 from coldspin.store.writing import RowWriter
+
+Steps = Generator[None, None, None]
 
 
 @dataclass(frozen=True)
