@@ -121,3 +121,16 @@ def test_a_spare_that_takes_no_ledger_does_not_end_the_swap(shelf):
     assert (store.diagnose().health, store.overview().reshape.running) == ("degraded", True)
     disk = shelf.seal().disks()[2]
     assert (disk.folder, disk.size_bytes) == (str(shelf.folder(2)), 4 << 20)
+
+
+def test_an_array_opens_when_all_that_is_left_of_it_lies_in_spares(shelf):
+    store = shelf.open(code="rs-2-1")
+    shelf.put("key", 100)
+    shelf.add_spare()
+    store.fail(0)
+    store.swap(0)
+    shelf.work()
+    shelf.close()
+    shelf.remove([0, 1], index=True)
+    shelf.open()
+    assert shelf.stored() == shelf.expected

@@ -50,12 +50,21 @@ def _voters(places: list[Finding], spares: list[Finding]) -> list[Finding]:
     used = [each.name for each in spares if each.has_data]
     if not used or any(each.label for each in places):
         return places
-    if any(each.is_retired for each in places):
-        return spares
+    swapped_in = list(filter(_was_swapped_in, spares))
+    if swapped_in or any(each.is_retired for each in places):
+        return swapped_in or spares
     raise OpenError(
         f"no disk is in its usual place, but the spare {used[0]} holds one. Mount the disks; list "
         "it in disk_folders if it is one of them; or else take it out of spare_folders"
     )
+
+
+def _was_swapped_in(spare: Finding) -> bool:
+    """Whether its own ledger has it as a replacement, in this very folder."""
+    if not (spare.ledger and (ledger := newest_ledger([spare.ledger]))):
+        return False
+    disk = spare.ledger.disk
+    return disk in ledger.replaced_at and ledger.folders.get(disk) == storable_name(spare.name)
 
 
 def _is_new(findings: Sequence[Finding], has_index: bool) -> bool:
