@@ -87,7 +87,7 @@ def overview(array: Array, engine: Engine, pace: Pace) -> Overview:
         free_bytes=max(0, capacity - catalog.totals.live),
         disk_bytes=catalog.placement.smallest_bytes,
         width=_width(engine),
-        settle=Progress(work.settling is not None, work.settler.done, work.settler.total),
+        settle=Progress(work.settling.run is not None, work.settler.done, work.settler.total),
         scrub=Progress(work.scrub_reason is not None, work.scrubber.done, work.scrubber.total),
         rebuild=Progress(left > 0, done, done + left),
         reshape=_move(array, engine, pace),
@@ -101,7 +101,7 @@ def disk_facts(array: Array, engine: Engine) -> list[DiskFacts]:
     facts = []
     for number, disk in enumerate(array.disks[: roster.count]):
         done, left = repairer.done[number], waiting.get(number, 0)
-        is_copied = swap and swap.disk == number and disk.bay.name != swap.target
+        is_copied = swap and swap.disk == number and not array.is_swapped()
         facts.append(
             DiskFacts(
                 writable=number in writable,

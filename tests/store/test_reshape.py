@@ -66,7 +66,7 @@ def test_the_sleep_rule_covers_old_and_new_stripes_together(shelf):
     store.reshape(get_code("rs-10-5"), None)
     next(steps(shelf, 20))
     # A move that is under way keeps its disks spinning, and one that has stopped does not.
-    store.engine.maintenance.settling.close()
+    store.engine.maintenance.settling.end()
     for disk in (0, 1, 7):
         store.power.sleep(disk)
     with pytest.raises(SleepRefusedError, match="could not be read without disks 0, 1, 2"):
@@ -244,3 +244,29 @@ def test_a_spare_that_fails_harms_nothing_and_its_swap_can_be_called_off(shelf):
     store.keep(1)
     shelf.work()
     assert (store.diagnose().warnings, is_moving(store)) == ([], False)
+
+
+def test_a_reshape_that_has_begun_ends_without_most_of_the_old_disks(shelf):
+    store = shelf.open(code="rs-4-2", disk_bytes=2 * MIB)
+    shelf.fill(20, 60_000)
+    store.reshape(get_code("rs-12-6"), None)
+    next(steps(shelf, 5))
+    store.fail(0)
+    store.fail(1)
+    store = shelf.seal()
+    shelf.put("later", 100)
+    assert store.drain(0, is_trial=True).failures_survived == 0
+    shelf.work()
+    assert (is_moving(store), shelf.stored()) == (False, shelf.expected)
+
+
+@pytest.mark.parametrize("layout", ["spread", "packed"])
+def test_no_write_waits_for_much_of_a_move_while_clients_overwrite(shelf, layout):
+    store = shelf.open(code="rs-6-4", layout=layout, disk_bytes=8 * MIB)
+    shelf.fill(75, 200_000)
+    total = store.drain(1).move_bytes
+    for number, _ in enumerate(steps(shelf, 1)):
+        before = store.overview().reshape.done
+        shelf.put(f"churn {number % 3}", 200_000)
+        assert store.overview().reshape.done - before < total / 8
+    assert shelf.stored() == shelf.expected
