@@ -14,6 +14,10 @@ from coldspin.disk_sim._sites import Site
 
 _READY_POLL_SECONDS = 0.5
 _SECTORS_WRITTEN = slice(6, 7)
+# These are done once they are synced. XFS goes on to write twice or more, 30 s apart.
+_QUIET_AFTER_A_SYNC = ("ext2", "ext3", "ext4")
+_QUIET_SECONDS = 40.0
+_LONGEST_WAIT_SECONDS = 300.0
 
 
 class Drive:
@@ -26,6 +30,7 @@ class Drive:
         self._logbook = logbook
         self._spin_up_seconds = spin_up_seconds
         self._lock = threading.Lock()
+        self._is_wanted = threading.Event()
         self._unbilled: list[float] = []
         self._command_problem: str | None
         self._state_problem: str | None
@@ -63,6 +68,10 @@ class Drive:
             finally:
                 self._lock.release()
 
+    def call_off_stop(self) -> None:
+        """Never blocks. A stop that still waits for the file system ends with the drive spinning."""
+        self._is_wanted.set()
+
     def wait_for_command(self, seconds: float) -> None:
         if self._lock.acquire(timeout=max(0.0, seconds)):
             self._lock.release()
@@ -94,6 +103,7 @@ class Drive:
     def start(self, *, is_billed: bool) -> None:
         """Raises DriverError if it did not start. `is_billed` if the energy model knows of it."""
         with self._lock:
+            self._is_wanted.clear()
             if self.record.is_stopped:
                 # Saved first, so that a process that keeps dying cannot start it for free.
                 self._count_spin_up(is_billed)
@@ -118,6 +128,8 @@ class Drive:
             except DriverError as error:
                 self._command_problem = str(error)
                 raise
+            finally:
+                self._is_wanted.clear()
             self._command_problem = None
 
     def _take(self, site: Site) -> None:
@@ -139,6 +151,8 @@ class Drive:
             run(["sync", "-f", os.path.abspath(self.site.folder)], COMMAND_SECONDS)
         except DriverError as error:
             raise DriverError(f"it is not stopped, since it could not be synced: {error}") from None
+        if not self._wait_until_quiet():
+            return
         mark, failure = self._mark(), None
         try:
             commands.stop(device)
@@ -149,6 +163,25 @@ class Drive:
             raise DriverError(f"it did not spin down: {failure or 'it ignores the command'}")
         self.record.is_stopped, self.record.stop_mark = True, mark
         self._logbook.save()
+
+    def _wait_until_quiet(self) -> bool:
+        """False if the stop was called off."""
+        mount, written = self.site.mount, self._sectors_written()
+        if not (written and mount) or mount.fstype in _QUIET_AFTER_A_SYNC:
+            return True
+        began_at = written_at = time.monotonic()
+        while not self._is_wanted.wait(_QUIET_SECONDS / 40):
+            now, before, written = time.monotonic(), written, self._sectors_written()
+            if written != before:
+                written_at = now
+            if now - written_at >= _QUIET_SECONDS:
+                return True
+            if written_at - began_at >= _LONGEST_WAIT_SECONDS:
+                raise DriverError("it is not stopped, since its file system keeps writing to it")
+        return False
+
+    def _sectors_written(self) -> str:
+        return "".join(kernel_says(self.device or "", "stat").split()[_SECTORS_WRITTEN])
 
     def _wake(self, commands: Commands, device: str) -> str | None:
         """What went wrong, if it did not start."""
@@ -221,6 +254,5 @@ class Drive:
             folder = os.stat(self.site.folder)
         except OSError:
             return None
-        written = kernel_says(self.device or "", "stat").split()[_SECTORS_WRITTEN]
         place = (self.device, folder.st_dev, folder.st_ino, folder.st_ctime_ns)
-        return " ".join(map(str, (boot, *place, *written)))
+        return " ".join(map(str, (boot, *place, self._sectors_written())))

@@ -24,6 +24,9 @@ class PowerDriver(Protocol):
     def spin_down(self, disk: int) -> None:
         """Blocks. Raises DriverError if the drive is left spinning."""
 
+    def call_off_stop(self, disk: int) -> None:
+        """Lets a `spin_down` that is under way end early, since a `spin_up` is to follow."""
+
     def spin_up(self, disk: int) -> None:
         """Blocks. Raises DriverError if the drive did not start."""
 

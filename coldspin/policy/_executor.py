@@ -382,12 +382,17 @@ class Executor:
 
     def _start(self, disks: int, reason: str, now: float) -> None:
         for disk in members(disks & self._shelf.asleep):
+            self._call_off_stop(disk)
             self._shelf.wake(disk, now)
             self._announce(now, "wake", disk, reason)
 
     def _stop(self, disk: int, reason: str, now: float) -> None:
         self._shelf.sleep(disk, now)
         self._announce(now, "sleep", disk, reason)
+
+    def _call_off_stop(self, disk: int) -> None:
+        if self._driver and self._shelf.disks[disk].phase is PowerState.SPINNING_DOWN:
+            self._driver.call_off_stop(disk)
 
     def _fail(self, disk: int, reason: str, now: float) -> None:
         log.warning("disk %d is out of service: %s", disk, reason)
@@ -399,6 +404,7 @@ class Executor:
     def _take_out(self, disk: int, now: float) -> None:
         if disk in self._unwritable:
             self._note_writability(disk, None)
+        self._call_off_stop(disk)
         self._failures[disk] += 1
         self._parked &= ~(1 << disk)
         self._shelf.interrupt(disk, Trigger.FAIL, now)

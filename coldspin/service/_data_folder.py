@@ -128,7 +128,7 @@ class Folders:
         """A disk's device is that of the folder it was found in."""
         if self.settings.power_driver is None:
             return None
-        return FolderDriver(self.drives, [volume.name for volume in volumes])
+        return FolderDriver(self.drives.by_folder, [volume.name for volume in volumes])
 
 
 def _real(folders: Sequence[Path]) -> list[Volume]:

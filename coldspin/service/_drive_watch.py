@@ -77,6 +77,8 @@ class DriveWatch:
         self._drives.locate()
         if disk in self._store.power.failed() and (drive := self._members().get(disk)):
             self._drives.make_readable([drive.site.folder])
+            # It may be another drive by now.
+            self._smart_read.pop(drive.site.folder, None)
 
     def start_free(self) -> None:
         """Likewise, before it looks among the folders that hold no disk."""

@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import zip_longest
 from pathlib import Path
@@ -113,6 +113,7 @@ class Drives:
         if self._commands:
             deadline = time.monotonic() + ANSWER_SECONDS
             for drive in self.by_folder.values():
+                drive.call_off_stop()
                 drive.wait_for_command(deadline - time.monotonic())
             self.logbook.save(self.energy(power))
 
@@ -120,15 +121,17 @@ class Drives:
 class FolderDriver:
     """The power driver for disks that lie in these folders."""
 
-    def __init__(self, drives: Drives, folders: Sequence[str]) -> None:
+    def __init__(self, drives: Mapping[str, Drive], folders: Sequence[str]) -> None:
         self._drives = {
-            disk: drive
-            for disk, name in enumerate(folders)
-            if (drive := drives.by_folder.get(name))
+            disk: drive for disk, name in enumerate(folders) if (drive := drives.get(name))
         }
 
     def spin_down(self, disk: int) -> None:
         self._drive(disk).stop()
+
+    def call_off_stop(self, disk: int) -> None:
+        if disk in self._drives:
+            self._drives[disk].call_off_stop()
 
     def spin_up(self, disk: int) -> None:
         self._drive(disk).start(is_billed=True)

@@ -102,7 +102,6 @@ def replace_disk(
         if works or spare:
             raise
         log.warning("%s", error)
-    context_of(request).watch.start_failed(disk)
     context_of(request).watch.start_free()
     if spare or (spare is None and folders.settings.spare_folders):
         try:
@@ -114,6 +113,7 @@ def replace_disk(
             return _report(request, disk)
     if works:
         _require_fault_injection(request, "replacing a disk that works")
+    context_of(request).watch.start_failed(disk)
     store.replace(disk, force=force)
     return _report(request, disk)
 

@@ -29,7 +29,9 @@ def rig_on(shelf, stopped=()):
     rig_drives = list(drives.by_folder.values())
     for drive in rig_drives:
         drive.look()
-    return Rig("coded", "rs-6-4", FolderDriver(drives, list(drives.by_folder))), rig_drives
+    return Rig(
+        "coded", "rs-6-4", FolderDriver(drives.by_folder, list(drives.by_folder))
+    ), rig_drives
 
 
 def test_the_rule_is_mended_if_too_many_are_found_stopped(shelf):

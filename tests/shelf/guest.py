@@ -14,8 +14,18 @@ import tempfile
 from pathlib import Path
 
 PROJECT = Path(__file__).resolve().parents[2]
-MODULES = ("virtio_pci", "9pnet_virtio", "9p", "crc32c_generic", "ext4", "sd_mod", "sg")
-PARAMETERS = {"scsi_debug": "add_host=6 per_host_store=1 dev_size_mb=96 delay=0", "ata_piix": ""}
+MODULES = ("virtio_pci", "9pnet_virtio", "9p", "crc32c_generic", "ext4", "xfs", "sd_mod", "sg")
+PARAMETERS = {"scsi_debug": "add_host=6 per_host_store=1 dev_size_mb=304 delay=0", "ata_piix": ""}
+TOOLS = (
+    "qemu-system-x86_64",
+    "busybox",
+    "cpio",
+    "modinfo",
+    "sg_start",
+    "hdparm",
+    "smartctl",
+    "mkfs.xfs",
+)
 PASSED = "Everything held."
 LIMIT_SECONDS = 1800
 
@@ -64,11 +74,10 @@ def make_initramfs(modules, folder):
 def main():
     root = Path(sys.argv[1] if sys.argv[1:] else "/")
     kernel = max(root.glob("boot/vmlinuz-*"), default=None)
-    tools = ("qemu-system-x86_64", "busybox", "cpio", "modinfo", "sg_start", "hdparm", "smartctl")
-    if not (kernel and all(map(shutil.which, tools))):
+    if not (kernel and all(map(shutil.which, TOOLS))):
         sys.exit(
             "This needs Debian's linux-image-amd64, qemu-system-x86, busybox-static, cpio, kmod, "
-            "sg3-utils, hdparm and smartmontools."
+            "sg3-utils, hdparm, smartmontools and xfsprogs."
         )
     modules = root / "lib/modules" / kernel.name.removeprefix("vmlinuz-")
     with tempfile.TemporaryDirectory() as name:
@@ -76,7 +85,7 @@ def main():
         with (folder / "ata.img").open("wb") as image:
             image.truncate(8 << 30)
         command = [
-            *("timeout", str(LIMIT_SECONDS), "qemu-system-x86_64", "-m", "2048", "-cpu", "max"),
+            *("timeout", str(LIMIT_SECONDS), "qemu-system-x86_64", "-m", "3072", "-cpu", "max"),
             *("-nodefaults", "-display", "none", "-serial", "stdio", "-no-reboot"),
             *("-kernel", kernel, "-initrd", make_initramfs(modules, folder)),
             *("-append", "console=ttyS0 loglevel=1 panic=-1"),

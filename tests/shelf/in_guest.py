@@ -34,10 +34,11 @@ def devices_of(model):
     return sorted(f"/dev/{each.parts[3]}" for each in names if model in each.read_text())
 
 
-def mount(device, name):
+def mount(device, name, kind):
     folder = Path("/mnt", name)
     folder.mkdir()
-    run("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0,nodiscard", device)
+    options = {"ext4": ["-E", "lazy_itable_init=0,lazy_journal_init=0,nodiscard"], "xfs": ["-K"]}
+    run(f"mkfs.{kind}", "-q", *options[kind], device)
     run("mount", "-o", "noatime", device, folder)
     return folder
 
@@ -67,7 +68,9 @@ def assert_sound(daemon):
 
 def scsi():
     devices = devices_of("scsi_debug")
-    folders = [mount(device, f"d{number}") for number, device in enumerate(devices)]
+    folders = [
+        mount(device, f"d{n}", "xfs" if n == 5 else "ext4") for n, device in enumerate(devices)
+    ]
     print(
         run(
             *AS_SERVICE, "init", *folders, "--config", CONFIG, "--data", DATA, "--layout", "spread"
@@ -79,14 +82,19 @@ def scsi():
     daemon = start()
     daemon.put("a", BLOCK)
     daemon.flush()
-    asleep = daemon.wait_for_sleepers(2)
+    began_at = time.monotonic()
+    for disk in (asleep := [4, 5]):
+        wait_until(lambda d=disk: daemon.http.post(f"/v1/disks/{d}/sleep").is_success, "leave")
+    for count, kind in ((1, "ext4"), (2, "XFS")):
+        daemon.wait_for_sleepers(count)
+        print(f"{kind}: stopped after {time.monotonic() - began_at:.0f} s")
     assert stopped(devices) == asleep
     counts = [io_counts(devices[disk]) for disk in asleep]
     Path("/proc/sys/vm/drop_caches").write_text("3")
     ways = {assert_sound(daemon) for _ in range(3)}
     assert ways == {"decoded"}, ways
     time.sleep(WRITEBACK_SECONDS)
-    print(f"stop and decode: the policy stopped disks {asleep}, and reads are decoded")
+    print(f"stop and decode: disks {asleep} stay stopped, and reads are decoded")
     print(daemon.cli("disk", "list").stdout.decode())
     assert all(disk["smart"] and disk["serial"] for disk in daemon.disks())
 
@@ -103,6 +111,7 @@ def scsi():
     wait_until(lambda: daemon.disks()[asleep[0]]["outside_wakes"], "the outside wake", 60)
     print(f"outside wake: shown after {time.monotonic() - woken_at:.0f} s")
     daemon.wait_for_sleepers(2)
+    print("the policy has stopped it again")
 
     daemon.kill()
     assert len(stopped(devices)) == 2
@@ -124,7 +133,7 @@ def scsi():
 def ata():
     """qemu's disk takes the stop command, and goes on saying that it spins."""
     (device,) = devices_of("QEMU HARDDISK")
-    folders = [mount(device, "ata"), Path("/mnt/memory")]
+    folders = [mount(device, "ata", "ext4"), Path("/mnt/memory")]
     folders[1].mkdir()
     settings = {"code": "rs-2-1", "power_driver": "hdparm", "disk_folders": list(map(str, folders))}
     config = Path("/run/ata.toml")

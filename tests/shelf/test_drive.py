@@ -1,13 +1,19 @@
 """One drive, against stand-ins for the tools."""
 
+from dataclasses import replace
+
 import pytest
 
+from coldspin.disk_sim import _drive
 from coldspin.disk_sim._drive import Drive
 from coldspin.disk_sim._drivers import COMMANDS
 from coldspin.disk_sim._logbook import Logbook
+from coldspin.disk_sim._machine import Mount
 from coldspin.disk_sim._programs import DriverError, run
 from coldspin.disk_sim._sites import Site
 from coldspin.disk_sim._smart import read_smart
+from coldspin.service._drives import FolderDriver
+from tests.policy.rig import Rig
 
 WAKE = "hdparm --read-sector 0"
 
@@ -117,6 +123,49 @@ def test_a_start_that_leaves_it_not_ready_has_failed(rig):
     with pytest.raises(DriverError, match="did not spin up: it stays not ready"):
         drive.start(is_billed=True)
     assert drive.record.is_stopped
+
+
+@pytest.fixture
+def on_xfs(rig, monkeypatch):
+    """Returns the shelf, the drive, and the counts of written sectors that the kernel will give."""
+    shelf, drive = rig("sg_start")
+    drive.move_to(replace(drive.site, mount=Mount(drive.site.folder, fstype="xfs")))
+    counts, last = [], [0]
+
+    def kernel_says(device, attribute):
+        last[:] = [counts.pop(0)] if counts else last
+        return f"0 0 0 0 0 0 {last[0]} 0"
+
+    monkeypatch.setattr(_drive, "kernel_says", kernel_says)
+    monkeypatch.setattr(_drive, "_QUIET_SECONDS", 0.04)
+    return shelf, drive, counts
+
+
+def test_a_file_system_that_writes_on_after_a_sync_is_waited_for(on_xfs, monkeypatch):
+    shelf, drive, counts = on_xfs
+    counts += range(100)
+    drive.stop()
+    assert (shelf.stopped(), counts, drive.is_untouched()) == ([0], [], False)
+    drive.look()
+    assert drive.is_untouched()
+    counts.append(100)
+    assert not drive.is_untouched()
+
+    drive.start(is_billed=True)
+    monkeypatch.setattr(_drive, "_LONGEST_WAIT_SECONDS", 0.01)
+    counts += range(100_000)
+    with pytest.raises(DriverError, match="keeps writing"):
+        drive.stop()
+    assert shelf.stopped() == []
+
+
+def test_a_wake_does_not_wait_for_the_file_system(on_xfs, monkeypatch):
+    shelf, drive, _ = on_xfs
+    monkeypatch.setattr(_drive, "_QUIET_SECONDS", 1e6)
+    power = Rig("always-on", "rs-6-4", FolderDriver({"a": drive}, ["a"])).power
+    power.sleep(0)
+    power.wait(power.hold([0], "a test"))
+    assert (power.is_spinning(0), shelf.stops(0), drive.record.spin_ups) == (True, 0, 0)
 
 
 def test_a_unit_attention_is_no_answer(rig):
