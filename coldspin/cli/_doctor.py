@@ -25,20 +25,22 @@ def doctor(
 
     With no file named, it takes ./coldspin.toml. Exits with 1 if there is an error.
     """
-    from coldspin.cli._findings import Finding, examine
+    from coldspin.cli._findings import Finding, examine, examine_file
     from coldspin.service._settings import load_settings
 
     if not (config or data) and DEFAULT_CONFIG.exists():
         config = DEFAULT_CONFIG
     try:
-        findings = examine(load_settings({"data": data}, read_config(config) if config else {}))
+        values = read_config(config) if config else {}
+        settings = load_settings({"data": data}, values)
+        findings = examine(settings)
+        if config and config.is_file():
+            findings += examine_file(config, values, settings)
     except ColdspinError as error:
         advice = (
             "correct it" if config or data else "pass --config FILE; `coldspin init` writes one"
         )
         findings = [Finding("error", "settings", str(error), advice)]
-    else:
-        findings += _exposed_secrets(config)
     counts = Counter(finding.level for finding in findings)
     if as_json:
         print(json.dumps({"ok": not counts["error"], "findings": [f._asdict() for f in findings]}))
@@ -59,13 +61,3 @@ def print_findings(findings: Sequence["Finding"]) -> None:
         for problem in alike:
             print(f"{level + ':':<8} {printable(problem)}")
         print(f"{'':<8} -> {printable(advice)}")
-
-
-def _exposed_secrets(config: Path | None) -> list["Finding"]:
-    from coldspin.cli._findings import Finding
-
-    is_open = config and config.is_file() and config.stat().st_mode & 0o004
-    if config and is_open and read_config(config).keys() & {"token", "s3_secret_key"}:
-        problem = f"every user can read the secrets in {config}"
-        return [Finding("warning", "rights", problem, "run `chmod o-r` on it")]
-    return []

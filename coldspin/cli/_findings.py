@@ -2,7 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+import stat
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -52,6 +53,21 @@ def examine(settings: Settings, *, asks_drives: bool = True) -> list[Finding]:
     if settings.real_folders:
         findings += _shelf(settings, asks_drives)
     return sorted(dict.fromkeys(findings), key=lambda finding: _LEVELS.index(finding.level))
+
+
+def examine_file(config: Path, names: Collection[str], settings: Settings) -> Iterator[Finding]:
+    """`names` are the settings in it. Its owner is taken to be the daemon's user."""
+    facts = config.stat()
+    if facts.st_mode & stat.S_IROTH and {"token", "s3_secret_key"}.intersection(names):
+        problem = f"every user can read the secrets in {config}"
+        yield Finding("warning", "rights", problem, "run `chmod o-r` on it")
+    if facts.st_uid in (0, os.geteuid()):
+        return
+    for folder in filter(os.path.isdir, [settings.data, *settings.real_folders]):
+        held = folder.stat()
+        if held.st_uid != facts.st_uid and not held.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+            problem = f"the owner of {config} cannot write to {folder}"
+            yield Finding("warning", "rights", problem, "give it to the daemon's user with `chown`")
 
 
 def _data_folder(settings: Settings) -> Iterator[Finding]:

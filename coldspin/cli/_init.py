@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from coldspin import ColdspinError
 from coldspin.cli._client import JsonOption
 from coldspin.cli._config import DEFAULT_CONFIG
 from coldspin.cli._doctor import print_findings
@@ -49,10 +50,13 @@ def init(
     findings = examine(setup.settings, asks_drives=False)
     kept = None
     if not dry_run:
-        if config.is_symlink() or config.exists():
+        if config.is_file():
             confirm(printable(f"{config} exists. Set it aside, and write a new one?"), yes)
         remarks = {disk.folder: disk.description() for disk in setup.disks}
-        kept = write_config(config, config_text(setup.summary(), setup.values, remarks))
+        try:
+            kept = write_config(config, config_text(setup.summary(), setup.values, remarks))
+        except OSError as error:
+            raise ColdspinError(f"{config} cannot be written: {error.strerror}") from None
     if as_json:
         report = {
             "config": None if dry_run else str(config),

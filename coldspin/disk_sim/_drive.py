@@ -69,7 +69,7 @@ class Drive:
                 self._lock.release()
 
     def call_off_stop(self) -> None:
-        """Never blocks. A stop that still waits for the file system ends with the drive spinning."""
+        """Never blocks. A stop that still waits for the file system leaves it spinning."""
         self._is_wanted.set()
 
     def wait_for_command(self, seconds: float) -> None:

@@ -152,7 +152,8 @@ class Engine:
             if is_saved:
                 self._folder.leave_digest(catalog.database)
                 table = catalog.stripes
-                leave_note(self._array, lambda disk: table.retired[disk] | table.dead[disk])
+                untidy = {d for d, files in enumerate(table.retired) if files or table.dead[d]}
+                leave_note(self._array, untidy)
 
     def _start(self) -> None:
         for disk, count in self.maintenance.repairer.waiting().items():

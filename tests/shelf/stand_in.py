@@ -86,7 +86,7 @@ class StandInShelf:
             "disk_size": "16MiB",
             "power_driver": self.driver,
             "policy": "always-on",
-            "poll_seconds": 0.1,
+            "poll_seconds": 0.25,
             "fault_injection": False,
         } | settings
         lines = (

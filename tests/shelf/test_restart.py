@@ -49,23 +49,6 @@ def test_clean_restarts_wake_nothing_and_keep_the_full_protection(make_shelf, dr
     assert [daemon.get(f"run{run}").content for run in range(2)] == [DATA, DATA[1:]]
 
 
-def test_files_that_wait_on_a_sleeper_are_still_counted_and_removed(sas):
-    daemon = sas.start(policy="coded")
-    daemon.put("landed", DATA)
-    daemon.flush()
-    daemon.put("landed", DATA[1:])
-    used = [disk["used_bytes"] for disk in daemon.disks()]
-    sas.put_to_sleep(daemon, 4, 5)
-    daemon.stop()
-    daemon = sas.start()
-    assert [disk["used_bytes"] for disk in daemon.disks()][4:] == used[4:]
-    daemon.delete("landed")
-    daemon.flush()
-    daemon.flush()
-    on_disk = [sum(f.stat().st_size for f in (d / "chunks").iterdir()) for d in sas.folders]
-    assert [disk["used_bytes"] for disk in daemon.disks()] == on_disk
-
-
 def test_under_deep_a_start_wakes_just_over_half_a_few_at_a_time(make_shelf):
     shelf = make_shelf("sg_start", 10)
     settings = {"code": "rs-10-8", "disk_folders": shelf.folders, "policy": "deep"}

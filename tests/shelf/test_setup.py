@@ -224,6 +224,16 @@ def test_beside_a_running_daemon_doctor_tells_what_that_has_seen(sata):
     assert (result.returncode, b'secret"' in result.stdout) == (0, False)
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files away")
+def test_run_as_root_doctor_checks_the_folders_for_the_owner_of_the_file(sata):
+    sata.configure()
+    for path in (sata.config, *sata.folders[1:]):
+        os.chown(path, 12345, 12345)
+    sata.folders[0].chmod(0o755)
+    found = json.loads(sata.cli("doctor", "--config", sata.config, "--json").stdout)["findings"]
+    assert [each["problem"].partition(" write to ")[2] for each in found] == [str(sata.folders[0])]
+
+
 def test_a_configuration_that_cannot_be_read_is_a_finding(sata):
     sata.config.write_text("polcy = 'deep'\ndata = 'x'")
     result = sata.cli("doctor", "--config", sata.config)

@@ -98,8 +98,8 @@ class Array:
             roster.count,
         )
         self.labels = [roster.label_for(disk) for disk in range(roster.count)]
-        # While it starts: the sleepers that were not read, with the files to be removed there.
-        self.dormant = {d: f.leftovers for d, f in enumerate(findings) if f.leftovers is not None}
+        # While it starts: the sleepers that were not read.
+        self.dormant = {disk for disk, finding in enumerate(findings) if finding.is_dormant}
         self.damaged_labels: set[int] = set()
         self.outdated_labels: set[int] = set()
         self.disks = [self.new_disk(*each, self.power) for each in enumerate(volumes)]
@@ -187,7 +187,7 @@ class Array:
         writable = self.writable()
         if not self.dormant:
             return writable
-        others = writable - (self.dormant.keys() - self.power.spinning())
+        others = writable - (self.dormant - self.power.spinning())
         return writable if shortfall(self.roster.quorums(), others) else others
 
     def is_swapped(self) -> bool:
@@ -307,7 +307,7 @@ class Array:
     def _take_stock(self, number: int, finding: Finding, ledger: Ledger | None) -> None:
         """Fail the disk if its folder or the ledger says so."""
         disk = self.disks[number]
-        if finding.identity and number not in self.dormant:
+        if finding.identity and not finding.is_dormant:
             disk.reads += 2  # its label and its ledger
         if ledger and number in ledger.faults:
             disk.fail(ledger.faults[number])

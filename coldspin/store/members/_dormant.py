@@ -6,7 +6,7 @@ always read: any other run has claimed its epoch on one of those, and so shows t
 """
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence, Set
 from contextlib import suppress
 
 from msgspec import Struct
@@ -31,9 +31,8 @@ class _Disk(Struct, array_like=True):
     number: int
     epoch: int
     generation: int
-    # For a sleeper: its ledger, and the sizes of the files that wait to be removed there.
+    # Empty for a disk that the next start must read.
     ledger: bytes
-    leftovers: dict[int, int]
 
 
 class _Note(Struct, array_like=True):
@@ -42,8 +41,11 @@ class _Note(Struct, array_like=True):
     by_folder: dict[str, _Disk]
 
 
-def leave_note(array: Array, leftovers_on: Callable[[int], dict[int, int]]) -> None:
-    """After the last ledger of a clean stop. An array that is not sound gets none."""
+def leave_note(array: Array, untidy: Set[int]) -> None:
+    """After the last ledger of a clean stop. An array that is not sound gets none.
+
+    `untidy` disks have files that wait to be removed, which only a listing would find again.
+    """
     environment, roster = array.environment, array.roster
     if not (environment.drives and environment.index_folder):
         return
@@ -51,13 +53,11 @@ def leave_note(array: Array, leftovers_on: Callable[[int], dict[int, int]]) -> N
     is_whole = array.writable() == copies.keys() == roster.members
     if not is_whole or roster.job or roster.label.swap:
         return
-    to_be_read = array.power.spinning() | array.damaged_labels | array.outdated_labels
+    to_be_read = array.power.spinning() | array.damaged_labels | array.outdated_labels | untidy
     by_folder = {}
     for disk, copy in copies.items():
         ledger = b"" if disk in to_be_read or not copy.generation else write_ledger(copy)
-        leftovers = leftovers_on(disk) if ledger else {}
-        entry = _Disk(disk, copy.epoch, copy.generation, ledger, leftovers)
-        by_folder[array.disks[disk].bay.name] = entry
+        by_folder[array.disks[disk].bay.name] = _Disk(disk, copy.epoch, copy.generation, ledger)
     note = _Note(array.id, max(quorum.needed for quorum in roster.quorums()), by_folder)
     try:
         replace_durably(environment.index_folder / _NOTE, seal(pack(note)))
@@ -110,7 +110,7 @@ def _recall(note: _Note, untouched: Sequence[str]) -> dict[str, Finding]:
             is_label_intact=True,
             ledger=ledger,
             has_data=True,
-            leftovers=disk.leftovers,
+            is_dormant=True,
         )
     return findings
 

@@ -58,8 +58,8 @@ class Finding:
     free_space: FreeSpace | None = None
     # Of its chunks. Where there is a ledger, `examine` does not list them.
     stored_bytes: int = 0
-    # Only for a dormant disk, which was not read: the files that wait to be removed there.
-    leftovers: dict[int, int] | None = None
+    # It sleeps, and was not read: all this is as the last run noted it.
+    is_dormant: bool = False
 
 
 def examine(volume: Volume) -> Finding:

@@ -31,7 +31,7 @@ def resume(array: Array, database: Database, newest: Ledger | None) -> tuple[Cat
         catalog.load(position)
         if not position.is_stopped or position.open or generation != ledger.generation:
             array.dormant.clear()
-        with array.awake(array.healthy().difference(array.dormant), "the array is starting"):
+        with array.awake(array.healthy() - array.dormant, "the array is starting"):
             _Resumption(array, catalog, position, ledger).run()
     except (sqlite3.Error, CorruptError, UnavailableError) as error:
         raise UnusableIndexError(str(error)) from None
@@ -100,11 +100,9 @@ class _Resumption:
     def _list(self, looked_for: dict[int, set[int] | None]) -> dict[int, Listing]:
         """A disk that lacks an old chunk may have lost many, and is listed in full after all."""
         samples = self._oldest_chunks()
-        for disk, leftovers in self._array.dormant.items():
+        for disk in self._array.dormant:
             del looked_for[disk]
             samples.pop(disk, None)
-            self._catalog.stripes.retired[disk] = dict(leftovers)
-            self._catalog.stripes.used[disk] += sum(leftovers.values())
         found = list_chunks(self._array, {disk: [each] for disk, each in samples.items()})
         looked_for.update((disk, None) for disk, listing in found.items() if not listing)
         return list_chunks(self._array, looked_for)
