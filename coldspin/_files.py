@@ -16,6 +16,11 @@ def read_limited(path: Path, limit_bytes: int, error_type: type[ColdspinError], 
     return content
 
 
+def as_utf8(text: str) -> str:
+    """For text with a path in it, which need not be UTF-8."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def replace_durably(path: Path, content: bytes) -> None:
     """A crash leaves the old content or the new, never a part of either."""
     temporary = path.with_name(f"{path.name}.new")

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Struct, field
 
 from coldspin import ColdspinError
-from coldspin._files import read_limited, replace_durably
+from coldspin._files import as_utf8, read_limited, replace_durably
 from coldspin.disk_sim._shelf import DAY_SECONDS
 from coldspin.disk_sim._smart import Smart
 
@@ -74,7 +74,7 @@ class Logbook:
     def record_for(self, folder: str, serial: str | None) -> DriveRecord:
         """A record follows its drive. With no serial number, it is the folder's last."""
         with self._lock:
-            records = self._pages.drives
+            records, folder = self._pages.drives, as_utf8(folder)
             same = (r for r in records if (r.serial == serial if serial else r.folder == folder))
             if (record := next(same, None)) is None:
                 records.append(record := DriveRecord(folder, serial))
@@ -89,5 +89,5 @@ class Logbook:
             try:
                 replace_durably(self._path, msgspec.json.encode(self._pages))
                 self.problem = None
-            except (OSError, UnicodeError) as error:
+            except OSError as error:
                 self.problem = f"the spin-up budget and the energy count cannot be saved: {error}"

@@ -62,9 +62,14 @@ class Machine:
     def __init__(self, mounts: Sequence[Mount] = (), drives: Sequence[Device] = ()) -> None:
         self.mounts = mounts
         self._drives: dict[str, list[Device]] = defaultdict(list)
-        for drive in drives:
-            for name in {name for each in drive.family() for name in (each.name, each.kname)}:
-                self._drives[name].append(drive)
+        first_paths: dict[str, Device] = {}
+        for path in drives:
+            # A drive with two ports is listed once for each.
+            joint = next((each.name for each in path.children if each.type == "mpath"), path.name)
+            drive = first_paths.setdefault(joint, path)
+            for name in {name for each in path.family() for name in (each.name, each.kname)}:
+                if drive not in self._drives[name]:
+                    self._drives[name].append(drive)
 
     def drives_under(self, device: str | None) -> list[Device]:
         """The whole drives that a device lies on; none if it is no block device."""

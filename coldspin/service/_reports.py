@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from importlib import metadata
 
+from coldspin._files import as_utf8
 from coldspin.codecs import Code, kernel_name
 from coldspin.disk_sim._drive import Drive
 from coldspin.disk_sim._power import PowerState
@@ -71,7 +72,7 @@ def status_report(context: Context) -> models.Status:
     )
     if overloaded := store.power.overloaded():
         fields["warnings"].append("reads ask more of the spinning disks than they can carry")
-    fields["warnings"] += context.watch.warnings()
+    fields["warnings"] = list(map(as_utf8, fields["warnings"] + context.watch.warnings()))
     fields["scrub"]["damaged_chunks"] = sum(each.damaged_chunks for each in store.tallies.values())
     fields["rebuild"] |= {
         "rebuilt_chunks": repair.written_chunks,
@@ -114,7 +115,8 @@ def _drive_fields(context: Context, drive: Drive) -> Mapping[str, object]:
         "serial": drive.serial,
         "smart": record.smart and _smart(record.smart),
         "outside_wakes": record.outside_wakes,
-        "warnings": context.watch.problems_of(drive),
+        "folder": as_utf8(drive.site.folder),
+        "warnings": list(map(as_utf8, context.watch.problems_of(drive))),
     } | ({"spin_ups": record.spin_ups} if context.settings.power_driver else {})
 
 

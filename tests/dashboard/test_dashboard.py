@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.daemon import PATIENCE_SECONDS
+from tests.shelf.stand_in import StandInShelf
 from tests.tools import require_tool
 
 expect.set_options(timeout=PATIENCE_SECONDS * 1000)
@@ -49,6 +50,22 @@ def tile(page, disk):
 def press(page, disk, action):
     tile(page, disk).click()
     page.get_by_role("button", name=action, exact=True).click()
+
+
+def test_a_disk_shows_its_drive_as_text(visit, tmp_path):
+    shelf = StandInShelf(tmp_path, "hdparm", 6)
+    shelf.drives[2]["serial"] = "<b>Z1</b>"
+    shelf.publish()
+    shelf.set_smart(2, failing=True)
+    daemon = shelf.start()
+    try:
+        page = visit(daemon)
+        tile(page, 2).click()
+        expect(page.locator("#disk-detail")).to_contain_text("serial <b>Z1</b>, SMART failing, 34")
+        expect(page.locator("body")).to_contain_text("coldspin disk drain 2")
+        page.close()
+    finally:
+        daemon.kill()
 
 
 def test_the_controls_drive_the_disks_and_a_refusal_shows_its_reason(start_daemon, visit):

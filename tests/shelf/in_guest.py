@@ -128,6 +128,37 @@ def scsi():
     assert daemon.stop() == 0
     assert "I/O error" not in (messages := run("dmesg").stdout), messages[-3000:]
     print("wake: a check started a stopped disk, and the kernel has logged no I/O error")
+    shut_down_while_stopped(devices, folders)
+    with_kernel_restarts(devices[0])
+
+
+def shut_down_while_stopped(devices, folders):
+    daemon = start("--policy", "always-on")
+    daemon.put("b", BLOCK[1:])
+    daemon.flush()
+    wait_until(lambda: daemon.http.post("/v1/disks/0/sleep").is_success, "leave to sleep")
+    daemon.wait_for_sleepers(1)
+    assert daemon.stop() == 0
+    run("umount", folders[0])
+    run("sg_start", "--readonly", "--start", devices[0])
+    run("mount", "-o", "noatime", devices[0], folders[0])
+    report = json.loads(run(*AS_SERVICE, "check", "--config", CONFIG, "--json").stdout)
+    assert (report["blocks"], report["damaged_chunks"], report["failed_disks"]) == (2, 0, [])
+    print("a disk that was unmounted while stopped has lost nothing")
+
+
+def with_kernel_restarts(device):
+    (switch,) = Path("/sys/block", Path(device).name).glob("device/scsi_disk/*/allow_restart")
+    switch.write_text("1")
+    assert "allow_restart" in run(*AS_SERVICE, "doctor", "--config", CONFIG).stdout
+    run("sg_start", "--readonly", "--stop", device)
+    stopped([device])
+    switch.write_text("0")
+    assert stopped([device]) == []
+    # scsi_debug has no power condition page, so the caching page shows the format.
+    page = run("sg_modes", "--page=0x08", "-R", device).stdout.split()
+    assert (page[0], len(page)) == ("08", 2 + int(page[1], 16)), page
+    print("doctor: names allow_restart, with which a poll does start a disk")
 
 
 def ata():

@@ -1,5 +1,6 @@
 """A daemon on stand-in drives: the state that it shows is theirs."""
 
+import os
 import random
 import re
 import shutil
@@ -193,6 +194,16 @@ def test_a_size_beyond_the_file_system_is_reported(sata):
     daemon = sata.start(disk_size="1000TB")
     total = shutil.disk_usage(sata.folders[0]).total
     warning_with(daemon, f"its file system has {total}")
+
+
+def test_a_folder_whose_name_is_not_utf8_is_shown_escaped(start_daemon, tmp_path):
+    folders = [tmp_path / os.fsdecode(b"caf\xe9 %d" % number) for number in range(2)]
+    for folder in folders:
+        folder.mkdir()
+    env = {"COLDSPIN_DISK_FOLDERS": ",".join(map(str, folders))}
+    daemon = start_daemon("--code", "rs-2-1", "--disk-size", "1000TB", env=env)
+    assert "caf\\udce9 0" in warning_with(daemon, "disk 0")
+    assert metric(daemon, "disk_warnings", 0) == 1
 
 
 def test_smart_is_read_only_from_disks_that_spin_and_a_failing_one_is_named(sata):

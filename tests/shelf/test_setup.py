@@ -196,6 +196,19 @@ def test_doctor_names_settings_that_do_not_suit_the_shelf(sata, findings):
     )
 
 
+def test_two_paths_to_one_drive_are_one_drive_and_two_drives_under_one_folder_are_not(
+    sata, findings
+):
+    for number, kind in ((0, "mpath"), (1, "raid1")):
+        drive = sata.drives[number]
+        drive["children"][0]["type"] = kind
+        sata.drives.append(drive | {"name": f"/twin{number}", "kname": f"/twin{number}"})
+    assert_named(
+        findings(devices=["/twin0", *sata.devices[1:]]),
+        ("error device", f"{sata.folders[1]} lies on 2 drives"),
+    )
+
+
 def test_doctor_names_missing_tools_and_rights(sata, findings, monkeypatch):
     for tool in ("hdparm", "smartctl", "lsblk"):
         (sata.root / "bin" / tool).unlink()
