@@ -112,13 +112,19 @@ def operations(daemon: Daemon, drives: Drives) -> dict[str, Callable[[], object]
         daemon.post(f"{disk}/replace?force=true")
         time.sleep(WATCHED_SECONDS)
 
-    # Each of the last four writes a ledger.
+    def reshape() -> None:
+        # Nothing moves while the rebuild goes on.
+        daemon.http.post("/v1/reshape", json={"code": "rs-40-31"}).raise_for_status()
+        time.sleep(WATCHED_SECONDS)
+
+    # All but the first write a ledger.
     return {
         "status, metrics and writes": partial(time.sleep, WATCHED_SECONDS),
         "a flush": daemon.flush,
         "failing a disk": partial(daemon.post, f"{disk}/fail"),
         "restoring it": restore,
         "replacing it, and rebuilding": replace,
+        "beginning a reshape": reshape,
     }
 
 
