@@ -137,8 +137,7 @@ class DriveWatch:
         settings, now = self._folders.settings, time.monotonic()
         if now - self._polled_at >= settings.poll_seconds:
             self._polled_at = now
-            in_use = (drive.site.folder for drive in self._members().values())
-            self._drives.forget_all_but({*map(str, settings.real_folders), *in_use})
+            self._drives.forget_unused([drive.site.folder for drive in self._members().values()])
             self._drives.locate()
             if settings.power_driver:
                 self._follow(COMMANDS[settings.power_driver].starts_on_access)

@@ -53,6 +53,7 @@ class Drives:
         self._data = settings.data.resolve()
         self._machine = Machine()
         self._real_paths: dict[str, Path] = {}
+        self._configured: set[str] = set()
         self._listed: dict[str, str] = {}
         self._lock = threading.RLock()
 
@@ -62,14 +63,17 @@ class Drives:
             # Only now, since to follow a path may touch its drive.
             paths = {str(each): Path(os.path.realpath(each)) for each in settings.real_folders}
             self._real_paths |= paths
+            self._configured = set(paths)
             kept = self._listed.items()
             self._listed = {f: d for f, d in kept if f not in paths and d not in settings.devices}
             self._listed |= zip(paths, settings.devices, strict=False)
             self.locate()
 
-    def forget_all_but(self, folders: Iterable[str]) -> None:
+    def forget_unused(self, in_use: Iterable[str]) -> None:
+        """A folder that has gone must not seem to share a drive with its successor."""
         with self._lock:
-            self._real_paths = {f: self._real_paths[f] for f in folders if f in self._real_paths}
+            kept = self._configured.union(in_use)
+            self._real_paths = {f: path for f, path in self._real_paths.items() if f in kept}
 
     def locate(self) -> None:
         """Find each folder's drive anew: device names change when drives are pulled and put in."""
