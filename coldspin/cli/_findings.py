@@ -254,12 +254,6 @@ def _kernel_settings(site: Site, device: str, commands: Commands) -> Iterator[Fi
         yield Finding(
             "warning", "timer", problem, "write `on` to its device/power/control in sysfs"
         )
-    if (
-        not commands.starts_on_access
-        and kernel_says(device, "device/scsi_disk/*/allow_restart") == "1"
-    ):
-        problem = f"the kernel starts {device} whenever it is asked for its state"
-        yield Finding("warning", "wakes", problem, "write 0 to its allow_restart in sysfs")
 
 
 def _smart(site: Site, device: str) -> Iterator[Finding]:

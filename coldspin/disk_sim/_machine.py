@@ -100,10 +100,10 @@ def mount_of(real_path: Path, mounts: Iterable[Mount]) -> Mount | None:
 
 
 def kernel_says(device: str, attribute: str) -> str:
-    """One of a drive's files in sysfs, given as a pattern; empty if it has none."""
+    """One of a drive's files in sysfs; empty if it has none."""
     folder = Path("/sys/class/block", Path(os.path.realpath(device)).name)
     with suppress(OSError):
-        return "".join(path.read_text().strip() for path in folder.glob(attribute))
+        return (folder / attribute).read_text().strip()
     return ""
 
 

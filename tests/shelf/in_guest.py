@@ -68,6 +68,9 @@ def assert_sound(daemon):
 
 def scsi():
     devices = devices_of("scsi_debug")
+    # scsi_debug has no power condition page, so the caching page shows the format.
+    page = run("sg_modes", "--page=0x08", "-R", devices[0]).stdout.split()
+    assert (page[0], len(page)) == ("08", 2 + int(page[1], 16)), page
     folders = [
         mount(device, f"d{n}", "xfs" if n == 5 else "ext4") for n, device in enumerate(devices)
     ]
@@ -129,7 +132,6 @@ def scsi():
     assert "I/O error" not in (messages := run("dmesg").stdout), messages[-3000:]
     print("wake: a check started a stopped disk, and the kernel has logged no I/O error")
     shut_down_while_stopped(devices, folders)
-    with_kernel_restarts(devices[0])
 
 
 def shut_down_while_stopped(devices, folders):
@@ -145,20 +147,6 @@ def shut_down_while_stopped(devices, folders):
     report = json.loads(run(*AS_SERVICE, "check", "--config", CONFIG, "--json").stdout)
     assert (report["blocks"], report["damaged_chunks"], report["failed_disks"]) == (2, 0, [])
     print("a disk that was unmounted while stopped has lost nothing")
-
-
-def with_kernel_restarts(device):
-    (switch,) = Path("/sys/block", Path(device).name).glob("device/scsi_disk/*/allow_restart")
-    switch.write_text("1")
-    assert "allow_restart" in run(*AS_SERVICE, "doctor", "--config", CONFIG).stdout
-    run("sg_start", "--readonly", "--stop", device)
-    stopped([device])
-    switch.write_text("0")
-    assert stopped([device]) == []
-    # scsi_debug has no power condition page, so the caching page shows the format.
-    page = run("sg_modes", "--page=0x08", "-R", device).stdout.split()
-    assert (page[0], len(page)) == ("08", 2 + int(page[1], 16)), page
-    print("doctor: names allow_restart, with which a poll does start a disk")
 
 
 def ata():
