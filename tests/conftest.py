@@ -24,6 +24,7 @@ def slowly_reshaping(start_daemon, tmp_path):
     drives = Drives(tmp_path)
     flags = ("--code", "rs-4-2", "--disk-size", "8MiB", "--disk-timeout", 1000)
     daemon = start_daemon(*flags, env=drives.env)
+    daemon.drives = drives
     daemon.put("key", bytes(12 << 20))
     daemon.flush()
     drives["sync_us"][:] = 300_000

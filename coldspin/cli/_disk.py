@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from coldspin import ColdspinError
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._moving import DryRunOption, WaitOption, YesOption, begin, confirm, follow
 from coldspin.cli._terminal import printable, size_text
@@ -92,9 +93,11 @@ def replace(
     params = {"force": force} | ({} if spare is None else {"spare": spare})
     with Client(url) as client:
         report = client.json("POST", f"/v1/disks/{disk}/replace", params=params)
-        if report["copying_to"] and wait:
+        if (target := report["copying_to"]) and wait:
             follow(client)
             report = client.json("GET", "/v1/disks")["disks"][disk]
+            if report["folder"] != target:
+                raise ColdspinError(f"the copy was called off; disk {disk} has not moved")
     _show(report, as_json)
 
 

@@ -54,15 +54,27 @@ def begin(
     outlook = client.json("POST", path, json=body, params={"dry_run": True})
     print(_outlook_text(outlook), file=sys.stderr if as_json else sys.stdout, flush=True)
     if not dry_run:
-        # Growing takes nothing away, so a script need not confirm it.
-        if sys.stdin.isatty() or outlook["leaving_disks"]:
+        # A script need not confirm what takes away neither a disk nor any margin.
+        distance = client.json("GET", "/v1/status")["code"]["minimum_distance"]
+        is_weaker = outlook["code"]["minimum_distance"] < distance
+        if sys.stdin.isatty() or outlook["leaving_disks"] or is_weaker:
             confirm("Go on?", yes)
         outlook = client.json("POST", path, json=body)
         if wait:
             follow(client)
+            _check_reached(client, outlook)
             print("done", file=sys.stderr)
     if as_json:
         print(json.dumps(outlook))
+
+
+def _check_reached(client: Client, outlook: dict[str, Any]) -> None:
+    """Whoever waits for this may be about to pull a disk."""
+    status, disks = client.json("GET", "/v1/status"), client.json("GET", "/v1/disks")["disks"]
+    present = {disk["id"] for disk in disks if disk["state"] != "drained"}
+    is_same = all(status[field] == outlook[field] for field in ("code", "layout"))
+    if not is_same or present.intersection(outlook["leaving_disks"]):
+        raise ColdspinError("it was called off, or another change has taken its place")
 
 
 def confirm(question: str, is_given: bool) -> None:

@@ -78,11 +78,7 @@ class Folders:
         old = self.settings
         try:
             new = self._read_again() if self._read_again else old
-            if (old.data, old.power_driver, not old.disk_folders) != (
-                new.data,
-                new.power_driver,
-                not new.disk_folders,
-            ):
+            if _shelf_of(old) != _shelf_of(new):
                 raise OpenError("it describes another shelf; restart the daemon")
             check_driver(new)
             self._take(new)
@@ -91,7 +87,10 @@ class Folders:
 
     def _take(self, settings: Settings) -> None:
         with self._lock:
-            self._locks.lock_disks(settings.real_folders)
+            self._locks.lock_disks(settings.disk_folders)
+            # Arrays may share spares. One that another has taken is known by its label.
+            with suppress(OpenError):
+                self._locks.lock_disks(settings.spare_folders)
             self._listed.update(settings.real_folders)
             self.drives.take(settings)
             self.settings = settings
@@ -129,6 +128,10 @@ class Folders:
         if self.settings.power_driver is None:
             return None
         return FolderDriver(self.drives.by_folder, [volume.name for volume in volumes])
+
+
+def _shelf_of(settings: Settings) -> object:
+    return settings.data, settings.power_driver, bool(settings.disk_folders)
 
 
 def _real(folders: Sequence[Path]) -> list[Volume]:

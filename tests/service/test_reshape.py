@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 import pytest
@@ -117,3 +118,23 @@ def test_progress_has_bytes_a_rate_and_the_time_left(slowly_reshaping):
     assert "coldspin_reshape_running 1.0" in metrics
     assert "coldspin_reshape_seconds_left NaN" not in metrics
     assert b"/s, " in daemon.cli("status").stdout
+
+
+def test_a_command_whose_move_is_called_off_does_not_say_done(slowly_reshaping):
+    daemon = slowly_reshaping
+    with ThreadPoolExecutor(1) as thread:
+        command = thread.submit(daemon.cli, "disk", "drain", 4, "--yes")
+        wait_until(lambda: daemon.disks()[4]["role"] == "leaving", "the drain to begin")
+        daemon.post("/v1/disks/4/keep")
+        daemon.drives["sync_us"][:] = 0
+    assert "called off" in said(command.result(), 1)
+
+
+def test_arrays_may_share_their_spares(start_daemon, tmp_path):
+    spares = [tmp_path / name for name in "ab"]
+    for spare in spares:
+        spare.mkdir()
+    flags = ("--code", "rs-3-2", "--spare-folders", ",".join(map(str, spares)))
+    for spare in spares:
+        daemon = start_daemon(*flags, data=tmp_path / f"array {spare.name}")
+        assert f"disk 0 in {spare}" in said(daemon.cli("disk", "replace", 0, "--spare"))

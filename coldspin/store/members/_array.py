@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple, TypeVar
 
 from coldspin import ColdspinError
+from coldspin._files import as_utf8
 from coldspin.codecs import Code
 from coldspin.disk_sim._disk import Disk, Files, Power
 from coldspin.disk_sim._lane import Job
@@ -27,7 +28,7 @@ from coldspin.store.format import (
     newest_ledger,
     write_label,
 )
-from coldspin.store.members._folders import LABEL, Finding, examine, has_label, storable_name
+from coldspin.store.members._folders import LABEL, Finding, examine, has_label
 from coldspin.store.members._roster import Roster, shortfall
 from coldspin.store.members._sizes import Sizes
 
@@ -197,7 +198,7 @@ class Array:
 
     def last_folders(self) -> dict[int, str]:
         """Where each disk was when it last worked."""
-        present = {disk: storable_name(self.disks[disk].bay.name) for disk in self.healthy()}
+        present = {disk: as_utf8(self.disks[disk].bay.name) for disk in self.healthy()}
         self._last_folders = self._last_folders | present
         return self._last_folders
 

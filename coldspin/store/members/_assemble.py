@@ -7,13 +7,14 @@ from functools import lru_cache, partial
 
 from msgspec.structs import replace
 
+from coldspin._files import as_utf8
 from coldspin.codecs import Code, get_code, list_codes, named_code
 from coldspin.store._errors import OpenError
 from coldspin.store._options import DEFAULT_CODE, Environment, Options
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, Label, newest_ledger, write_label
 from coldspin.store.members._array import Array
 from coldspin.store.members._dormant import first_look
-from coldspin.store.members._folders import NOWHERE, Finding, make_blank, storable_name
+from coldspin.store.members._folders import NOWHERE, Finding, make_blank
 from coldspin.store.members._places import look, on_each
 from coldspin.store.members._roster import Roster, newest_label
 
@@ -65,7 +66,7 @@ def _was_swapped_in(spare: Finding) -> bool:
     if not (spare.ledger and (ledger := newest_ledger([spare.ledger]))):
         return False
     disk = spare.ledger.disk
-    return disk in ledger.replaced_at and ledger.folders.get(disk) == storable_name(spare.name)
+    return disk in ledger.replaced_at and ledger.folders.get(disk) == as_utf8(spare.name)
 
 
 def _is_new(findings: Sequence[Finding], has_index: bool) -> bool:
@@ -190,7 +191,7 @@ def _assign(findings: Sequence[Finding], roster: Roster, places: int) -> list[Fi
     array_id, swap = bytes.fromhex(roster.label.array_id), roster.label.swap
     ledger = newest_ledger(f.ledger for f in findings if f.ledger and f.ledger.array_id == array_id)
     assigned, unused = _by_label(findings, roster, places, ledger.replaced_at if ledger else {})
-    slots = {storable_name(finding.name): slot for slot, finding in unused.items()}
+    slots = {as_utf8(finding.name): slot for slot, finding in unused.items()}
     for disk, name in ledger.folders.items() if ledger else ():
         if disk < roster.count and disk not in assigned and name in slots:
             assigned[disk] = unused.pop(slots.pop(name))

@@ -82,11 +82,6 @@ def examine_and_weigh(volume: Volume) -> Finding:
     return finding
 
 
-def storable_name(name: str) -> str:
-    """A path need not be UTF-8."""
-    return name.encode(errors="backslashreplace").decode()
-
-
 def unreadable(name: str, problem: str) -> Finding:
     return Finding(name, problem=problem, is_unreadable=True)
 
