@@ -62,9 +62,12 @@ def test_used_disks_among_the_spares_do_not_decide_which_array_this_is(shelf, ot
     shelf.open()
     assert shelf.stored() == shelf.expected
     shelf.close()
-    shelf.remove(range(3), index=True)
-    with pytest.raises(OpenError, match=r"the spare .* holds one"):
+    shelf.remove(range(3))
+    with pytest.raises(OpenError, match="there is an index but no disk with a label"):
         shelf.open()
+    shelf.remove(index=True)
+    shelf.open(code="rs-3-2")
+    assert not shelf.stored()
 
 
 def test_the_two_drives_of_a_swap_may_change_places(shelf):

@@ -48,25 +48,23 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
 
 
 def _voters(places: list[Finding], spares: list[Finding]) -> list[Finding]:
-    """Spares may be used disks of any array, so they have no say in which this is, as a rule."""
-    used = [each.name for each in spares if each.has_data]
-    if not used or any(each.label for each in places):
+    """Spares may hold disks of any array, so they say which this is only if nothing else does."""
+    if any(each.label for each in places):
         return places
-    swapped_in = list(filter(_was_swapped_in, spares))
-    if swapped_in or any(each.is_retired for each in places):
-        return swapped_in or spares
-    raise OpenError(
-        f"no disk is in its usual place, but the spare {used[0]} holds one. Mount the disks; list "
-        "it in disk_folders if it is one of them; or else take it out of spare_folders"
-    )
+    if any(each.is_retired for each in places):
+        return places + spares
+    place_names, spare_names = ({as_utf8(each.name) for each in some} for some in (places, spares))
 
+    def was_swapped_in_here(spare: Finding) -> bool:
+        if not (spare.ledger and (ledger := newest_ledger([spare.ledger]))):
+            return False
+        disk, folders = spare.ledger.disk, set(ledger.folders.values())
+        is_replacement = disk in ledger.replaced_at and ledger.folders.get(disk) == as_utf8(
+            spare.name
+        )
+        return is_replacement and (folders <= spare_names or bool(folders & place_names))
 
-def _was_swapped_in(spare: Finding) -> bool:
-    """Whether its own ledger has it as a replacement, in this very folder."""
-    if not (spare.ledger and (ledger := newest_ledger([spare.ledger]))):
-        return False
-    disk = spare.ledger.disk
-    return disk in ledger.replaced_at and ledger.folders.get(disk) == as_utf8(spare.name)
+    return places + list(filter(was_swapped_in_here, spares))
 
 
 def _is_new(findings: Sequence[Finding], has_index: bool) -> bool:
