@@ -26,7 +26,9 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
         spares = environment.spares()
         places = environment.volumes(0)
         found = first_look([*places, *spares], options, environment)
-        voters = _voters([found[v.name] for v in places], [found[v.name] for v in spares])
+        voters = _voters(
+            [found[v.name] for v in places], [found[v.name] for v in spares], environment
+        )
         is_new = _is_new(voters, has_index)
         if is_new and options.read_only:
             raise OpenError("there is no array here")
@@ -47,13 +49,15 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
     return Array(roster, members, options, environment, is_new)
 
 
-def _voters(places: list[Finding], spares: list[Finding]) -> list[Finding]:
+def _voters(
+    places: list[Finding], spares: list[Finding], environment: Environment
+) -> list[Finding]:
     """Spares may hold disks of any array, so they say which this is only if nothing else does."""
     if any(each.label for each in places):
         return places
     if any(each.is_retired for each in places):
         return places + spares
-    place_names, spare_names = ({as_utf8(each.name) for each in some} for some in (places, spares))
+    spare_names = {as_utf8(each.name) for each in spares}
 
     def was_swapped_in_here(spare: Finding) -> bool:
         if not (spare.ledger and (ledger := newest_ledger([spare.ledger]))):
@@ -62,6 +66,7 @@ def _voters(places: list[Finding], spares: list[Finding]) -> list[Finding]:
         is_replacement = disk in ledger.replaced_at and ledger.folders.get(disk) == as_utf8(
             spare.name
         )
+        place_names = {as_utf8(each.name) for each in environment.volumes(len(ledger.sizes))}
         return is_replacement and (folders <= spare_names or bool(folders & place_names))
 
     return places + list(filter(was_swapped_in_here, spares))
