@@ -16,6 +16,11 @@ def read_limited(path: Path, limit_bytes: int, error_type: type[ColdspinError], 
     return content
 
 
+def real_path(path: Path) -> Path:
+    """Unlike `Path.resolve`, it leaves a loop of links for whoever opens it to report."""
+    return Path(os.path.realpath(path))
+
+
 def as_utf8(text: str) -> str:
     """For text with a path in it, which need not be UTF-8."""
     return text.encode(errors="backslashreplace").decode()

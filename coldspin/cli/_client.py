@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import typer
 
@@ -37,12 +37,17 @@ def block_path(key: str) -> str:
     return "/v1/blocks/" + quote(key, safe="", errors="surrogateescape").replace(".", "%2E")
 
 
-def _configured_token() -> str | None:
-    """A client need not be allowed to read the daemon's file."""
-    with suppress(ColdspinError):
+def _configured_token(url: str) -> str | None:
+    """For the daemon that the file describes, and no other. A client may be unable to read it."""
+    with suppress(ColdspinError, ValueError):
         if (path := os.environ.get("COLDSPIN_CONFIG")) and os.path.isfile(path):
-            token = read_config(Path(path)).get("token")
-            return token if isinstance(token, str) else None
+            values, address = read_config(Path(path)), urlsplit(url)
+            port = str(
+                os.environ.get("COLDSPIN_PORT") or values.get("port", urlsplit(DEFAULT_URL).port)
+            )
+            hosts = ("localhost", "127.0.0.1", "::1", values.get("host"))
+            if address.hostname in hosts and port in ("0", str(address.port)):
+                return token if isinstance(token := values.get("token"), str) else None
     return None
 
 
@@ -51,7 +56,7 @@ class Client:
         import httpx
 
         self.url = url if "://" in url else f"http://{url}"
-        token = token or os.environ.get("COLDSPIN_TOKEN") or _configured_token()
+        token = token or os.environ.get("COLDSPIN_TOKEN") or _configured_token(self.url)
         if token and not (token.isascii() and token.isprintable()):
             raise ColdspinError("COLDSPIN_TOKEN must be printable ASCII")
         try:

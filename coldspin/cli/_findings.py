@@ -9,6 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from coldspin import ColdspinError
+from coldspin._files import read_limited, real_path
 from coldspin.codecs import get_code
 from coldspin.disk_sim._drivers import COMMANDS, Commands, missing_programs
 from coldspin.disk_sim._logbook import Logbook, is_recent
@@ -26,7 +28,7 @@ from coldspin.disk_sim._smart import read_smart
 from coldspin.service._drives import check_devices
 from coldspin.service._oversize import oversize
 from coldspin.service._settings import Settings
-from coldspin.store import creation_code
+from coldspin.store import LABEL, LEDGER, OpenError, check_opens, creation_code
 
 Level = Literal["error", "warning", "note"]
 
@@ -49,7 +51,7 @@ def examine(settings: Settings, *, asks_drives: bool = True) -> list[Finding]:
     """The gravest first. Raises ColdspinError for a setting that the daemon would refuse."""
     check_devices(settings)
     settings.store_options()
-    findings = [*_data_folder(settings), *_code(settings), *_tools(settings), *_choices(settings)]
+    findings = [*_data_folder(settings), *_array(settings), *_tools(settings), *_choices(settings)]
     if settings.real_folders:
         findings += _shelf(settings, asks_drives)
     return sorted(dict.fromkeys(findings), key=lambda finding: _LEVELS.index(finding.level))
@@ -63,11 +65,15 @@ def examine_file(config: Path, names: Collection[str], settings: Settings) -> It
         yield Finding("warning", "rights", problem, "run `chmod o-r` on it")
     if facts.st_uid in (0, os.geteuid()):
         return
-    for folder in filter(os.path.isdir, [settings.data, *settings.real_folders]):
+    for folder in filter(
+        os.path.isdir, [settings.data, settings.data / "index", *settings.real_folders]
+    ):
         held = folder.stat()
         if held.st_uid != facts.st_uid and not held.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
             problem = f"the owner of {config} cannot write to {folder}"
-            yield Finding("warning", "rights", problem, "give it to the daemon's user with `chown`")
+            yield Finding(
+                "warning", "rights", problem, "give it and the disks to that user with `chown -R`"
+            )
 
 
 def _data_folder(settings: Settings) -> Iterator[Finding]:
@@ -78,6 +84,26 @@ def _data_folder(settings: Settings) -> Iterator[Finding]:
     elif not os.access(nearest, os.R_OK | os.W_OK | os.X_OK):
         advice = f"create {data}, and give it to the daemon's user with `chown`"
         yield Finding("error", "rights", f"this user cannot write to {nearest}", advice)
+
+
+def _array(settings: Settings) -> Iterator[Finding]:
+    """Goes by the label of a disk that is not known to be stopped."""
+    logbook, options = Logbook(settings.data), settings.store_options()
+    count = len(settings.real_folders) if settings.disk_folders else None
+    folders = settings.disk_folders or sorted(settings.data.glob("disks/*"))
+    spinning = [each for each in folders if not logbook.record_for(str(each), None).is_stopped]
+    for folder in spinning:
+        try:
+            check_opens(options, read_limited(folder / LABEL, 1 << 20, ColdspinError, ""), count)
+        except OpenError as error:
+            yield Finding("error", "settings", str(error), "make the settings fit the array")
+        except ColdspinError:
+            continue
+        return
+    yield from _code(settings)
+    for path in (folder / name for folder in spinning for name in (LABEL, LEDGER)):
+        if os.path.lexists(path) and not os.path.exists(path.with_name("chunks")):
+            yield Finding("error", "folder", f"{path} has a name that a disk needs", "move it away")
 
 
 def _code(settings: Settings) -> Iterator[Finding]:
@@ -126,9 +152,9 @@ def _shelf(settings: Settings, asks_drives: bool) -> Iterator[Finding]:
         machine, fstab = Machine(), []
         problem = f"the mounts cannot be checked: {error}"
         yield Finding("warning", "tool", problem, "install util-linux 2.33 or later")
-    paths = {str(folder): Path(os.path.realpath(folder)) for folder in settings.real_folders}
+    paths = {str(folder): real_path(folder) for folder in settings.real_folders}
     listed = dict(zip(paths, settings.devices, strict=False))
-    sites = find_sites(machine, paths, listed, settings.data.resolve())
+    sites = find_sites(machine, paths, listed, real_path(settings.data))
     sizes = dict(zip(paths, settings.disk_sizes, strict=False))
     usable = []
     for folder, site in sites.items():
@@ -178,6 +204,9 @@ def _mount_options(site: Site, mount: Mount, planned: Mount | None) -> Iterator[
         yield Finding("error", "options", problem, "remove that option")
     if not (site.is_own and site.drive):
         return
+    if target != str(real_path(Path(site.folder))):
+        problem = f"whatever else uses {target} will find its drive stopped"
+        yield Finding("note", "device", problem, "keep other files off it, or set `never_sleep`")
     if not mount.has_option("noatime"):
         problem = f"{target} records access times, so that looking at its files can wake the drive"
         yield Finding("warning", "options", problem, "add `noatime` to its options in fstab")
@@ -216,7 +245,7 @@ def _drive(site: Site, commands: Commands | None, reads_smart: bool) -> Iterator
     if commands:
         yield from _kernel_settings(site, device, commands)
         try:
-            spins = commands.is_spinning(device)
+            spins = None if commands.is_blind_to(site.drive) else commands.is_spinning(device)
             if spins is None:
                 problem = f"{device} does not tell its state, so a stop cannot be confirmed"
                 yield Finding(

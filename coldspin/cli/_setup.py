@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from coldspin import ColdspinError
+from coldspin._files import real_path
 from coldspin.cli._proposal import Expectation, cache_for, code_for, driver_for, expect
 from coldspin.cli._terminal import size_text
 from coldspin.disk_sim._machine import Machine, read_machine
@@ -116,8 +117,8 @@ def _sites(folders: Sequence[Path], data: Path) -> list[Site]:
     except DriverError:
         # The findings name the cause.
         machine = Machine()
-    paths = {str(folder): folder.resolve() for folder in folders}
-    return list(find_sites(machine, paths, {}, data.resolve()).values())
+    paths = {str(folder): real_path(folder) for folder in folders}
+    return list(find_sites(machine, paths, {}, real_path(data)).values())
 
 
 def _measure(sites: Sequence[Site]) -> list[FoundDisk]:

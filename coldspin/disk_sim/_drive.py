@@ -1,5 +1,6 @@
 """One real drive. Each command is confirmed, and each spin-up counted, whoever caused it."""
 
+import logging
 import os
 import threading
 import time
@@ -9,8 +10,10 @@ from pathlib import Path
 from coldspin.disk_sim._drivers import COMMAND_SECONDS, Commands
 from coldspin.disk_sim._logbook import Logbook, is_recent
 from coldspin.disk_sim._machine import kernel_says
-from coldspin.disk_sim._programs import DriverError, run
+from coldspin.disk_sim._programs import DriverError, NoAnswerError, run
 from coldspin.disk_sim._sites import Site
+
+log = logging.getLogger("coldspin")
 
 _READY_POLL_SECONDS = 0.5
 _SECTORS_WRITTEN = slice(6, 7)
@@ -38,8 +41,18 @@ class Drive:
 
     @property
     def device(self) -> str | None:
-        """Where its commands go."""
-        return self.site.device if self.site.is_own else None
+        """Where its commands go. One that was stopped before it came to be shared must start."""
+        is_owed_a_start = self.record.stop_mark and not self.site.is_system
+        return self.site.device if self.site.is_own or is_owed_a_start else None
+
+    @property
+    def is_unmounted(self) -> bool:
+        """Whether its folder had a drive of its own, and is now on the system's."""
+        return self.site.is_system and bool(self.serial)
+
+    @property
+    def shown_device(self) -> str | None:
+        return None if self.is_unmounted else self.site.device
 
     @property
     def serial(self) -> str | None:
@@ -104,11 +117,12 @@ class Drive:
         """Raises DriverError if it did not start. `is_billed` if the energy model knows of it."""
         with self._lock:
             self._is_wanted.clear()
-            if self.record.is_stopped:
+            device, was_stopped = self.device, self.record.is_stopped
+            if was_stopped:
                 # Saved first, so that a process that keeps dying cannot start it for free.
                 self._count_spin_up(is_billed)
-            if self._commands and self.device:
-                problem = self._wake(self._commands, self.device)
+            if self._commands and device:
+                problem = self._wake(self._commands, device, was_stopped)
                 self._command_problem = problem and f"it did not spin up: {problem}"
                 if self._command_problem:
                     raise DriverError(self._command_problem)
@@ -116,7 +130,8 @@ class Drive:
     def make_readable(self) -> None:
         """Start it, unless it is seen to spin. If that fails, whoever reads it will find out."""
         self.look()
-        if self.record.is_stopped or self._state_problem:
+        if (self.record.is_stopped or self._state_problem) and not self._is_silent:
+            log.info("starting the drive of %s", self.site.folder)
             with suppress(DriverError):
                 self.start(is_billed=False)
 
@@ -136,7 +151,7 @@ class Drive:
         self.site = site
         self.record = self._logbook.record_for(site.folder, site.serial if site.is_own else None)
         self._command_problem = self._state_problem = None
-        self._is_seen = self._says_standby_always = False
+        self._is_seen = self._is_silent = self._says_standby_always = False
 
     def _stop(self) -> None:
         commands, device = self._commands, self.device
@@ -159,6 +174,11 @@ class Drive:
         except DriverError as error:
             failure = error
         spins = self._state()
+        if spins and not failure:
+            # It may have stopped all the same. Then it must spin as is shown, and pay for that.
+            self._count_spin_up(is_billed=False)
+            with suppress(DriverError):
+                commands.start(device, insists=True)
         if spins or (failure and spins is None):
             raise DriverError(f"it did not spin down: {failure or 'it ignores the command'}")
         self.record.is_stopped, self.record.stop_mark = True, mark
@@ -183,7 +203,7 @@ class Drive:
     def _sectors_written(self) -> str:
         return "".join(kernel_says(self.device or "", "stat").split()[_SECTORS_WRITTEN])
 
-    def _wake(self, commands: Commands, device: str) -> str | None:
+    def _wake(self, commands: Commands, device: str, was_stopped: bool) -> str | None:
         """What went wrong, if it did not start."""
         for insists in (False, True):
             try:
@@ -201,7 +221,7 @@ class Drive:
                 self._says_standby_always = True
                 return None
             problem = "it stays not ready"
-        self.record.is_stopped = spins is False
+        self.record.is_stopped = spins is False or was_stopped
         return problem
 
     def _state_once_ready(self) -> bool | None:
@@ -214,10 +234,12 @@ class Drive:
         if not (self._commands and self.device):
             return None
         spins, cause = None, "its bridge or controller does not pass it on"
+        self._is_silent = False
         try:
-            spins = None if self._says_standby_always else self._commands.is_spinning(self.device)
+            if not (self._says_standby_always or self._commands.is_blind_to(self.site.drive)):
+                spins = self._commands.is_spinning(self.device)
         except DriverError as error:
-            cause = str(error)
+            cause, self._is_silent = str(error), isinstance(error, NoAnswerError)
         unread = f"its state cannot be read, so what is shown is assumed: {cause}"
         self._state_problem = unread if spins is None else None
         return spins

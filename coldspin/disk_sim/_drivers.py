@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Sequence
 from typing import Literal, Protocol
 
+from coldspin.disk_sim._machine import Device
 from coldspin.disk_sim._programs import run
 
 DriverName = Literal["hdparm", "sg_start"]
@@ -54,6 +55,9 @@ class Commands(Protocol):
     def is_spinning(self, device: str) -> bool | None:
         """Asked without waking it. None if the answer cannot be trusted."""
 
+    def is_blind_to(self, drive: Device | None) -> bool:
+        """Whether `is_spinning` is known to be answered without asking this drive."""
+
     def own_timer(self, device: str) -> tuple[str, str] | None:
         """What a spinning drive admits of stopping by itself, and the remedy."""
 
@@ -82,6 +86,9 @@ class _Hdparm:
         # With exit status 0, "unknown" is an answer that hdparm has no name for: an EPC idle state.
         return True if state.startswith(("active", "idle", "NVcache_spinup", "unknown")) else None
 
+    def is_blind_to(self, drive: Device | None) -> bool:
+        return False
+
     def own_timer(self, device: str) -> tuple[str, str] | None:
         level = re.search(r"APM_level\s*=\s*(\d+)", run(["hdparm", "-B", device]).output)
         if level and int(level[1]) <= _HIGHEST_APM_THAT_STOPS:
@@ -105,6 +112,10 @@ class _SgStart:
         command, states = ["sg_turs", device], (0, _SCSI_NOT_READY)
         status = run(command, expected=(*states, _SCSI_UNIT_ATTENTION)).status
         return (status if status in states else run(command, expected=states).status) == 0
+
+    def is_blind_to(self, drive: Device | None) -> bool:
+        # libata calls a drive ready whatever its state.
+        return drive is not None and drive.tran in ("sata", "ata")
 
     def own_timer(self, device: str) -> tuple[str, str] | None:
         # The power condition page, a byte a line. Bit 0 of bytes 2 and 3 enables a standby timer.

@@ -5,9 +5,10 @@ import os
 import threading
 import time
 from pathlib import Path
+from typing import Annotated
 
 import msgspec
-from msgspec import Struct, field
+from msgspec import Meta, Struct, field
 
 from coldspin import ColdspinError
 from coldspin._files import as_utf8, read_limited, replace_durably
@@ -19,6 +20,8 @@ log = logging.getLogger("coldspin")
 _NAME = "drives.json"
 _MAX_BYTES = 16 << 20
 
+_Count = Annotated[int, Meta(ge=0, lt=1 << 53)]
+
 
 class DriveRecord(Struct):
     """Times are seconds since 1970."""
@@ -28,9 +31,9 @@ class DriveRecord(Struct):
     is_stopped: bool = False
     # How its folder and device were when coldspin stopped it, until it next spins.
     stop_mark: str | None = None
-    spin_ups: int = 0
+    spin_ups: _Count = 0
     spin_up_times: list[float] = []
-    outside_wakes: int = 0
+    outside_wakes: _Count = 0
     outside_wake_at: float = 0.0
     own_stop_at: float = 0.0
     smart: Smart | None = None
@@ -64,7 +67,7 @@ class Logbook:
             if os.path.exists(self._path):
                 content = read_limited(self._path, _MAX_BYTES, ColdspinError, "it")
                 self._pages = msgspec.json.decode(content, type=_Pages)
-        except (ColdspinError, ValueError) as error:
+        except (ColdspinError, ValueError, RecursionError) as error:
             log.warning("%s is not used, and its counts begin anew: %s", self._path, error)
         self.earlier_energy = self._pages.energy
         for record in self._pages.drives:

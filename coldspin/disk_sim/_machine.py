@@ -1,7 +1,7 @@
 """The mounts and block devices, as findmnt and lsblk list them. Neither wakes a drive."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from coldspin.disk_sim._programs import DriverError, run
 
@@ -63,10 +64,11 @@ class Machine:
         self.mounts = mounts
         self._drives: dict[str, list[Device]] = defaultdict(list)
         first_paths: dict[str, Device] = {}
+        serials = Counter({_joint_name(path): path.serial for path in drives}.values())
         for path in drives:
-            # A drive with two ports is listed once for each.
-            joint = next((each.name for each in path.children if each.type == "mpath"), path.name)
-            drive = first_paths.setdefault(joint, path)
+            # An enclosure may give all its bays one serial number, which then names no drive.
+            named = path if serials[path.serial] == 1 else replace(path, serial=None)
+            drive = first_paths.setdefault(_joint_name(path), named)
             for name in {name for each in path.family() for name in (each.name, each.kname)}:
                 if drive not in self._drives[name]:
                     self._drives[name].append(drive)
@@ -105,6 +107,11 @@ def kernel_says(device: str, attribute: str) -> str:
     with suppress(OSError):
         return (folder / attribute).read_text().strip()
     return ""
+
+
+def _joint_name(path: Device) -> str:
+    """A drive with two ports is listed once for each."""
+    return next((each.name for each in path.children if each.type == "mpath"), path.name)
 
 
 def _mounts(table: str) -> list[Mount]:

@@ -22,8 +22,9 @@ class Site:
     # The whole drive, and what the kernel knows of it.
     device: str | None = None
     drive: Device | None = None
-    # Whether the drive is this folder's alone. One that is not gets no command at all.
+    # Whether the drive is this folder's alone. One that is not is never stopped.
     is_own: bool = False
+    is_system: bool = False
     objection: Objection | None = None
 
     @property
@@ -72,7 +73,7 @@ def _unless_shared(machine: Machine, site: Site, sites: list[Site], data: Path) 
     folder, device, drive = site.folder, site.device, site.drive
     if drive and drive in machine.drives_holding(Path("/")):
         cause, advice = f"{folder} is on the system's drive, {device}", "mount its own drive there"
-        return replace(site, is_own=False, objection=Objection(cause, advice))
+        return replace(site, is_own=False, is_system=True, objection=Objection(cause, advice))
     if device and (others := [s.folder for s in sites if s.device == device and s is not site]):
         cause = f"{folder} shares {device} with {others[0]}"
         advice = "one failure would take both, so give each folder a drive of its own"
@@ -82,8 +83,21 @@ def _unless_shared(machine: Machine, site: Site, sites: list[Site], data: Path) 
     if drive in machine.drives_holding(data):
         cause = f"{device} also holds the index, in {data}"
         return replace(site, objection=Objection(cause, "move `data` to a drive that never sleeps"))
+    return _unless_it_serves_others(machine, site, drive)
+
+
+def _unless_it_serves_others(machine: Machine, site: Site, drive: Device) -> Site:
+    folder, device, source = site.folder, site.device, site.mount.source if site.mount else None
     mounted = {each.kname: each.mountpoint for each in drive.family() if each.mountpoint}
     if len(mounted) > 1:
         cause = f"{device} holds more than one file system: {', '.join(mounted.values())}"
         return replace(site, objection=Objection(cause, f"unmount all but that of {folder}"))
+    if mounted and not machine.drives_under(source):
+        cause = f"`devices` names {device} for {folder}, but it holds {min(mounted.values())}"
+        advice = "correct `devices`, with names from /dev/disk/by-id"
+        return replace(site, is_own=False, objection=Objection(cause, advice))
+    leaves = [each for each in drive.family() if not (each.children or each.mountpoint)]
+    if mounted and (mapped := [each.name for each in leaves if each.type not in ("disk", "part")]):
+        cause = f"{device} also holds {mapped[0]}"
+        return replace(site, objection=Objection(cause, "move that to another drive"))
     return site

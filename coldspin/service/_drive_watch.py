@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 from coldspin.disk_sim._drive import Drive
 from coldspin.disk_sim._drivers import COMMANDS
@@ -16,7 +17,7 @@ from coldspin.disk_sim._programs import ANSWER_SECONDS, DriverError
 from coldspin.disk_sim._smart import read_smart
 from coldspin.service._data_folder import Folders
 from coldspin.service._oversize import oversize
-from coldspin.store import Store
+from coldspin.store import DiskConflictError, Store
 
 log = logging.getLogger("coldspin")
 
@@ -79,6 +80,15 @@ class DriveWatch:
             self._drives.make_readable([drive.site.folder])
             # It may be another drive by now.
             self._smart_read.pop(drive.site.folder, None)
+
+    def require_mounted(self, disk: int) -> None:
+        """Before a disk is rebuilt in its own folder."""
+        drive = self.drives_by_disk().get(disk)
+        is_listed = drive and Path(drive.site.folder) in self._folders.settings.real_folders
+        if drive and is_listed and drive.is_unmounted:
+            raise DiskConflictError(
+                f"disk {disk} cannot be replaced: no drive is mounted on {drive.site.folder}"
+            )
 
     def start_free(self) -> None:
         """Likewise, before it looks among the folders that hold no disk."""
@@ -209,7 +219,11 @@ class DriveWatch:
         if not (device and shutil.which("smartctl")):
             return
         try:
-            record.smart = read_smart(device) or record.smart
+            smart = read_smart(device) or record.smart
+            # A drive that has said that it is failing does not get well by falling silent.
+            if smart and smart.is_failing is None and record.smart and record.smart.is_failing:
+                raise DriverError("it no longer gives a verdict")
+            record.smart = smart
         except DriverError as error:
             self._smart_problems[folder] = f"its SMART health cannot be read: {error}"
         else:
@@ -223,5 +237,5 @@ def _begin(work: Callable[[], None]) -> threading.Thread:
 
 
 def _name(disk: int, drive: Drive) -> str:
-    facts = drive.site.folder, drive.site.device, drive.serial and f"serial {drive.serial}"
+    facts = drive.site.folder, drive.shown_device, drive.serial and f"serial {drive.serial}"
     return f"disk {disk} ({', '.join(filter(None, facts))})"

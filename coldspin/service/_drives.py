@@ -1,6 +1,5 @@
 """The real drives behind the configured folders."""
 
-import os
 import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import zip_longest
 from pathlib import Path
 
+from coldspin._files import real_path
 from coldspin.disk_sim._drive import Drive
 from coldspin.disk_sim._drivers import COMMANDS, missing_programs
 from coldspin.disk_sim._logbook import EnergyRecord, Logbook
@@ -50,7 +50,7 @@ class Drives:
         self.earlier_energy = self.logbook.earlier_energy if self._commands else EnergyRecord()
         self._profile = get_drive(settings.drive, settings.drives)
         self._at_once = max(1, int(settings.spin_up_limit_watts / self._profile.spin_up_watts))
-        self._data = settings.data.resolve()
+        self._data = real_path(settings.data)
         self._machine = Machine()
         self._real_paths: dict[str, Path] = {}
         self._configured: set[str] = set()
@@ -61,7 +61,7 @@ class Drives:
         """A folder that is no longer configured is kept, since a disk may still be in it."""
         with self._lock:
             # Only now, since to follow a path may touch its drive.
-            paths = {str(each): Path(os.path.realpath(each)) for each in settings.real_folders}
+            paths = {str(each): real_path(each) for each in settings.real_folders}
             self._real_paths |= paths
             self._configured = set(paths)
             kept = self._listed.items()

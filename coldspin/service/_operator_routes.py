@@ -114,6 +114,7 @@ def replace_disk(
     if works:
         _require_fault_injection(request, "replacing a disk that works")
     context_of(request).watch.start_failed(disk)
+    context_of(request).watch.require_mounted(disk)
     store.replace(disk, force=force)
     return _report(request, disk)
 

@@ -111,7 +111,7 @@ def check_report(store: Store) -> models.CheckReport:
 def _drive_fields(context: Context, drive: Drive) -> Mapping[str, object]:
     record = drive.record
     return {
-        "device": drive.site.device,
+        "device": drive.shown_device,
         "serial": drive.serial,
         "smart": record.smart and _smart(record.smart),
         "outside_wakes": record.outside_wakes,

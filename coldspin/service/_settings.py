@@ -20,6 +20,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from coldspin import ColdspinError
+from coldspin._files import real_path
 from coldspin.disk_sim._drivers import DriverName
 from coldspin.disk_sim._profiles import DriveProfile, get_drive
 from coldspin.policy._settings import PolicySettings
@@ -142,10 +143,10 @@ class Settings(BaseModel):
     def _check_folders(self) -> Self:
         folders = self.real_folders
         lists = "disk_folders" + " with spare_folders" * bool(self.spare_folders)
-        if len({folder.resolve() for folder in folders}) < len(folders):
+        if len({real_path(folder) for folder in folders}) < len(folders):
             raise ValueError(f"{lists} lists one folder twice")
-        simulated = (self.data / "disks").resolve()
-        if not self.disk_folders and any(simulated in each.resolve().parents for each in folders):
+        simulated = real_path(self.data / "disks")
+        if not self.disk_folders and any(simulated in real_path(each).parents for each in folders):
             raise ValueError(f"spare_folders must lie outside {simulated}")
         if self.power_driver and not self.disk_folders:
             raise ValueError("power_driver needs disk_folders")

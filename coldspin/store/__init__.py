@@ -18,7 +18,7 @@ from coldspin.store._placement import Geometry, Placement, home_shape, landing_s
 from coldspin.store._reshaping import Outlook
 from coldspin.store._store import BLOCKS, Store
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, MIN_DISK_BYTES, Layout, Part, Record
-from coldspin.store.members import creation_code
+from coldspin.store.members import LABEL, LEDGER, check_opens, creation_code
 from coldspin.store.reading import WAYS, BlockReader, Name, Way, read_at_once
 from coldspin.store.upkeep import (
     ROUTINE_WASTE,
@@ -32,6 +32,8 @@ from coldspin.store.writing import MAX_TAIL_BYTES, Change, Edit, Lookup, Upload
 __all__ = [
     "BLOCKS",
     "FORMAT_VERSION",
+    "LABEL",
+    "LEDGER",
     "MAX_DISKS",
     "MAX_KEY_BYTES",
     "MAX_TAIL_BYTES",
@@ -69,6 +71,7 @@ __all__ = [
     "WidthPlan",
     "cheap_bytes",
     "check_key",
+    "check_opens",
     "check_text",
     "creation_code",
     "entries_for",

@@ -15,6 +15,13 @@ FSTAB_OPTIONS = "noatime,nofail,x-systemd.before=coldspin.service"
 COMMAND = [sys.executable, str(Path(__file__).with_name("on_stopped_drives.py"))]
 
 
+def warning_with(daemon, text):
+    def found():
+        return next((each for each in daemon.status()["warnings"] if text in each), None)
+
+    return wait_until(found, f"a warning with {text!r}")
+
+
 def ata_report(serial, *, failing=False):
     def attribute(number, name, raw, when_failed=""):
         state = {"flags": {"prefailure": number == 5}, "when_failed": when_failed}

@@ -9,17 +9,11 @@ import pytest
 
 from tests.daemon import wait_until
 from tests.shelf.quiet import watch
+from tests.shelf.stand_in import warning_with
 from tests.tools import require_tool
 
 DATA = random.Random(2).randbytes(900_000)
 EXTRA_SPIN_UP_JOULES = (23.4 - 7.4) * 15
-
-
-def warning_with(daemon, text):
-    def found():
-        return next((each for each in daemon.status()["warnings"] if text in each), None)
-
-    return wait_until(found, f"a warning with {text!r}")
 
 
 def metric(daemon, name, disk):

@@ -50,7 +50,10 @@ def test_what_init_writes_passes_doctor_and_does_what_it_said(make_shelf, driver
     assert saved_watts == pytest.approx(expected["savings"][0]["saved_watts"], rel=0.01)
     client = {"COLDSPIN_URL": daemon.url}
     assert run_cli("status", env=client).returncode == 1
-    assert run_cli("status", env=client | {"COLDSPIN_CONFIG": shelf.config}).returncode == 0
+    client["COLDSPIN_CONFIG"] = shelf.config
+    assert b"token is needed" in run_cli("status", env=client).stderr, "it is for another port"
+    client["COLDSPIN_PORT"] = daemon.url.rpartition(":")[2]
+    assert run_cli("status", env=client).returncode == 0
     assert (shelf.folders[0] / "holiday.jpg").read_bytes() == b"mine"
 
 

@@ -63,11 +63,13 @@ case "$command" in
     has cached && [ "$2" = 0 ] && exit 0
     start;;
   "sg_start --readonly --start") has stuck || start;;
-  sg_turs) [ "$state" = standby ] && exit 2;;
+  sg_turs) has always_ready && exit 0
+    [ "$state" = standby ] && exit 2;;
   "sg_modes --page=0x1a -R") printf '9a\n26\n00\n%s\n' "$(has apm && echo 07 || echo 06)";;
   "smartctl --json -n standby,3 "*)
     [ "$state" = standby ] && exit 3
     cat "$device.smart"
+    has mute && exit 4
     has failing && exit 24;;
   *) complain 64 "the stand-in does not know: $command";;
 esac

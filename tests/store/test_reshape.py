@@ -212,7 +212,7 @@ def test_a_swap_keeps_the_whole_margin_at_every_step_and_resumes(shelf, other_sh
     assert copied
     assert all(path.stat().st_ino == inode for path, inode in copied.items())
     assert (store.disks()[1].folder, store.tallies["repair"].written_chunks) == (str(spare), 0)
-    assert list(map(str, contents_of(shelf.folder(1)))) == ["retired"]
+    assert list(map(str, contents_of(shelf.folder(1)))) == ["retired-by-coldspin"]
     with pytest.raises(DiskConflictError, match="no folder of spare_folders is free"):
         store.swap(2)
 

@@ -84,7 +84,7 @@ def test_the_two_drives_of_a_swap_may_change_places(shelf):
     (shelf.root / "out").rename(shelf.folder(2))
     shelf.open()
     shelf.work()
-    assert {path.name for path in spare.iterdir()} == {"old drive", "retired", "chunks"}
+    assert {path.name for path in spare.iterdir()} == {"old drive", "retired-by-coldspin", "chunks"}
     assert (shelf.store.diagnose().health, shelf.stored()) == ("ok", shelf.expected)
 
 

@@ -1,7 +1,7 @@
 """Which disks make the array: their labels, their assembly, and work on several at once."""
 
 from coldspin.store.members._array import Array, Joining, errors_of, raise_shortage
-from coldspin.store.members._assemble import assemble, creation_code, storable
+from coldspin.store.members._assemble import assemble, check_opens, creation_code, storable
 from coldspin.store.members._dormant import leave_note
 from coldspin.store.members._folders import (
     LABEL,
@@ -37,6 +37,7 @@ __all__ = [
     "Quorum",
     "Roster",
     "assemble",
+    "check_opens",
     "creation_code",
     "durable_chunks",
     "errors_of",

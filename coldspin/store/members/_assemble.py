@@ -11,10 +11,17 @@ from coldspin._files import as_utf8
 from coldspin.codecs import Code, get_code, list_codes, named_code
 from coldspin.store._errors import OpenError
 from coldspin.store._options import DEFAULT_CODE, Environment, Options
-from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, Label, newest_ledger, write_label
+from coldspin.store.format import (
+    FORMAT_VERSION,
+    MAX_DISKS,
+    Label,
+    newest_ledger,
+    read_label,
+    write_label,
+)
 from coldspin.store.members._array import Array
 from coldspin.store.members._dormant import first_look
-from coldspin.store.members._folders import NOWHERE, Finding, make_blank
+from coldspin.store.members._folders import LABEL, LEDGER, NOWHERE, Finding, make_blank
 from coldspin.store.members._places import look, on_each
 from coldspin.store.members._roster import Roster, newest_label
 
@@ -40,10 +47,7 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
         found |= look(unseen, options, environment)
     except OSError as error:
         raise OpenError(f"cannot set up the disks: {error}") from error
-    if len(volumes) < len(roster.members):
-        raise OpenError(
-            f"the code needs {len(roster.members)} disks, but disk_folders lists {len(volumes)}"
-        )
+    _check_count(roster, len(volumes))
     findings = _assign([found[name] for name in volumes], roster, len(volumes) - len(spares))
     members = [(volumes.get(finding.name, NOWHERE), finding) for finding in findings]
     return Array(roster, members, options, environment, is_new)
@@ -79,6 +83,10 @@ def _is_new(findings: Sequence[Finding], has_index: bool) -> bool:
     for finding in findings:
         if finding.is_unreadable:
             raise OpenError(f"{finding.problem}; it may hold an array, so no new one is made")
+        if not finding.was_used and (taken := {LABEL, LEDGER}.intersection(finding.other_files)):
+            raise OpenError(
+                f"{finding.name} holds a file `{min(taken)}` of its own; move that away"
+            )
     if has_index and not any(finding.identity for finding in findings):
         raise OpenError(
             "there is an index but no disk with a label; mount the disks, "
@@ -162,6 +170,19 @@ def _with_folders_as_found(label: Label, found: Mapping[str, Finding]) -> Label:
         if source.identity == target.identity and target.ledger and not source.ledger:
             return replace(label, swap=replace(swap, source=swap.target, target=swap.source))
     return label
+
+
+def check_opens(options: Options, label: bytes, folder_count: int | None) -> None:
+    """Raises OpenError if an array with this label would be refused; CorruptError if it is none."""
+    roster = Roster(read_label(label))
+    _check_matches(options, roster)
+    if folder_count is not None:
+        _check_count(roster, folder_count)
+
+
+def _check_count(roster: Roster, folder_count: int) -> None:
+    if folder_count < (needed := len(roster.members)):
+        raise OpenError(f"the code needs {needed} disks, but disk_folders lists {folder_count}")
 
 
 def _check_matches(options: Options, roster: Roster) -> None:

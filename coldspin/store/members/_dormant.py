@@ -120,7 +120,8 @@ def _bears_out(note: _Note, found: dict[str, Finding]) -> bool:
 
     def is_as_noted(name: str, finding: Finding) -> bool:
         if not (disk := note.by_folder.get(name)):
-            return not finding.has_data
+            is_foreign = finding.identity and finding.identity[0] != note.array_id
+            return bool(is_foreign) or not finding.has_data
         ledger = finding.ledger
         return finding.identity == (note.array_id, disk.number) and bool(
             ledger and (ledger.epoch, ledger.generation) == (disk.epoch, disk.generation)

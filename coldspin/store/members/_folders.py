@@ -29,7 +29,7 @@ from coldspin.store.format import (
 LABEL = "label"
 LEDGER = "ledger"
 # Marks a folder whose disk was swapped out, so that it is not taken for a new one.
-RETIRED = "retired"
+RETIRED = "retired-by-coldspin"
 # For a drained disk whose folder is no longer listed.
 NOWHERE = FolderVolume(Path(os.devnull))
 
@@ -55,6 +55,7 @@ class Finding:
     is_retired: bool = False
     # Where there is no identity: what the folder holds that may be somebody's own.
     other_files: Sequence[str] = ()
+    was_used: bool = False
     free_space: FreeSpace | None = None
     # Of its chunks. Where there is a ledger, `examine` does not list them.
     stored_bytes: int = 0
@@ -178,7 +179,13 @@ def _examine(volume: Volume) -> Finding:
     if LABEL in sizes:
         state = "has a corrupt label and nothing else to go by"
     others = sorted(sizes.keys() - {FOLDER, "lost+found", *_TEMPORARIES})
-    return Finding(name, has_data=bool(chunks), problem=f"{name} {state}", other_files=others)
+    return Finding(
+        name,
+        has_data=bool(chunks),
+        problem=f"{name} {state}",
+        other_files=others,
+        was_used=FOLDER in sizes,
+    )
 
 
 def _identity_in_chunks(volume: Volume, chunks: dict[int, int]) -> tuple[bytes, int] | None:
