@@ -77,7 +77,8 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     if report["layout"] == "packed":
         rows.append(("width", f"{report['width']['data_disks']}: {report['width']['reason']}"))
     for job in ("settle", "scrub", "rebuild"):
-        if report[job]["running"]:
+        # A move is settling too, and is shown once.
+        if report[job]["running"] and not (job == "settle" and report["reshape"]["running"]):
             rows.append((job, f"{report[job]['done']} of {report[job]['total']}"))
     if (moved := report["reshape"])["running"]:
         rows.append((moved["job"], move_text(moved)))
