@@ -7,6 +7,7 @@ import resource
 import signal
 import socket
 import ssl
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 
@@ -30,6 +31,9 @@ from coldspin.service._systemd import notify
 log = logging.getLogger("coldspin")
 
 _DRAIN_SECONDS = 20
+# While background work computes, each call into the index waits this long for the interpreter,
+# with the catalog's lock held.
+_TURN_SECONDS = 0.001
 _MAX_OPEN_FILES = 1 << 16
 
 
@@ -46,6 +50,7 @@ def serve(settings: Settings, read_again: Callable[[], Settings] | None = None) 
     _check_tls(settings)
     _allow_many_files()
     use_one_heap()
+    sys.setswitchinterval(_TURN_SECONDS)
     with ExitStack() as stack:
         # Whatever can be refused comes before the store, so that a bad setting changes nothing.
         rest = stack.enter_context(_bound(settings, settings.port))
