@@ -37,7 +37,7 @@ def row(title: str, ours: list[float], theirs: list[float]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", nargs="+", help="that runs the other version")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=12)
     arguments, flags = parser.parse_args(), ("--policy", "always-on", "--time-scale", 10)
     ours, theirs = defaultdict(list), defaultdict(list)
     with ExitStack() as stack:
@@ -47,7 +47,8 @@ def main() -> None:
         stack.callback(other.kill)
         peers = [(ours, stack.enter_context(_peers.coldspin(*flags))), (theirs, other.start())]
         for turn in range(arguments.rounds):
-            for rates, daemon in peers:
+            # Neither always follows the other's writes.
+            for rates, daemon in peers[:: -1 if turn % 2 else 1]:
                 for size in BLOCKS_PER_TURN:
                     large_turn(rates, "it", f"{daemon.url}/v1/blocks", size, turn, daemon)
                 sleeping_turn(rates, daemon, bare, turn)
