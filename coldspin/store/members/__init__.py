@@ -6,6 +6,7 @@ from coldspin.store.members._dormant import leave_note
 from coldspin.store.members._folders import (
     LABEL,
     LEDGER,
+    NEW_CHUNK,
     NOWHERE,
     Finding,
     durable_chunks,
@@ -29,6 +30,7 @@ from coldspin.store.members._roster import Quorum, Roster, newest_label, shortfa
 __all__ = [
     "LABEL",
     "LEDGER",
+    "NEW_CHUNK",
     "NOWHERE",
     "Array",
     "Finding",

@@ -28,13 +28,15 @@ from coldspin.store.format import (
 
 LABEL = "label"
 LEDGER = "ledger"
+# A chunk that is being rebuilt or copied, until it is whole.
+NEW_CHUNK = "chunk.new"
 # Marks a folder whose disk was swapped out, so that it is not taken for a new one.
 RETIRED = "retired-by-coldspin"
 # For a drained disk whose folder is no longer listed.
 NOWHERE = FolderVolume(Path(os.devnull))
 
 _CHUNKS_TO_TRY = 8
-_TEMPORARIES = (f"{LEDGER}.new", f"{LABEL}.new", "chunk.new")
+_TEMPORARIES = (f"{LEDGER}.new", f"{LABEL}.new", NEW_CHUNK)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from coldspin.disk_sim._disk import Disk, Files
 from coldspin.disk_sim._lane import Job
 from coldspin.disk_sim._volume import Bytes
 from coldspin.store.format import Chunk, Stripe
-from coldspin.store.members import errors_of
+from coldspin.store.members import NEW_CHUNK, errors_of
 from coldspin.store.writing._encoding import tails
 
 # Otherwise the last sync would have the whole file to write, and look like a hang.
 _WINDOWS_PER_SYNC = 32
-_TEMPORARY = "chunk.new"
 
 
 class FileWriter:
@@ -35,9 +34,9 @@ class FileWriter:
             chunk = self.chunks[files.number]
             pages = chunk.pages(start, piece)
             if start:
-                files.append(_TEMPORARY, chunk.offset_of(start), [pages], sync=sync)
+                files.append(NEW_CHUNK, chunk.offset_of(start), [pages], sync=sync)
             else:
-                files.begin_temporary(_TEMPORARY, [chunk.head(), pages])
+                files.begin_temporary(NEW_CHUNK, [chunk.head(), pages])
 
         self._wait()
         self._jobs = {
@@ -52,8 +51,8 @@ class FileWriter:
 
         def end(files: Files) -> None:
             chunk = self.chunks[files.number]
-            files.append(_TEMPORARY, chunk.offset_of(chunk.length), [ends[files.number]])
-            files.rename(_TEMPORARY, chunk.path)
+            files.append(NEW_CHUNK, chunk.offset_of(chunk.length), [ends[files.number]])
+            files.rename(NEW_CHUNK, chunk.path)
 
         self._wait()
         self._jobs = {
