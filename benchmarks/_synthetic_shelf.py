@@ -16,8 +16,8 @@ from pathlib import Path
 import msgspec
 from xxhash import xxh32_intdigest
 
-from coldspin.service._data_folder import Folders
-from coldspin.service._settings import Settings
+from coldspin.service.settings._settings import Settings
+from coldspin.service.storage._data_folder import Folders
 from coldspin.store import BLOCKS, Placement, Store
 from coldspin.store.catalog import Usage, record_weight
 from coldspin.store.catalog._index import row_checksum

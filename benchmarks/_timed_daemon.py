@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from coldspin.cli._main import main
 from coldspin.disk_sim._threads import Lock, SystemThreads
-from coldspin.service import _data_folder
+from coldspin.service.storage import _data_folder
 from coldspin.store import Environment
 from coldspin.store.catalog import Catalog
 

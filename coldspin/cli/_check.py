@@ -39,9 +39,7 @@ def check(
 
 
 def _check_offline(data: Path | None, config: Path | None) -> dict[str, Any]:
-    from coldspin.service._data_folder import Folders
-    from coldspin.service._reports import check_report
-    from coldspin.service._settings import load_settings
+    from coldspin.service import Folders, check_report, load_settings
 
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     settings = load_settings({"data": data}, read_config(config) if config else {})

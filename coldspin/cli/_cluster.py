@@ -18,7 +18,7 @@ from coldspin.cli._moving import DryRunOption, YesOption, confirm
 from coldspin.cli._serve import ConfigOption
 
 if TYPE_CHECKING:
-    from coldspin.service._settings import Settings
+    from coldspin.service import Settings
 
 app = typer.Typer(
     help="Many shelves under OpenStack Swift. Needs the extra `cluster`.", no_args_is_help=True
@@ -83,7 +83,7 @@ def node(
 ) -> None:
     """Run this machine's shelf and its part of Swift. The shelf's settings are those of `serve`."""
     from coldspin.cluster import Cluster, Node, require_swift, shelf_settings
-    from coldspin.service._systemd import notify
+    from coldspin.service import notify
 
     require_swift()
     settings = _settings(config, data=data, **shelf_settings(Cluster.load(folder), name))
@@ -156,6 +156,6 @@ app.command()(demo)
 
 
 def _settings(config: Path | None, **flags: object) -> "Settings":
-    from coldspin.service._settings import load_settings
+    from coldspin.service import load_settings
 
     return load_settings({"allow_no_token": True, **flags}, read_config(config) if config else {})

@@ -26,7 +26,7 @@ def doctor(
     With no file named, it takes ./coldspin.toml. Exits with 1 if there is an error.
     """
     from coldspin.cli._findings import Finding, examine, examine_file
-    from coldspin.service._settings import load_settings
+    from coldspin.service import load_settings
 
     if not (config or data) and DEFAULT_CONFIG.exists():
         config = DEFAULT_CONFIG

@@ -12,22 +12,24 @@ from typing import Literal, NamedTuple
 from coldspin import ColdspinError
 from coldspin._files import read_limited, real_path
 from coldspin.codecs import get_code
-from coldspin.disk_sim._drivers import COMMANDS, Commands, missing_programs
-from coldspin.disk_sim._logbook import Logbook, is_recent
-from coldspin.disk_sim._machine import (
+from coldspin.disk_sim import (
+    COMMANDS,
+    Commands,
+    DriverError,
+    Logbook,
     Machine,
     Mount,
+    Site,
+    find_sites,
+    is_recent,
     kernel_says,
+    missing_programs,
     mount_of,
     read_fstab,
     read_machine,
+    read_smart,
 )
-from coldspin.disk_sim._programs import DriverError
-from coldspin.disk_sim._sites import Site, find_sites
-from coldspin.disk_sim._smart import read_smart
-from coldspin.service._drives import check_devices
-from coldspin.service._oversize import oversize
-from coldspin.service._settings import SECRET_SETTINGS, Settings
+from coldspin.service import SECRET_SETTINGS, Settings, check_devices, oversize
 from coldspin.store import LABEL, LEDGER, OpenError, check_opens, creation_code
 
 Level = Literal["error", "warning", "note"]

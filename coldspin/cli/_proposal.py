@@ -4,9 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from coldspin.disk_sim._drivers import DriverName
-from coldspin.disk_sim._sites import Site
-from coldspin.service._settings import Settings
+from coldspin.disk_sim import DriverName, Site
+from coldspin.service import Settings
 from coldspin.store import Placement, creation_code
 
 FILLS = (0.0, 0.5, 0.9)

@@ -13,10 +13,8 @@ from coldspin import ColdspinError
 from coldspin._files import real_path
 from coldspin.cli._proposal import Expectation, cache_for, code_for, driver_for, expect
 from coldspin.cli._terminal import size_text
-from coldspin.disk_sim._machine import Machine, read_machine
-from coldspin.disk_sim._programs import DriverError
-from coldspin.disk_sim._sites import Site, find_sites
-from coldspin.service._settings import Settings, settings_of
+from coldspin.disk_sim import DriverError, Machine, Site, find_sites, read_machine
+from coldspin.service import Settings, settings_of
 from coldspin.store import MAX_DISKS, MIN_DISK_BYTES, creation_code
 
 _SIMULATED_DISKS = 36

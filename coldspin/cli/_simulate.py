@@ -12,7 +12,7 @@ from coldspin import ColdspinError
 from coldspin.cli._config import read_config
 
 if TYPE_CHECKING:
-    from coldspin.disk_sim._profiles import DriveProfile
+    from coldspin.disk_sim import DriveProfile
     from coldspin.replay import Study
 
 
@@ -56,8 +56,8 @@ def simulate(
     from rich.progress import Progress
 
     from coldspin.codecs import get_code
-    from coldspin.disk_sim._profiles import get_drive
-    from coldspin.policy._settings import PolicySettings
+    from coldspin.disk_sim import get_drive
+    from coldspin.policy import PolicySettings
     from coldspin.replay import (
         fill_sweep,
         open_trace,
@@ -146,7 +146,7 @@ def _byte_count(option: str, text: str) -> int:
 def _configured_drives(path: Path) -> "dict[str, DriveProfile]":
     from pydantic import TypeAdapter, ValidationError
 
-    from coldspin.disk_sim._profiles import DriveProfile
+    from coldspin.disk_sim import DriveProfile
 
     tables = read_config(path).get("drives", {})
     try:

@@ -15,7 +15,7 @@ import numpy as np
 
 from coldspin.codecs import Code
 from coldspin.codecs._internal import Field, Symbols, get_field
-from coldspin.disk_sim._masks import mask_of, members
+from coldspin.disk_sim import mask_of, members
 
 _FREE_WALKS = 8
 _WALKS_WITH_A_CORE = 4

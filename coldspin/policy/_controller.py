@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from coldspin.codecs import Plan
-from coldspin.disk_sim._masks import mask_of, members
-from coldspin.disk_sim._power import DiskUnavailableError
-from coldspin.disk_sim._shelf import Observer
+from coldspin.disk_sim import DiskUnavailableError, Observer, mask_of, members
 from coldspin.policy._decide import peak_load
 from coldspin.policy._executor import DiskBusyError, Executor, SleepRefusedError
 from coldspin.policy._reports import DiskReport, EnergyReport, Event, Margins

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from coldspin.disk_sim._masks import mask_of, members
-from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim import DriveProfile, mask_of, members
 from coldspin.policy._demand import WINDOW_SECONDS
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._settings import PolicySettings

@@ -4,8 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-from coldspin.disk_sim._profiles import DriveProfile
-from coldspin.disk_sim._shelf import DAY_SECONDS
+from coldspin.disk_sim import DAY_SECONDS, DriveProfile
 from coldspin.policy._settings import PolicySettings
 
 # How far a daily job's start may drift from one day to the next.

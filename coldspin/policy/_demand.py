@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim import DriveProfile
 
 WINDOW_SECONDS = 20.0
 _WINDOWS = 3

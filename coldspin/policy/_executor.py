@@ -11,14 +11,19 @@ from collections.abc import Collection, Iterable, Mapping
 
 from coldspin import ColdspinError
 from coldspin.codecs import Code
-from coldspin.disk_sim._clock import Clock
-from coldspin.disk_sim._drivers import PowerDriver
-from coldspin.disk_sim._masks import mask_of, members
-from coldspin.disk_sim._power import DiskPower, PowerState, Trigger
-from coldspin.disk_sim._profiles import DriveProfile
-from coldspin.disk_sim._programs import DriverError
-from coldspin.disk_sim._shelf import Shelf
-from coldspin.disk_sim._threads import Lock
+from coldspin.disk_sim import (
+    Clock,
+    DiskPower,
+    DriveProfile,
+    DriverError,
+    Lock,
+    PowerDriver,
+    PowerState,
+    Shelf,
+    Trigger,
+    mask_of,
+    members,
+)
 from coldspin.policy._decide import decide
 from coldspin.policy._deep import Allowance, DailyJobs
 from coldspin.policy._demand import Heat, Surge, Trend

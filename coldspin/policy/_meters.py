@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from itertools import chain, repeat
 
-from coldspin.disk_sim._power import DiskPower
-from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim import DiskPower, DriveProfile
 from coldspin.policy._reports import EnergyReport
 
 _UTILISATION_SECONDS = 30.0

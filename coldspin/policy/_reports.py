@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Literal
 
-from coldspin.disk_sim._power import PowerState
+from coldspin.disk_sim import PowerState
 
 _EVENTS_KEPT = 2000
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from coldspin.codecs import Plan
-from coldspin.disk_sim._masks import mask_of, members
+from coldspin.disk_sim import mask_of, members
 from coldspin.policy._shapes import Shape
 
 

@@ -6,7 +6,7 @@ but not spinning. Where losses alone break the rule for a shape, none of its dis
 
 from collections.abc import Collection, Iterable, Iterator
 
-from coldspin.disk_sim._masks import mask_of, members
+from coldspin.disk_sim import mask_of, members
 from coldspin.policy._cheap_sets import CheapSets, cheap_sets
 from coldspin.policy._shapes import Shape
 from coldspin.policy._tolerance import distance, remainder

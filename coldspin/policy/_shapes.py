@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from coldspin.codecs import Code
-from coldspin.disk_sim._masks import mask_of
+from coldspin.disk_sim import mask_of
 
 
 @dataclass(frozen=True, slots=True)

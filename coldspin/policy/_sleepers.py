@@ -7,8 +7,7 @@ helpers each needs. Costs here are powers, in units of what one sleeper saves.
 import math
 from collections.abc import Iterator, Sequence
 
-from coldspin.disk_sim._masks import mask_of, members
-from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim import DriveProfile, mask_of, members
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._view import View
 

@@ -13,7 +13,7 @@ import numpy as np
 from coldspin import ColdspinError
 from coldspin.codecs import Code
 from coldspin.codecs._internal import Field, Symbols, get_field
-from coldspin.disk_sim._masks import members
+from coldspin.disk_sim import members
 from coldspin.policy._shapes import Shape
 
 _SEARCHED_UP_TO = 3

@@ -7,10 +7,8 @@ from typing import Any, get_args
 
 from coldspin import ColdspinError
 from coldspin.codecs import Code
-from coldspin.disk_sim._profiles import DriveProfile
-from coldspin.disk_sim._shelf import DAY_SECONDS
-from coldspin.policy._settings import PolicySettings
-from coldspin.policy._tolerance import distance
+from coldspin.disk_sim import DAY_SECONDS, DriveProfile
+from coldspin.policy import PolicySettings, distance
 from coldspin.replay.run import Outcome, Scenario, placement_for, replay
 from coldspin.replay.traces import MAX_SPAN_DAYS, Trace, TraceSummary
 from coldspin.store import MAX_DISKS, MIN_DISK_BYTES, Layout

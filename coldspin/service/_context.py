@@ -4,11 +4,9 @@ from dataclasses import dataclass, field
 
 from starlette.requests import Request
 
-from coldspin.service._async_store import AsyncStore
-from coldspin.service._data_folder import Folders
-from coldspin.service._drive_watch import DriveWatch
-from coldspin.service._request_meter import RequestMeter
-from coldspin.service._settings import Settings
+from coldspin.service.http import RequestMeter
+from coldspin.service.settings import Settings
+from coldspin.service.storage import AsyncStore, DriveWatch, Folders
 from coldspin.store import Store
 
 

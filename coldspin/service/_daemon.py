@@ -17,16 +17,12 @@ from starlette.types import ASGIApp
 
 from coldspin import ColdspinError
 from coldspin.codecs import kernel_name
-from coldspin.service._access_log import AccessLog
 from coldspin.service._allocator import keep_trimming, use_one_heap
-from coldspin.service._app import make_app
-from coldspin.service._async_store import AsyncStore
 from coldspin.service._context import Context
-from coldspin.service._data_folder import Folders
-from coldspin.service._drive_watch import DriveWatch
-from coldspin.service._protocol import limited_protocol
-from coldspin.service._settings import Settings
 from coldspin.service._systemd import notify
+from coldspin.service.http import limited_protocol
+from coldspin.service.settings import Settings
+from coldspin.service.storage import AccessLog, AsyncStore, DriveWatch, Folders
 
 log = logging.getLogger("coldspin")
 
@@ -46,6 +42,9 @@ class _Server(uvicorn.Server):
 
 def serve(settings: Settings, read_again: Callable[[], Settings] | None = None) -> None:
     """Run until SIGTERM or SIGINT. `read_again` is asked for folders when a disk is added."""
+    # Here, so that the commands that only read settings need not load FastAPI.
+    from coldspin.service.rest import make_app
+
     kernel = kernel_name()
     _check_tls(settings)
     _allow_many_files()
@@ -67,7 +66,7 @@ def serve(settings: Settings, read_again: Callable[[], Settings] | None = None) 
         stack.enter_context(context.blocks.running(settings.time_scale))
         apps = [("REST API and dashboard", make_app(context), rest)]
         if s3:
-            from coldspin.service._s3._app import make_s3_app
+            from coldspin.service.s3 import make_s3_app
 
             apps.append(("S3", stack.enter_context(make_s3_app(context)), s3))
         log.info("%s, %s layout, %s kernel", store.code.name, store.layout, kernel)

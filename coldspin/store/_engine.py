@@ -8,7 +8,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._volume import Bytes
+from coldspin.disk_sim import Bytes
 from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
 from coldspin.store._space import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder

@@ -8,10 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from typing import TypeVar
 
-from coldspin.disk_sim._disk import Files
-from coldspin.disk_sim._lane import Job
-from coldspin.disk_sim._power import DiskUnavailableError
-from coldspin.disk_sim._volume import NO_RESOURCES, Volume
+from coldspin.disk_sim import NO_RESOURCES, DiskUnavailableError, Files, Job, Volume
 from coldspin.store._engine import Engine
 from coldspin.store._errors import DiskConflictError
 from coldspin.store.catalog import find_lost_chunks, list_chunks, take_inventory

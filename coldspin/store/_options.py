@@ -7,12 +7,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from coldspin.disk_sim._clock import Clock
-from coldspin.disk_sim._drivers import PowerDriver
-from coldspin.disk_sim._profiles import DriveProfile, get_drive
-from coldspin.disk_sim._threads import SystemThreads, Threads
-from coldspin.disk_sim._volume import Volume
-from coldspin.policy._settings import PolicySettings
+from coldspin.disk_sim import (
+    Clock,
+    DriveProfile,
+    PowerDriver,
+    SystemThreads,
+    Threads,
+    Volume,
+    get_drive,
+)
+from coldspin.policy import PolicySettings
 from coldspin.store._ballast import Ballast
 from coldspin.store._errors import OpenError
 from coldspin.store.format import MIN_DISK_BYTES, Layout

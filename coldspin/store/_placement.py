@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from coldspin.codecs import Code, named_code
-from coldspin.policy._shapes import Shape
+from coldspin.policy import Shape
 from coldspin.store._space import CAPACITY_SHARE, independent, limits_for, space_of
 from coldspin.store.format import (
     FORMAT_VERSION,

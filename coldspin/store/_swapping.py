@@ -8,7 +8,7 @@ import logging
 from contextlib import suppress
 from functools import partial
 
-from coldspin.disk_sim._volume import Volume
+from coldspin.disk_sim import Volume
 from coldspin.store._engine import Engine
 from coldspin.store._errors import DiskConflictError, UnavailableError
 from coldspin.store._membership import Membership

@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
-from coldspin.service._drives import Drives, FolderDriver
-from coldspin.service._settings import settings_of
+from coldspin.service.settings._settings import settings_of
+from coldspin.service.storage._drives import Drives, FolderDriver
 from tests.daemon import wait_until
 from tests.policy.rig import HOUR, Rig
 from tests.shelf.stand_in import StandInShelf

@@ -2,8 +2,8 @@ import itertools
 
 import pytest
 
-from coldspin.service._data_folder import Folders
-from coldspin.service._settings import Settings
+from coldspin.service.settings._settings import Settings
+from coldspin.service.storage._data_folder import Folders
 from tests.daemon import Daemon
 from tests.s3.endpoint import LIMITED_ENV, S3_FLAGS, client
 

@@ -8,11 +8,11 @@ import pytest
 from botocore.config import Config
 from botocore.exceptions import ClientError
 
-from coldspin.service._async_store import AsyncStore
-from coldspin.service._data_folder import Folders
-from coldspin.service._s3._reclaimer import Reclaimer
-from coldspin.service._s3._records import objects_of
-from coldspin.service._settings import Settings
+from coldspin.service.s3._reclaimer import Reclaimer
+from coldspin.service.s3._records import objects_of
+from coldspin.service.settings._settings import Settings
+from coldspin.service.storage._async_store import AsyncStore
+from coldspin.service.storage._data_folder import Folders
 from tests.s3.endpoint import (
     LIMITED_ENV,
     S3_FLAGS,

@@ -10,9 +10,9 @@ from random import Random
 import pytest
 from botocore.config import Config
 
-from coldspin.service._s3._chunked import ChunkDecoder
-from coldspin.service._s3._errors import S3Error
-from coldspin.service._s3._signature_v4 import Signer
+from coldspin.service.s3._chunked import ChunkDecoder
+from coldspin.service.s3._errors import S3Error
+from coldspin.service.s3._signature_v4 import Signer
 from tests.daemon import wait_until
 from tests.s3.endpoint import (
     client,

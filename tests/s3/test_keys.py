@@ -8,7 +8,7 @@ from threading import Barrier
 import pytest
 from botocore.config import Config
 
-from coldspin.service._settings import SettingsError, load_settings
+from coldspin.service.settings._settings import SettingsError, load_settings
 from tests.daemon import PATIENCE_SECONDS, run_cli, wait_until
 from tests.s3.endpoint import (
     answer_before_body,

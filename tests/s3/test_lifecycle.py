@@ -9,11 +9,9 @@ from random import Random
 import pytest
 from botocore.config import Config
 
-from coldspin.service._async_store import AsyncStore
-from coldspin.service._data_folder import Folders
-from coldspin.service._s3._checked_clock import CheckedClock
-from coldspin.service._s3._reclaimer import Reclaimer
-from coldspin.service._s3._records import (
+from coldspin.service.s3._checked_clock import CheckedClock
+from coldspin.service.s3._reclaimer import Reclaimer
+from coldspin.service.s3._records import (
     BUCKETS,
     MODIFIED,
     PARTS,
@@ -21,8 +19,10 @@ from coldspin.service._s3._records import (
     objects_of,
     uploads_of,
 )
-from coldspin.service._s3._rules import DAY_SECONDS, LIFECYCLE, Rule, encoded
-from coldspin.service._settings import Settings
+from coldspin.service.s3._rules import DAY_SECONDS, LIFECYCLE, Rule, encoded
+from coldspin.service.settings._settings import Settings
+from coldspin.service.storage._async_store import AsyncStore
+from coldspin.service.storage._data_folder import Folders
 from coldspin.store import Edit
 from tests.daemon import wait_until
 from tests.s3.endpoint import (

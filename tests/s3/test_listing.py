@@ -1,7 +1,7 @@
 import pytest
 
-from coldspin.service._s3._listing import object_entries
-from coldspin.service._s3._records import objects_of
+from coldspin.service.s3._listing import object_entries
+from coldspin.service.s3._records import objects_of
 from coldspin.store import Edit
 from tests.s3.endpoint import refused
 

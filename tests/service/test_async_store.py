@@ -4,9 +4,9 @@ import threading
 import pytest
 
 from coldspin.disk_sim._volume import FolderVolume
-from coldspin.service._async_store import AsyncStore
-from coldspin.service._data_folder import Folders
-from coldspin.service._settings import Settings
+from coldspin.service.settings._settings import Settings
+from coldspin.service.storage._async_store import AsyncStore
+from coldspin.service.storage._data_folder import Folders
 from tests.daemon import PATIENCE_SECONDS
 from tests.store.blocks import setting
 

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from coldspin.service._transport import DirectTransport
+from coldspin.service.http._transport import DirectTransport
 
 HEAD = b"HTTP/1.1 200 OK\r\n\r\n"
 

@@ -12,7 +12,7 @@ from coldspin.disk_sim._machine import Mount
 from coldspin.disk_sim._programs import DriverError, run
 from coldspin.disk_sim._sites import Site
 from coldspin.disk_sim._smart import read_smart
-from coldspin.service._drives import FolderDriver
+from coldspin.service.storage._drives import FolderDriver
 from tests.policy.rig import Rig
 
 WAKE = "hdparm --read-sector 0"

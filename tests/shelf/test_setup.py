@@ -10,7 +10,7 @@ import pytest
 from coldspin.cli._findings import examine
 from coldspin.cli._proposal import code_for
 from coldspin.codecs import get_code
-from coldspin.service._settings import SettingsError, settings_of
+from coldspin.service.settings._settings import SettingsError, settings_of
 from tests.daemon import Daemon, run_cli, wait_until
 
 

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from coldspin.disk_sim._clock import VirtualClock
-from coldspin.policy._controller import Hold, PowerController
-from coldspin.policy._shapes import Shape
-from coldspin.policy._tolerance import distance
+from coldspin.disk_sim import VirtualClock
+from coldspin.policy import Hold, PowerController, Shape, distance
 from coldspin.replay.run._extents import Extent, ExtentMap, Stripe
 from coldspin.replay.run._fill import Fill
 from coldspin.replay.run._filling import Filling

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import NamedTuple
 
-from coldspin.policy._shapes import Shape
+from coldspin.policy import Shape
 from coldspin.store import Geometry
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from coldspin.policy._controller import Route
+from coldspin.policy import Route
 from coldspin.replay.run._array import Array
 from coldspin.replay.run._results import LatencyCounter, Timeline
 from coldspin.replay.run._scheduler import Job

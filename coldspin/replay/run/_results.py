@@ -5,10 +5,8 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from coldspin.codecs import Code
-from coldspin.disk_sim._power import PowerState
-from coldspin.disk_sim._profiles import DriveProfile
-from coldspin.disk_sim._shelf import DAY_SECONDS
-from coldspin.policy._settings import PolicySettings
+from coldspin.disk_sim import DAY_SECONDS, DriveProfile, PowerState
+from coldspin.policy import PolicySettings
 from coldspin.store import Layout
 
 TIMELINE_STEPS = 360

@@ -5,8 +5,8 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from coldspin.disk_sim._clock import VirtualClock
-from coldspin.policy._controller import PowerController
+from coldspin.disk_sim import VirtualClock
+from coldspin.policy import PowerController
 
 # A job yields each time that it wants to go on at.
 Job = Iterator[float]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._disk import DiskFullError, Files
+from coldspin.disk_sim import DiskFullError, Files
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog._catalog import Catalog
 from coldspin.store.format import (

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
-from coldspin.disk_sim._disk import Files, UnreadableFileError
+from coldspin.disk_sim import Files, UnreadableFileError
 from coldspin.store.catalog._catalog import ENTRIES_PER_TURN, Catalog
 from coldspin.store.format import FOLDER, Stripe, chunk_ids, chunk_name, files_of
 from coldspin.store.members import Array, errors_of, raise_shortage

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterable
 
 from coldspin.codecs import Code
-from coldspin.policy._shapes import Shape
+from coldspin.policy import Shape
 from coldspin.store._placement import Placement, home_shape
 from coldspin.store.format import Stripe, files_of
 from coldspin.store.members import Array

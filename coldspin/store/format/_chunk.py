@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from xxhash import xxh3_64_digest, xxh3_64_intdigest
 
-from coldspin.disk_sim._volume import Bytes, Span
+from coldspin.disk_sim import Bytes, Span
 from coldspin.store._errors import CorruptError
 from coldspin.store.format._packing import decode, within
 from coldspin.store.format._pages import PAGE_BYTES, RUN_BYTES, cut_pages, join_pages, paged_bytes

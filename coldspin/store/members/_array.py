@@ -10,12 +10,8 @@ from typing import NamedTuple, TypeVar
 from coldspin import ColdspinError
 from coldspin._files import as_utf8
 from coldspin.codecs import Code
-from coldspin.disk_sim._disk import Disk, Files, Power
-from coldspin.disk_sim._lane import Job
-from coldspin.disk_sim._peeker import Peeker
-from coldspin.disk_sim._volume import Volume
-from coldspin.policy._controller import PowerController
-from coldspin.policy._shapes import Shape
+from coldspin.disk_sim import Disk, Files, Job, Peeker, Power, Volume
+from coldspin.policy import PowerController, Shape
 from coldspin.store._errors import OpenError
 from coldspin.store._options import Environment, Options
 from coldspin.store._placement import Placement, landing_shape

@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from coldspin import ColdspinError
 from coldspin._files import read_limited, replace_durably
-from coldspin.disk_sim._volume import Volume
+from coldspin.disk_sim import Volume
 from coldspin.store._errors import CorruptError
 from coldspin.store._options import Environment, Options
 from coldspin.store.format import pack, read_label, read_ledger, seal, unpack, unseal, write_ledger

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
-from coldspin.disk_sim._volume import NO_RESOURCES, FolderVolume, FreeSpace, Volume
+from coldspin.disk_sim import NO_RESOURCES, FolderVolume, FreeSpace, Volume
 from coldspin.store._errors import CorruptError
 from coldspin.store.format import (
     FOLDER,

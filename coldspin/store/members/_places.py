@@ -3,9 +3,7 @@
 from collections.abc import Callable, Container, Sequence
 from typing import TypeVar
 
-from coldspin.disk_sim._bay import Bay
-from coldspin.disk_sim._power import DiskUnavailableError
-from coldspin.disk_sim._volume import NO_RESOURCES, Volume
+from coldspin.disk_sim import NO_RESOURCES, Bay, DiskUnavailableError, Volume
 from coldspin.store._errors import DiskConflictError, NoSpareError
 from coldspin.store._options import Environment, Options
 from coldspin.store.members._array import Array

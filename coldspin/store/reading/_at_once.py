@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from xxhash import xxh3_128
 
-from coldspin.disk_sim._volume import Bytes
+from coldspin.disk_sim import Bytes
 from coldspin.store._errors import UnavailableError
 from coldspin.store.catalog import Index
 from coldspin.store.format import Chunk, Record, Stripe, whole_runs

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from xxhash import xxh3_128
 
 from coldspin.codecs import UnrecoverableError
-from coldspin.disk_sim._volume import Bytes
+from coldspin.disk_sim import Bytes
 from coldspin.store._budget import MemoryBudget
 from coldspin.store._cached_ranges import PIECE_BYTES, cheap_bytes
 from coldspin.store._errors import UnavailableError

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from coldspin.codecs import named_code
-from coldspin.disk_sim._disk import Files
+from coldspin.disk_sim import Files
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.format import (
     ROW_HEAD_BYTES,

@@ -2,8 +2,7 @@
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
 
-from coldspin.disk_sim._peeker import Peek
-from coldspin.disk_sim._power import DiskUnavailableError
+from coldspin.disk_sim import DiskUnavailableError, Peek
 from coldspin.store._errors import CorruptError
 from coldspin.store.format import Chunk, Stripe
 from coldspin.store.members import Array

@@ -10,10 +10,8 @@ from functools import partial
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from coldspin.codecs import Plan, UnrecoverableError
-from coldspin.disk_sim._disk import Files, UnreadableFileError
-from coldspin.disk_sim._volume import Bytes
-from coldspin.policy._controller import Route
-from coldspin.policy._shapes import Shape
+from coldspin.disk_sim import Bytes, Files, UnreadableFileError
+from coldspin.policy import Route, Shape
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.catalog import Catalog
 from coldspin.store.format import Chunk, Segment, Stripe, run_bytes, whole_runs

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable, Iterator
 from functools import partial
 from typing import TypeVar, cast
 
-from coldspin.disk_sim._disk import Files
+from coldspin.disk_sim import Files
 from coldspin.store.format import Chunk, Stripe, run_bytes
 from coldspin.store.reading._stripe_reader import StripeReader, read_runs
 from coldspin.store.reading._tally import Tally

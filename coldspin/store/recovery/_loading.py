@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from coldspin.disk_sim._volume import NO_RESOURCES
+from coldspin.disk_sim import NO_RESOURCES
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog import Catalog, IndexFolder
 from coldspin.store.format import Ledger

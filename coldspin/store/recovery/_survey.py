@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._volume import Span
+from coldspin.disk_sim import Span
 from coldspin.store._errors import UnavailableError
 from coldspin.store.catalog import Catalog, Listing
 from coldspin.store.format import (

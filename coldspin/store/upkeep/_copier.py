@@ -7,8 +7,7 @@ says what is done, so a copy that is cut short goes on from there.
 from collections.abc import Iterable
 from contextlib import suppress
 
-from coldspin.disk_sim._disk import Disk, Files
-from coldspin.disk_sim._power import DiskUnavailableError
+from coldspin.disk_sim import Disk, DiskUnavailableError, Files
 from coldspin.store._errors import UnavailableError
 from coldspin.store.catalog import Listing
 from coldspin.store.format import FOLDER, Stripe, chunk_ids, chunk_path, files_of

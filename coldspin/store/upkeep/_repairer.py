@@ -8,7 +8,7 @@ import logging
 from collections import Counter
 from collections.abc import Generator
 
-from coldspin.disk_sim._backoff import Backoff
+from coldspin.disk_sim import Backoff
 from coldspin.store._errors import UnavailableError
 from coldspin.store.format import FORMAT_VERSION, Stripe
 from coldspin.store.members import raise_shortage

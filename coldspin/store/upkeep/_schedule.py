@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim import DriveProfile
 from coldspin.store._placement import Placement
 
 _QUIET_SECONDS = 30

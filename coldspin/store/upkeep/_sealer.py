@@ -4,7 +4,7 @@ A stripe is just as safe unsealed, so this waits until all its disks are whole, 
 and spin anyway.
 """
 
-from coldspin.disk_sim._disk import Files, UnreadableFileError
+from coldspin.disk_sim import Files, UnreadableFileError
 from coldspin.store._errors import UnavailableError
 from coldspin.store.format import Chunk, Stripe, write_row_list
 from coldspin.store.members import raise_shortage

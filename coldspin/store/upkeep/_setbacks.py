@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._backoff import Backoff
+from coldspin.disk_sim import Backoff
 from coldspin.store.members import Array
 
 log = logging.getLogger("coldspin")

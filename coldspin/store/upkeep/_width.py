@@ -2,7 +2,7 @@
 
 import math
 
-from coldspin.disk_sim._profiles import DriveProfile
+from coldspin.disk_sim import DriveProfile
 from coldspin.store._placement import Placement
 
 

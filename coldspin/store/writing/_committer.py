@@ -6,8 +6,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from coldspin.disk_sim._lane import without_frames
-from coldspin.disk_sim._volume import Bytes
+from coldspin.disk_sim import Bytes, without_frames
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store._limits import check_key, check_metadata
 from coldspin.store.catalog import Catalog

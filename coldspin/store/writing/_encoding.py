@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from coldspin.codecs import named_code
-from coldspin.disk_sim._volume import Bytes
-from coldspin.policy._shapes import Shape
+from coldspin.disk_sim import Bytes
+from coldspin.policy import Shape
 from coldspin.store.format import Chunk, Segment, Stripe
 
 # A contents list costs six times its size, and outlives the loss of five disks in six.

@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Mapping
 from functools import partial
 
-from coldspin.disk_sim._disk import Disk, Files
-from coldspin.disk_sim._lane import Job
-from coldspin.disk_sim._volume import Bytes
+from coldspin.disk_sim import Bytes, Disk, Files, Job
 from coldspin.store.format import Chunk, Stripe
 from coldspin.store.members import NEW_CHUNK, errors_of
 from coldspin.store.writing._encoding import tails

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from coldspin.disk_sim._threads import Lock
+from coldspin.disk_sim import Lock
 from coldspin.store._placement import MAX_LOG_DATA_DISKS, Geometry
 from coldspin.store.catalog import Catalog
 from coldspin.store.format import Row, Stripe

@@ -3,7 +3,7 @@
 from collections.abc import Sequence, Set
 from enum import Enum, auto
 
-from coldspin.disk_sim._volume import Bytes
+from coldspin.disk_sim import Bytes
 from coldspin.store._space import TAIL_BYTES, Limits
 from coldspin.store.catalog import StripeTable
 from coldspin.store.format import PAGE_BYTES, ROW_HEAD_BYTES, RUN_BYTES, Contents, pack

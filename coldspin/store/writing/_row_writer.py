@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._disk import DiskFullError, Files, FileTakenError, UnreadableFileError
-from coldspin.disk_sim._volume import Bytes
+from coldspin.disk_sim import Bytes, DiskFullError, Files, FileTakenError, UnreadableFileError
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store._placement import Geometry
 from coldspin.store.catalog import Bookkeeper, Catalog

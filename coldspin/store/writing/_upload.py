@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from xxhash import xxh3_128
 
-from coldspin.disk_sim._volume import Bytes
+from coldspin.disk_sim import Bytes
 from coldspin.store._budget import MemoryBudget
 from coldspin.store._errors import BlockTooLargeError
 from coldspin.store._limits import MAX_BLOCK_BYTES

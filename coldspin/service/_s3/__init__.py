@@ -1,1 +1,0 @@
-"""Private: an S3 endpoint over the same store."""

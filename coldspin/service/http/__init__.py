@@ -1,0 +1,24 @@
+"""HTTP itself, as both ports speak it."""
+
+from coldspin.service.http._conditions import lists_tag, parse_range
+from coldspin.service.http._errors import HttpError
+from coldspin.service.http._protocol import limited_protocol
+from coldspin.service.http._request_meter import RequestMeter
+from coldspin.service.http._streaming import (
+    DownloadResponse,
+    body_chunks,
+    declared_length,
+    whole_body,
+)
+
+__all__ = [
+    "DownloadResponse",
+    "HttpError",
+    "RequestMeter",
+    "body_chunks",
+    "declared_length",
+    "limited_protocol",
+    "lists_tag",
+    "parse_range",
+    "whole_body",
+]

@@ -1,0 +1,25 @@
+"""What the daemon says of the array."""
+
+from coldspin.service.reports import models
+from coldspin.service.reports._documents import (
+    VERSION,
+    check_report,
+    code_summary,
+    disk_reports,
+    energy_report,
+    status_report,
+)
+from coldspin.service.reports._metrics import make_registry
+from coldspin.service.reports.models import CodeSummary
+
+__all__ = [
+    "VERSION",
+    "CodeSummary",
+    "check_report",
+    "code_summary",
+    "disk_reports",
+    "energy_report",
+    "make_registry",
+    "models",
+    "status_report",
+]

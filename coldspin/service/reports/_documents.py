@@ -1,0 +1,145 @@
+"""Putting the store's state into documents. Only `check_report` touches a disk."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib import metadata
+
+from coldspin._files import as_utf8
+from coldspin.codecs import Code, kernel_name
+from coldspin.disk_sim import Drive, PowerState, Smart
+from coldspin.policy import DiskReport
+from coldspin.service._context import Context
+from coldspin.service.reports import models
+from coldspin.store import FORMAT_VERSION, WAYS, DiskFacts, Store
+
+try:
+    VERSION = metadata.version("coldspin")
+except metadata.PackageNotFoundError:
+    VERSION = "unknown"
+
+
+def code_summary(code: Code) -> models.CodeSummary:
+    return models.CodeSummary.model_validate(code, from_attributes=True)
+
+
+def energy_report(context: Context) -> models.Energy:
+    present, earlier = context.store.power.energy(), context.folders.drives.earlier_energy
+    used = present.used_joules + sum(earlier.joules_by_disk)
+    always_on = present.baseline_joules + earlier.baseline_joules
+    return models.Energy(
+        elapsed_seconds=present.elapsed_seconds + earlier.elapsed_seconds,
+        used_joules=used,
+        baseline_joules=always_on,
+        saved_joules=always_on - used,
+        saved_fraction=1 - used / always_on if always_on else 0.0,
+        watts=present.watts,
+        baseline_watts=present.baseline_watts,
+    )
+
+
+def disk_reports(context: Context) -> list[models.Disk]:
+    store, drives, reports = context.store, context.watch.drives_by_disk(), []
+    earlier_joules = dict(enumerate(context.folders.drives.earlier_energy.joules_by_disk))
+    # The model keeps the disks that a reshape has taken away.
+    for facts, power in zip(store.disks(), store.power.disks(), strict=False):
+        spins = power.state in (PowerState.ACTIVE, PowerState.IDLE)
+        fields = {
+            **asdict(power),
+            **asdict(facts),
+            "state": _state(facts, power),
+            "reason": store.power.unwritable().get(power.id, power.reason),
+            "energy_joules": power.energy_joules + earlier_joules.get(power.id, 0.0),
+            "stand_ins": None
+            if spins or facts.role == "drained"
+            else store.power.stand_ins(power.id),
+        }
+        if drive := drives.get(power.id):
+            fields |= _drive_fields(context, drive)
+        reports.append(models.Disk.model_validate(fields))
+    return reports
+
+
+def status_report(context: Context) -> models.Status:
+    store, settings = context.store, context.settings
+    fields = asdict(store.diagnose()) | asdict(store.overview())
+    states, repair = (
+        Counter(map(_state, store.disks(), store.power.disks())),
+        store.tallies["repair"],
+    )
+    if overloaded := store.power.overloaded():
+        fields["warnings"].append("reads ask more of the spinning disks than they can carry")
+    fields["warnings"] = list(map(as_utf8, fields["warnings"] + context.watch.warnings()))
+    fields["scrub"]["damaged_chunks"] = sum(each.damaged_chunks for each in store.tallies.values())
+    fields["rebuild"] |= {
+        "rebuilt_chunks": repair.written_chunks,
+        "read_bytes": repair.read_bytes,
+        "written_bytes": repair.written_bytes,
+    }
+    return models.Status(
+        **fields,
+        version=VERSION,
+        format=FORMAT_VERSION,
+        array_id=store.id.hex(),
+        code=code_summary(store.code),
+        layout=store.layout,
+        policy=settings.policy,
+        reserve=settings.reserve,
+        drive=settings.drive,
+        kernel=kernel_name(),
+        time_scale=settings.time_scale,
+        fault_injection=settings.fault_injection,
+        disk_states={state: states[state] for state in models.DISK_STATES},
+        background_errors=store.setbacks.count,
+        overloaded=overloaded,
+        cache=models.Cache(
+            size_bytes=settings.cache_size,
+            used_bytes=store.cache.ranges.used_bytes if store.cache else 0,
+        ),
+        reads=models.Reads(**{way: context.blocks.reads[way] for way in WAYS}),
+        decodes=_decodes(store),
+    )
+
+
+def check_report(store: Store) -> models.CheckReport:
+    return models.CheckReport.model_validate(store.check(), from_attributes=True)
+
+
+def _drive_fields(context: Context, drive: Drive) -> Mapping[str, object]:
+    record = drive.record
+    return {
+        "device": drive.shown_device,
+        "serial": drive.serial,
+        "smart": record.smart and _smart(record.smart),
+        "outside_wakes": record.outside_wakes,
+        "folder": as_utf8(drive.site.folder),
+        "warnings": list(map(as_utf8, context.watch.problems_of(drive))),
+    } | ({"spin_ups": record.spin_ups} if context.settings.power_driver else {})
+
+
+def _smart(smart: Smart) -> models.Smart:
+    is_known = smart.is_failing is not None
+    return models.Smart(
+        health="failing" if smart.is_failing else "passed" if is_known else "unknown",
+        cause=smart.cause,
+        temperature_celsius=smart.temperature_celsius,
+        start_stop_count=smart.start_stop_count,
+        bad_sectors=smart.bad_sectors,
+        age_seconds=max(0.0, time.time() - smart.read_at),
+    )
+
+
+def _state(facts: DiskFacts, power: DiskReport) -> models.DiskState:
+    return models.DRAINED if facts.role == "drained" else power.state
+
+
+def _decodes(store: Store) -> models.Decodes:
+    tally = store.tallies["client"]
+    return models.Decodes(
+        bp=tally.decodes["bp"],
+        ml=tally.decodes["ml"],
+        operations=tally.operations.total(),
+        reed_solomon_operations=tally.reed_solomon_operations,
+        helper_bytes=tally.helper_bytes,
+    )

@@ -1,0 +1,211 @@
+"""The documents that the status routes answer with. Times and energy are simulated."""
+
+from typing import Final, Literal
+
+from pydantic import BaseModel, Field
+
+from coldspin.disk_sim import PowerState
+from coldspin.store import Health, Layout
+
+DRAINED: Final = "drained"
+DiskState = PowerState | Literal["drained"]
+DISK_STATES: tuple[DiskState, ...] = (*PowerState, DRAINED)
+
+
+class Progress(BaseModel):
+    running: bool
+    done: int
+    total: int
+
+
+class Smart(BaseModel):
+    """As last read, which is only while the disk spins anyway. Null is what it does not report."""
+
+    health: Literal["passed", "failing", "unknown"]
+    cause: str | None = Field(description="Why it is failing")
+    temperature_celsius: int | None
+    start_stop_count: int | None
+    bad_sectors: int | None = Field(description="Reallocated or pending; for SAS, grown defects")
+    age_seconds: float = Field(description="Real seconds since it was read")
+
+
+class Disk(BaseModel):
+    id: int
+    state: DiskState
+    temperature: Literal["hot", "cold"]
+    reason: str = Field(description="Why it sleeps, spins, takes no writes or has failed")
+    writable: bool = Field(description="False if it has failed, or is read but not written")
+    reads: int
+    writes: int
+    read_bytes: int
+    spin_ups: int
+    spin_ups_left: int = Field(description="Of the budget for the last 24 hours")
+    energy_joules: float
+    utilisation: float = Field(description="The share of the last minute that it was busy")
+    used_bytes: int
+    size_bytes: int
+    folder: str | None = Field(description="Null for a drained disk that is no longer listed")
+    device: str | None = Field(None, description="The drive under a real folder, if it is known")
+    serial: str | None = None
+    smart: Smart | None = None
+    outside_wakes: int = Field(0, description="Spin-ups that something else caused")
+    warnings: list[str] = Field([], description="What is wrong with its drive, or its commands")
+    copying_to: str | None = Field(description="The spare folder, during a swap")
+    role: Literal["mixed", "data", "parity", "unused", "leaving", "drained"] = Field(
+        description="`mixed` under spread"
+    )
+    stand_ins: list[int] | None = Field(
+        description="For a disk that does not spin: the disks that decode its data, if any can"
+    )
+    rebuild: Progress | None = Field(description="In chunks, while it has some to be rebuilt")
+
+
+class Disks(BaseModel):
+    disks: list[Disk]
+
+
+class CodeSummary(BaseModel):
+    name: str
+    n: int
+    k: int
+    field_bits: int
+    minimum_distance: int | None
+
+
+class Width(BaseModel):
+    data_disks: int
+    max_data_disks: int
+    reason: str
+
+
+class Cache(BaseModel):
+    size_bytes: int = Field(description="0 where no cache is set")
+    used_bytes: int
+
+
+class Reads(BaseModel):
+    cached: int
+    direct: int
+    decoded: int
+    woke: int
+
+
+class Decodes(BaseModel):
+    """For clients' reads. Operations are field operations per symbol, summed over the decodes."""
+
+    bp: int
+    ml: int
+    operations: int
+    reed_solomon_operations: int = Field(description="What Reed-Solomon would need for the same")
+    helper_bytes: int
+
+
+class Rebuild(Progress):
+    """`done` and `total` are chunks of the present rebuild; the rest counts since the start."""
+
+    rebuilt_chunks: int
+    read_bytes: int
+    written_bytes: int
+
+
+class Scrub(Progress):
+    """`done` and `total` are segments of the present or the last scrub."""
+
+    damaged_chunks: int = Field(description="Found since the start, by scrubs and by reads")
+
+
+class Move(Progress):
+    """`done` and `total` are bytes of the present or the last move. Seconds are real."""
+
+    job: Literal["upgrade", "reshape", "drain", "swap"] | None
+    bytes_per_second: float | None = Field(description="Over the last two minutes")
+    seconds_left: float | None
+
+
+class Outlook(BaseModel):
+    """What a reshape or a drain comes to."""
+
+    code: CodeSummary
+    layout: Layout
+    joining_folders: list[str]
+    leaving_disks: list[int]
+    move_bytes: int
+    capacity_bytes: int
+    failures_survived: int = Field(description="At every moment on the way, if none has failed")
+
+
+class Status(BaseModel):
+    health: Health
+    warnings: list[str]
+    version: str
+    format: int
+    array_id: str
+    code: CodeSummary
+    layout: Layout
+    policy: str
+    reserve: int
+    drive: str
+    kernel: str
+    time_scale: float
+    fault_injection: bool
+    disk_states: dict[DiskState, int]
+    failures_survived: int = Field(description="Further failures that lose nothing; -1 if lost")
+    failures_survived_without_wake: int
+    background_errors: int = Field(description="Errors in background work since the start")
+    blocks: int
+    stored_bytes: int
+    landed_bytes: int
+    capacity_bytes: int
+    free_bytes: int
+    disk_bytes: int = Field(description="The size of the smallest disk")
+    width: Width
+    overloaded: bool = Field(description="Reads have long asked more than the spinning disks carry")
+    cache: Cache
+    reads: Reads
+    decodes: Decodes
+    settle: Progress
+    scrub: Scrub
+    rebuild: Rebuild
+    reshape: Move
+
+
+class Energy(BaseModel):
+    """Modelled disk energy, beside an always-on array doing the same work.
+
+    It counts from the start, or with a power driver over all runs.
+    """
+
+    basis: Literal["modelled disk energy"] = "modelled disk energy"
+    elapsed_seconds: float
+    used_joules: float
+    baseline_joules: float
+    saved_joules: float
+    saved_fraction: float
+    watts: float
+    baseline_watts: float
+
+
+class Event(BaseModel):
+    id: int
+    time_seconds: float
+    kind: str
+    disk: int | None
+    reason: str
+
+
+class Events(BaseModel):
+    events: list[Event]
+
+
+class LostBlock(BaseModel):
+    key: str
+    namespace: str = Field(description="Empty for a block of the REST API")
+    size: int
+
+
+class CheckReport(BaseModel):
+    blocks: int
+    lost: list[LostBlock]
+    failed_disks: list[int]
+    damaged_chunks: int = Field(description="Missing or corrupt, and not repaired yet")
+    salvage: str | None = Field(description="Why further, unknown blocks may be lost, if they may")

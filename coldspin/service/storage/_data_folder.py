@@ -1,0 +1,152 @@
+"""Opening the store on real folders, for one process at a time."""
+
+import os
+import shutil
+import threading
+from collections.abc import Callable, Iterator, Sequence, Set
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from coldspin import ColdspinError
+from coldspin.disk_sim import FolderVolume, PowerDriver, ScaledClock, Volume
+from coldspin.service.settings import Settings
+from coldspin.service.storage._drives import Drives, FolderDriver, check_driver
+from coldspin.service.storage._folder_locks import FolderLocks
+from coldspin.store import Ballast, DiskConflictError, Environment, OpenError, Store, creation_code
+
+_SPARE_BYTES = 1 << 30
+
+
+class Folders:
+    """Where the disks are. `read_again` gives the settings as they are now."""
+
+    # There once the store is being opened.
+    drives: Drives
+
+    def __init__(
+        self, settings: Settings, read_again: Callable[[], Settings] | None = None
+    ) -> None:
+        self.settings = settings
+        self._read_again = read_again
+        self._read_only = False
+        self._locks = FolderLocks(settings.disk_timeout)
+        self._lock = threading.Lock()
+        # The real ones that have been listed at any time.
+        self._listed: set[Path] = set()
+
+    @contextmanager
+    def open_store(self, *, read_only: bool = False) -> Iterator[Store]:
+        settings, data, self._read_only = self.settings, self.settings.data, read_only
+        options = replace(settings.store_options(), read_only=read_only)
+        check_driver(settings)
+        try:
+            try:
+                if not read_only and not data.exists():
+                    creation_code(options)  # so that a bad setting leaves no folder behind
+                    _make_durable_folder(data)
+                self._locks.lock(data)
+            except OSError as error:
+                raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
+            self.drives = Drives(settings)
+            self._take(settings)
+            shares_a_file_system = not (settings.disk_folders or read_only)
+            environment = Environment(
+                volumes=self._volumes,
+                clock=ScaledClock(settings.time_scale),
+                index_folder=data / "index",
+                lists_folders=bool(settings.disk_folders),
+                spares=lambda: _real(self.settings.spare_folders),
+                set_bytes=self._set_bytes,
+                on_folders_in_use=self._lock_only,
+                make_driver=self._driver,
+                drives=self.drives if settings.power_driver else None,
+                ballast=Ballast(data / "ballast" if shares_a_file_system else None),
+                cache=FolderVolume(data / "cache"),
+                has_spare_room=lambda: _has_spare_room(data),
+            )
+            with Store(options, environment) as store:
+                yield store
+            self.drives.close(store.power)
+        finally:
+            self._locks.release_all_but()
+
+    def refresh(self) -> None:
+        """Before a disk is added: take the folders, sizes and devices that are now configured."""
+        old = self.settings
+        try:
+            new = self._read_again() if self._read_again else old
+            if _shelf_of(old) != _shelf_of(new):
+                raise OpenError("it describes another shelf; restart the daemon")
+            check_driver(new)
+            self._take(new)
+        except (ColdspinError, OSError) as error:
+            raise DiskConflictError(f"the configuration cannot be used: {error}") from None
+
+    def _take(self, settings: Settings) -> None:
+        with self._lock:
+            self._locks.lock_disks(settings.disk_folders)
+            # Arrays may share spares. One that another has taken is known by its label.
+            with suppress(OpenError):
+                self._locks.lock_disks(settings.spare_folders)
+            self._listed.update(settings.real_folders)
+            self.drives.take(settings)
+            self.settings = settings
+
+    def _lock_only(self, names: Set[str]) -> None:
+        with self._lock, suppress(OpenError):
+            in_use = self._listed.intersection(map(Path, names))
+            self._locks.release_all_but({self.settings.data, *in_use})
+            self._locks.lock_disks(in_use)
+
+    def _volumes(self, count: int) -> list[Volume]:
+        if listed := self.settings.disk_folders:
+            return _real(listed)
+        root = self.settings.data / "disks"
+        if count and not self._read_only:
+            _make_durable_folder(root)
+        places = [root / f"{disk:02}" for disk in range(count)]
+        found: set[Path] = set()
+        # The listing tells folders from files by itself; asking each would wait for a dead mount.
+        with suppress(FileNotFoundError), os.scandir(root) as entries:
+            found = {
+                Path(e.path) for e in entries if e.is_symlink() or e.is_dir(follow_symlinks=False)
+            }
+        others = sorted(found.difference(places))
+        return [FolderVolume(folder) for folder in places + others]
+
+    def _set_bytes(self, disk: int, folder: str) -> int | None:
+        settings, sizes = self.settings, list(map(int, self.settings.disk_sizes))
+        if settings.disk_folders:
+            return dict(zip(map(str, settings.real_folders), sizes, strict=False)).get(folder)
+        return sizes[disk] if disk < len(sizes) else None
+
+    def _driver(self, volumes: Sequence[Volume]) -> PowerDriver | None:
+        """A disk's device is that of the folder it was found in."""
+        if self.settings.power_driver is None:
+            return None
+        return FolderDriver(self.drives.by_folder, [volume.name for volume in volumes])
+
+
+def _shelf_of(settings: Settings) -> object:
+    return settings.data, settings.power_driver, bool(settings.disk_folders)
+
+
+def _real(folders: Sequence[Path]) -> list[Volume]:
+    return [FolderVolume(folder, is_real=True) for folder in folders]
+
+
+def _has_spare_room(data: Path) -> bool:
+    usage = shutil.disk_usage(data / "cache" if (data / "cache").exists() else data)
+    return usage.free > min(_SPARE_BYTES, usage.total // 4)
+
+
+def _make_durable_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_durable_folder(folder.parent)
+        folder.mkdir()
+        handle = os.open(folder.parent, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
