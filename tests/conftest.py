@@ -19,14 +19,20 @@ def start_daemon(tmp_path):
 
 
 @pytest.fixture
-def slowly_reshaping(start_daemon, tmp_path):
-    """A daemon on drives so slow that its reshape takes minutes."""
+def slow_shelf(start_daemon, tmp_path):
+    """A daemon with 12 MiB in many stripes, whose `drives` can be slowed down."""
     drives = Drives(tmp_path)
     flags = ("--code", "rs-4-2", "--disk-size", "8MiB", "--disk-timeout", 1000)
     daemon = start_daemon(*flags, env=drives.env)
     daemon.drives = drives
     daemon.put("key", bytes(12 << 20))
     daemon.flush()
-    drives["sync_us"][:] = 300_000
-    daemon.http.post("/v1/reshape", json={"code": "rs-5-3"}).raise_for_status()
     return daemon
+
+
+@pytest.fixture
+def slowly_reshaping(slow_shelf):
+    """A daemon on drives so slow that its reshape takes minutes."""
+    slow_shelf.drives["sync_us"][:] = 300_000
+    slow_shelf.http.post("/v1/reshape", json={"code": "rs-5-3"}).raise_for_status()
+    return slow_shelf

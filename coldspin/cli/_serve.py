@@ -64,6 +64,10 @@ def serve(
     spin_up_limit_watts: Annotated[
         float | None, _option("Power", "What the disks that spin up together may draw.", "900")
     ] = None,
+    price_per_kwh: Annotated[
+        float | None, _option("Power", "What a kWh costs, for the history.", "0.25")
+    ] = None,
+    currency: Annotated[str | None, _option("Power", "That price's symbol or code.", "$")] = None,
     host: Annotated[
         str | None, _option("Network", "The address to listen on.", "127.0.0.1")
     ] = None,
@@ -71,6 +75,14 @@ def serve(
     s3_port: Annotated[int | None, _option("Network", "Serve S3 on this port too.")] = None,
     s3_domain: Annotated[
         str | None, _option("Network", "The S3 endpoint's host names, with commas.")
+    ] = None,
+    buckets_over_rest: Annotated[
+        str | None,
+        _option(
+            "Network",
+            "What the REST port may do with S3 objects: read, list or off.",
+            "read with a token; else list on loopback",
+        ),
     ] = None,
     tls_cert: Annotated[Path | None, _option("Network", "A PEM certificate.")] = None,
     tls_key: Annotated[Path | None, _option("Network", "Its key.")] = None,

@@ -6,7 +6,7 @@ from starlette.requests import Request
 
 from coldspin.service.http import RequestMeter
 from coldspin.service.settings import Settings
-from coldspin.service.storage import AsyncStore, DriveWatch, Folders
+from coldspin.service.storage import AsyncStore, DriveWatch, Folders, Recorder
 from coldspin.store import Store
 
 
@@ -16,6 +16,7 @@ class Context:
     blocks: AsyncStore
     folders: Folders
     watch: DriveWatch
+    recorder: Recorder
     requests: RequestMeter = field(default_factory=RequestMeter)
     coding_requests: int = 0
 

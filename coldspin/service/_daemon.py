@@ -22,7 +22,7 @@ from coldspin.service._context import Context
 from coldspin.service._systemd import notify
 from coldspin.service.http import limited_protocol
 from coldspin.service.settings import Settings
-from coldspin.service.storage import AccessLog, AsyncStore, DriveWatch, Folders
+from coldspin.service.storage import AccessLog, AsyncStore, DriveWatch, Folders, Recorder
 
 log = logging.getLogger("coldspin")
 
@@ -61,9 +61,11 @@ def serve(settings: Settings, read_again: Callable[[], Settings] | None = None) 
         folders = Folders(settings, read_again)
         store = stack.enter_context(folders.open_store())
         blocks = AsyncStore(store, settings.max_requests, access_log)
-        context = Context(settings, blocks, folders, DriveWatch(store, folders))
-        stack.enter_context(context.watch.running())
-        stack.enter_context(context.blocks.running(settings.time_scale))
+        watch, recorder = DriveWatch(store, folders), Recorder(store, settings)
+        context = Context(settings, blocks, folders, watch, recorder)
+        stack.enter_context(recorder.running())
+        stack.enter_context(watch.running())
+        stack.enter_context(blocks.running(settings.time_scale))
         apps = [("REST API and dashboard", make_app(context), rest)]
         if s3:
             from coldspin.service.s3 import make_s3_app

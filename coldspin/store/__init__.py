@@ -10,6 +10,7 @@ from coldspin.store._errors import (
     NoSpareError,
     OpenError,
 )
+from coldspin.store._finding import Finding, Level
 from coldspin.store._health import Health
 from coldspin.store._limits import MAX_KEY_BYTES, check_key, check_text
 from coldspin.store._options import Environment, Options
@@ -52,10 +53,12 @@ __all__ = [
     "DiskFacts",
     "Edit",
     "Environment",
+    "Finding",
     "Geometry",
     "Health",
     "InvalidRequestError",
     "Layout",
+    "Level",
     "Lookup",
     "Name",
     "NoSpareError",

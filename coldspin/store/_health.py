@@ -1,27 +1,56 @@
 """How the array is, and why. Touches no disk."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from coldspin.store._engine import Engine
+from coldspin.store._finding import Finding
 from coldspin.store.members import Array
 
 log = logging.getLogger("coldspin")
 
 Health = Literal["ok", "degraded", "rebuilding", "damaged", "salvage"]
 
-_INDEX_IN_MEMORY = "the index cannot be written and is kept in memory; mend its folder and restart"
+_MOST_CAUSES = 6
+
+_SALVAGE_STEP = (
+    "Bring the absent disks back, each with `coldspin disk restore ID`. "
+    "If they are gone for good, run `coldspin accept-loss`."
+)
+_LOSS_STEP = (
+    "Restore the disks that you can, and run `coldspin check`. "
+    "Store the keys that it lists again or delete them, then run `coldspin flush`."
+)
+_FAILED_STEP = (
+    "If the disk works again, run `coldspin disk restore {0}`. Otherwise put a new one in and run "
+    "`coldspin disk replace {0}`, or go on without it: `coldspin disk drain {0}`."
+)
+_READ_ONLY_STEP = (
+    "Mend its file system and run `coldspin disk restore {0}`, "
+    "or put a new disk in and run `coldspin disk replace {0}`."
+)
+_FULL_STEP = "Free space on its file system, or delete blocks and run `coldspin flush`."
+_WAITING_STEP = "Bring disks back with `coldspin disk restore ID`, or free space on them."
+_NO_STEP = "Nothing to do: it ends by itself."
+_INDEX_IN_MEMORY = Finding(
+    "the index cannot be written and is kept in memory", "Mend its folder and restart the daemon."
+)
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The first warning is the cause of the health."""
+    """The first finding is the cause of the health."""
 
     health: Health
-    warnings: list[str]
+    findings: list[Finding]
     failures_survived: int
     failures_survived_without_wake: int
+
+    @property
+    def warnings(self) -> list[str]:
+        return [line for finding in self.findings for line in finding.lines]
 
 
 def diagnose(array: Array, engine: Engine) -> Diagnosis:
@@ -36,34 +65,40 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
             bool(table.missing[disk]) and table.missing[disk] <= table.stuck.keys()
             for disk in array.healthy()
         )
-        is_rebuilding = bool(engine.maintenance.repairer.waiting())
+        rebuilding = tuple(engine.maintenance.repairer.waiting())
     is_index_in_memory = array.environment.index_folder and catalog.database.path is None
     is_index_in_memory = is_index_in_memory and not array.options.read_only
     full = {d.number: d.full_because for d in array.disks if d.full_because}
     survived = max(-1, margins.failures_survived - stuck_disks)
-    findings: list[tuple[object, Health, list[str]]] = [
-        (engine.doubt, "salvage", [f"read-only salvage mode: {engine.doubt}"]),
-        (survived < 0, "damaged", ["some blocks may be unreadable; `coldspin check` lists them"]),
-        (sum(stuck), "damaged", [f"{sum(stuck)} chunks cannot be rebuilt: {stuck_because}"]),
-        (
-            failed,
-            "degraded",
-            [
-                f"failed disks: {', '.join(map(str, sorted(failed)))}",
-                *_by_cause({disk: power.reason(disk) for disk in failed}, ""),
-            ],
-        ),
-        (unwritable, "degraded", _by_cause(dict(unwritable), "read-only ")),
-        (full, "degraded", _by_cause(full, "full ")),
-        (engine.bookkeeper.setback, "degraded", [f"writes wait: {engine.bookkeeper.setback}"]),
-        (catalog.closed_because, "rebuilding", [str(catalog.closed_because)]),
-        (is_rebuilding, "rebuilding", ["chunks are being rebuilt"]),
-        (is_index_in_memory, "ok", [_INDEX_IN_MEMORY]),
-    ]
-    found = [(health, warnings) for is_so, health, warnings in findings if is_so]
+    unreadable = "some blocks may be unreadable; `coldspin check` lists them"
+    found: list[tuple[Health, Finding]] = []
+    if engine.doubt:
+        salvage = f"read-only salvage mode: {engine.doubt}"
+        found.append(("salvage", Finding(salvage, _SALVAGE_STEP, "critical")))
+    if survived < 0:
+        found.append(("damaged", Finding(unreadable, _LOSS_STEP, "critical")))
+    if sum(stuck):
+        beyond_repair = f"{sum(stuck)} chunks cannot be rebuilt: {stuck_because}"
+        found.append(("damaged", Finding(beyond_repair, _LOSS_STEP, "critical")))
+    for adjective, causes, step in (
+        ("failed", {disk: power.reason(disk) for disk in failed}, _FAILED_STEP),
+        ("read-only", unwritable, _READ_ONLY_STEP),
+        ("full", full, _FULL_STEP),
+    ):
+        if causes:
+            found.append(("degraded", _of_disks(adjective, causes, step)))
+    if setback := engine.bookkeeper.setback:
+        found.append(("degraded", Finding(f"writes wait: {setback}", _WAITING_STEP)))
+    if closed_because := catalog.closed_because:
+        found.append(("rebuilding", Finding(closed_because, _NO_STEP, "notice")))
+    if rebuilding:
+        repair = Finding("chunks are being rebuilt", _NO_STEP, "notice", disks=rebuilding)
+        found.append(("rebuilding", repair))
+    if is_index_in_memory:
+        found.append(("ok", _INDEX_IN_MEMORY))
     return Diagnosis(
         found[0][0] if found else "ok",
-        [warning for _, warnings in found for warning in warnings],
+        [finding for _, finding in found],
         survived,
         max(-1, margins.failures_survived_without_wake - stuck_disks),
     )
@@ -90,7 +125,16 @@ class HealthLog:
         return diagnosis
 
 
-def _by_cause(causes: dict[int, str], adjective: str) -> list[str]:
-    """A few are named, since a fault of the whole shelf would bury the other warnings."""
-    lines = [f"{adjective}disk {disk}: {cause}" for disk, cause in sorted(causes.items())]
-    return lines if len(lines) <= 6 else [*lines[:5], f"{len(lines) - 5} more {adjective}disks"]
+def _of_disks(adjective: str, causes: Mapping[int, str], step: str) -> Finding:
+    """A few causes are named, since a fault of the whole shelf would bury the other warnings."""
+    disks = tuple(sorted(causes))
+    kind = "disk" if adjective == "failed" else f"{adjective} disk"
+    lines = [f"{kind} {disk}: {causes[disk]}" for disk in disks]
+    if len(lines) > _MOST_CAUSES:
+        lines[_MOST_CAUSES - 1 :] = [f"{len(lines) - _MOST_CAUSES + 1} more {kind}s"]
+    return Finding(
+        f"{adjective} disks: {', '.join(map(str, disks))}",
+        step.format(disks[0] if len(disks) == 1 else "ID"),
+        causes=tuple(lines),
+        disks=disks,
+    )

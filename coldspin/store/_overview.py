@@ -20,12 +20,30 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class Move(Progress):
-    """In bytes and real seconds."""
+class Task(Progress):
+    """Seconds are real."""
 
-    job: Job | None = None
-    bytes_per_second: float | None = None
-    seconds_left: float | None = None
+    done_bytes: int
+    total_bytes: int
+    bytes_per_second: float | None
+    seconds_left: float | None
+
+
+@dataclass(frozen=True)
+class Move(Task):
+    job: Job | None
+
+
+class Paces:
+    def __init__(self) -> None:
+        self.settle, self.scrub, self.rebuild, self.move = Pace(), Pace(), Pace(), Pace()
+
+    def sample(self, now: float, engine: Engine) -> None:
+        work, moving = engine.maintenance, engine.moving()
+        self.settle.sample(now, work.settler.done_bytes if work.settler.is_running else None)
+        self.scrub.sample(now, work.scrubber.done_bytes if work.scrubber.is_running else None)
+        self.rebuild.sample(now, work.repairer.done_bytes if work.repairer.has_begun else None)
+        self.move.sample(now, moving[0] if moving else None)
 
 
 @dataclass(frozen=True)
@@ -45,10 +63,10 @@ class Overview:
     disk_bytes: int
     width: Width
     # In segments.
-    settle: Progress
-    scrub: Progress
+    settle: Task
+    scrub: Task
     # In chunks.
-    rebuild: Progress
+    rebuild: Task
     reshape: Move
 
 
@@ -75,10 +93,12 @@ class Losses:
     salvage: str | None
 
 
-def overview(array: Array, engine: Engine, pace: Pace) -> Overview:
+def overview(array: Array, engine: Engine, paces: Paces) -> Overview:
     catalog, work = engine.catalog, engine.maintenance
     capacity = catalog.placement.capacity_bytes()
-    left, done = sum(work.repairer.waiting().values()), work.repairer.done.total()
+    settler, scrubber = work.settler, work.scrubber
+    is_settling = settler.is_running or work.settling.run is not None
+    is_scrubbing = scrubber.is_running or work.scrub_reason is not None
     return Overview(
         blocks=catalog.totals.blocks,
         stored_bytes=catalog.totals.block_bytes,
@@ -87,10 +107,20 @@ def overview(array: Array, engine: Engine, pace: Pace) -> Overview:
         free_bytes=max(0, capacity - catalog.totals.live),
         disk_bytes=catalog.placement.smallest_bytes,
         width=_width(engine),
-        settle=Progress(work.settling.run is not None, work.settler.done, work.settler.total),
-        scrub=Progress(work.scrub_reason is not None, work.scrubber.done, work.scrubber.total),
-        rebuild=Progress(left > 0, done, done + left),
-        reshape=_move(array, engine, pace),
+        settle=_task(
+            Progress(is_settling, settler.done, settler.total),
+            settler.done_bytes,
+            settler.total_bytes,
+            paces.settle,
+        ),
+        scrub=_task(
+            Progress(is_scrubbing, scrubber.done, scrubber.total),
+            scrubber.done_bytes,
+            scrubber.total_bytes,
+            paces.scrub,
+        ),
+        rebuild=_rebuild(engine, paces.rebuild),
+        reshape=_move(array, engine, paces.move),
     )
 
 
@@ -125,12 +155,30 @@ def losses(array: Array, engine: Engine, lost: list[Record]) -> Losses:
     return Losses(catalog.totals.blocks, lost, sorted(array.power.failed()), damaged, engine.doubt)
 
 
+def _task(progress: Progress, done_bytes: int, total_bytes: int, pace: Pace) -> Task:
+    rate = pace.per_second if progress.running else None
+    total_bytes = max(done_bytes, total_bytes)
+    seconds_left = (total_bytes - done_bytes) / rate if rate else None
+    return Task(
+        progress.running, progress.done, progress.total, done_bytes, total_bytes, rate, seconds_left
+    )
+
+
+def _rebuild(engine: Engine, pace: Pace) -> Task:
+    repairer = engine.maintenance.repairer
+    waiting, done, done_bytes = repairer.waiting(), repairer.done.total(), repairer.done_bytes
+    progress = Progress(bool(waiting), done, done + sum(waiting.values()))
+    return _task(progress, done_bytes, done_bytes + repairer.bytes_of(waiting), pace)
+
+
 def _move(array: Array, engine: Engine, pace: Pace) -> Move:
-    if not (moving := engine.moving()):
-        return Move(False, engine.bookkeeper.reshape_bytes, engine.bookkeeper.reshape_bytes)
-    roster, (done, total), rate = array.roster, moving, pace.per_second
-    job: Job = roster.job or ("upgrade" if engine.catalog.stripes.format_1_stripes else "swap")
-    return Move(True, done, total, job, rate, (total - done) / rate if rate else None)
+    moving, job = engine.moving(), array.roster.job
+    done, total = moving or (engine.bookkeeper.reshape_bytes,) * 2
+    task = _task(Progress(moving is not None, done, total), done, total, pace)
+    if moving is None:
+        return Move(**vars(task), job=None)
+    is_upgrade = engine.catalog.stripes.format_1_stripes
+    return Move(**vars(task), job=job or ("upgrade" if is_upgrade else "swap"))
 
 
 def _role(roster: Roster, engine: Engine, disk: int) -> Role:

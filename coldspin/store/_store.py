@@ -12,12 +12,20 @@ from coldspin.codecs import Code
 from coldspin.store._budget import MemoryBudget
 from coldspin.store._engine import Engine
 from coldspin.store._errors import DiskConflictError, OpenError, UnavailableError
+from coldspin.store._finding import Finding
 from coldspin.store._health import Diagnosis, HealthLog
 from coldspin.store._limits import check_key, check_text
 from coldspin.store._membership import Membership
 from coldspin.store._options import Environment, Options
-from coldspin.store._overview import DiskFacts, Losses, Overview, disk_facts, losses, overview
-from coldspin.store._pace import Pace
+from coldspin.store._overview import (
+    DiskFacts,
+    Losses,
+    Overview,
+    Paces,
+    disk_facts,
+    losses,
+    overview,
+)
 from coldspin.store._reshaping import Outlook, Reshaping
 from coldspin.store._swapping import Swapping
 from coldspin.store.catalog import IndexFolder
@@ -51,7 +59,7 @@ class Store:
         self._upload_budget = MemoryBudget(_UPLOAD_BUFFER_BYTES)
         self.setbacks = Setbacks(self.array)
         self._health = HealthLog(self.array)
-        self._pace = Pace()
+        self._paces = Paces()
         self._folders: frozenset[str] = frozenset()
         self._operator = environment.threads.lock()
         self._is_stopping = self._is_closed = False
@@ -176,7 +184,7 @@ class Store:
         return future.result()
 
     def overview(self) -> Overview:
-        return overview(self.array, self.engine, self._pace)
+        return overview(self.array, self.engine, self._paces)
 
     def disks(self) -> list[DiskFacts]:
         return disk_facts(self.array, self.engine)
@@ -185,10 +193,11 @@ class Store:
         """Touches no disk. A change of health is logged."""
         engine = self.engine
         diagnosis = self._health.review(engine)
-        work = engine.maintenance.settling.warnings() + self.setbacks.warnings()
+        work = engine.maintenance.settling.findings() + self.setbacks.findings()
         if self.cache and self.cache.problem:
-            work.append(f"the cache takes nothing new: {self.cache.problem}")
-        return replace(diagnosis, warnings=diagnosis.warnings + work)
+            what = f"the cache takes nothing new: {self.cache.problem}"
+            work.append(Finding(what, "Free space in the data folder, or lower `cache_size`."))
+        return replace(diagnosis, findings=diagnosis.findings + work)
 
     def flush(self) -> None:
         self.engine.require_certain()
@@ -220,8 +229,7 @@ class Store:
     def watch(self) -> None:
         """Log changes of health, and take back disks that have recovered. Call it often."""
         self.diagnose()
-        moving = self.engine.moving()
-        self._pace.sample(self.array.threads.now(), moving[0] if moving else None)
+        self._paces.sample(self.array.threads.now(), self.engine)
         if (folders := self.array.folders_in_use()) != self._folders:
             self._folders = folders
             self.array.environment.on_folders_in_use(folders)

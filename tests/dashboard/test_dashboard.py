@@ -62,7 +62,6 @@ def test_a_disk_shows_its_drive_as_text(visit, tmp_path):
         page = visit(daemon)
         tile(page, 2).click()
         expect(page.locator("#disk-detail")).to_contain_text("serial <b>Z1</b>, SMART failing, 34")
-        expect(page.locator("body")).to_contain_text("coldspin disk drain 2")
         page.close()
     finally:
         daemon.kill()

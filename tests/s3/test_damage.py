@@ -9,8 +9,8 @@ from botocore.config import Config
 from botocore.exceptions import ClientError
 
 from coldspin.service.s3._reclaimer import Reclaimer
-from coldspin.service.s3._records import objects_of
 from coldspin.service.settings._settings import Settings
+from coldspin.service.storage import objects_of
 from coldspin.service.storage._async_store import AsyncStore
 from coldspin.service.storage._data_folder import Folders
 from tests.s3.endpoint import (

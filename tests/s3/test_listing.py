@@ -1,7 +1,6 @@
 import pytest
 
-from coldspin.service.s3._listing import object_entries
-from coldspin.service.s3._records import objects_of
+from coldspin.service.storage import entries_in, objects_of
 from coldspin.store import Edit
 from tests.s3.endpoint import refused
 
@@ -93,5 +92,5 @@ def test_a_page_of_folders_reads_no_more_for_the_keys_that_it_skips(store, monke
     monkeypatch.setattr(store, "page", lambda *where: rows.extend(found := page(*where)) or found)
     for bucket in ("few", "many"):
         rows.clear()
-        assert [name for name, _ in object_entries(store, bucket, "", "/", "")] == folders
+        assert [name for name, _ in entries_in(store, objects_of(bucket), "", "/", "")] == folders
         assert len(rows) == len(folders)

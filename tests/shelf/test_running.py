@@ -207,8 +207,9 @@ def test_smart_is_read_only_from_disks_that_spin_and_a_failing_one_is_named(sata
     seen = len(sata.log(5))
     sata.set_smart(2, failing=True)
     warning = warning_with(daemon, "failing")
-    for part in (sata.folders[2], sata.devices[2], "serial SN2", "coldspin disk drain 2"):
+    for part in (sata.folders[2], sata.devices[2], "serial SN2"):
         assert str(part) in warning
+    assert "coldspin disk drain 2" in daemon.status()["findings"][0]["next_step"]
     sata.wait_for_polls(5, 5)
     assert set(sata.log(5)[seen:]) == {"hdparm -C"}
     assert [metric(daemon, "disk_smart_failing", disk) for disk in (2, 5)] == [1, 0]

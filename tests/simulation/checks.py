@@ -32,7 +32,7 @@ def check_blocks(world, largest=200_000):
 def check_catalog(world):
     """Whatever a disk in service lacks, the store knows of, unless it was harmed in silence."""
     store, table = world.store, world.catalog.stripes
-    require(not store.setbacks.bugs, f"no unexpected error: {store.setbacks.warnings()}")
+    require(not store.setbacks.bugs, f"no unexpected error: {store.setbacks.findings()}")
     if world.catalog.closed_because:
         return
     _check_accounts(world.catalog)

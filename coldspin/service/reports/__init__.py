@@ -7,6 +7,7 @@ from coldspin.service.reports._documents import (
     code_summary,
     disk_reports,
     energy_report,
+    history_report,
     status_report,
 )
 from coldspin.service.reports._metrics import make_registry
@@ -19,6 +20,7 @@ __all__ = [
     "code_summary",
     "disk_reports",
     "energy_report",
+    "history_report",
     "make_registry",
     "models",
     "status_report",

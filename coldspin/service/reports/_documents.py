@@ -12,12 +12,25 @@ from coldspin.disk_sim import Drive, PowerState, Smart
 from coldspin.policy import DiskReport
 from coldspin.service._context import Context
 from coldspin.service.reports import models
-from coldspin.store import FORMAT_VERSION, WAYS, DiskFacts, Store
+from coldspin.service.storage import STEPS, Span, Step
+from coldspin.store import FORMAT_VERSION, WAYS, DiskFacts, Finding, Store
 
 try:
     VERSION = metadata.version("coldspin")
 except metadata.PackageNotFoundError:
     VERSION = "unknown"
+
+_JOULES_PER_KWH = 3.6e6
+_NEARLY_FULL_SHARE = 0.1
+_NEARLY_FULL = Finding(
+    f"the array is over {1 - _NEARLY_FULL_SHARE:.0%} full",
+    "Delete blocks, or add disks with `coldspin reshape --code NAME`.",
+    "notice",
+)
+_OVERLOADED = Finding(
+    "reads ask more of the spinning disks than they can carry",
+    "Set a `cache_size`, or spread the data with `coldspin reshape --layout spread`.",
+)
 
 
 def code_summary(code: Code) -> models.CodeSummary:
@@ -63,14 +76,17 @@ def disk_reports(context: Context) -> list[models.Disk]:
 
 def status_report(context: Context) -> models.Status:
     store, settings = context.store, context.settings
-    fields = asdict(store.diagnose()) | asdict(store.overview())
-    states, repair = (
-        Counter(map(_state, store.disks(), store.power.disks())),
-        store.tallies["repair"],
-    )
-    if overloaded := store.power.overloaded():
-        fields["warnings"].append("reads ask more of the spinning disks than they can carry")
-    fields["warnings"] = list(map(as_utf8, fields["warnings"] + context.watch.warnings()))
+    diagnosis, overview, overloaded = store.diagnose(), store.overview(), store.power.overloaded()
+    findings = [*diagnosis.findings, *context.watch.findings(), *context.recorder.findings()]
+    if overloaded:
+        findings.append(_OVERLOADED)
+    if overview.free_bytes < _NEARLY_FULL_SHARE * overview.capacity_bytes:
+        findings.append(_NEARLY_FULL)
+    fields = asdict(diagnosis) | asdict(overview)
+    fields["findings"] = list(map(_finding, findings))
+    fields["warnings"] = [as_utf8(line) for finding in findings for line in finding.lines]
+    states = Counter(map(_state, store.disks(), store.power.disks()))
+    repair = store.tallies["repair"]
     fields["scrub"]["damaged_chunks"] = sum(each.damaged_chunks for each in store.tallies.values())
     fields["rebuild"] |= {
         "rebuilt_chunks": repair.written_chunks,
@@ -90,6 +106,8 @@ def status_report(context: Context) -> models.Status:
         kernel=kernel_name(),
         time_scale=settings.time_scale,
         fault_injection=settings.fault_injection,
+        spare_folders=len(context.folders.settings.spare_folders),
+        buckets_over_rest=settings.bucket_access,
         disk_states={state: states[state] for state in models.DISK_STATES},
         background_errors=store.setbacks.count,
         overloaded=overloaded,
@@ -102,8 +120,44 @@ def status_report(context: Context) -> models.Status:
     )
 
 
+def history_report(context: Context, span: Span) -> models.History:
+    settings, steps = context.settings, context.recorder.steps(span)
+    used = sum(step.used_joules for _, step in steps) / _JOULES_PER_KWH
+    always_on = sum(step.baseline_joules for _, step in steps) / _JOULES_PER_KWH
+    return models.History(
+        span=span,
+        step_seconds=STEPS[span][0],
+        seconds=sum(step.seconds for _, step in steps),
+        used_kwh=used,
+        baseline_kwh=always_on,
+        saved_kwh=always_on - used,
+        saved_fraction=1 - used / always_on if always_on else 0.0,
+        saved_money=(always_on - used) * settings.price_per_kwh,
+        price_per_kwh=settings.price_per_kwh,
+        currency=settings.currency,
+        steps=[_history_step(seconds_ago, step) for seconds_ago, step in steps],
+    )
+
+
 def check_report(store: Store) -> models.CheckReport:
     return models.CheckReport.model_validate(store.check(), from_attributes=True)
+
+
+def _history_step(seconds_ago: float, step: Step) -> models.HistoryStep:
+    seconds = step.seconds
+    return models.HistoryStep(
+        seconds_ago=seconds_ago,
+        seconds=seconds,
+        watts=step.used_joules / seconds if seconds else None,
+        baseline_watts=step.baseline_joules / seconds if seconds else None,
+        asleep=[round(each / seconds, 3) for each in step.asleep_seconds if seconds],
+        out=[round(each / seconds, 3) for each in step.out_seconds if seconds],
+    )
+
+
+def _finding(finding: Finding) -> models.Finding:
+    what, *causes = map(as_utf8, finding.lines)
+    return models.Finding(**asdict(finding) | {"what": what, "causes": causes})
 
 
 def _drive_fields(context: Context, drive: Drive) -> Mapping[str, object]:

@@ -5,7 +5,9 @@ from typing import Final, Literal
 from pydantic import BaseModel, Field
 
 from coldspin.disk_sim import PowerState
-from coldspin.store import Health, Layout
+from coldspin.service.settings import BucketAccess
+from coldspin.service.storage import Span
+from coldspin.store import Health, Layout, Level
 
 DRAINED: Final = "drained"
 DiskState = PowerState | Literal["drained"]
@@ -100,26 +102,43 @@ class Decodes(BaseModel):
     helper_bytes: int
 
 
-class Rebuild(Progress):
-    """`done` and `total` are chunks of the present rebuild; the rest counts since the start."""
+class Task(Progress):
+    """Long work. Seconds are real."""
+
+    done_bytes: int
+    total_bytes: int
+    bytes_per_second: float | None = Field(description="Over the last two minutes")
+    seconds_left: float | None
+
+
+class Rebuild(Task):
+    """`done` and `total` are chunks of the present rebuild. These three count since the start."""
 
     rebuilt_chunks: int
     read_bytes: int
     written_bytes: int
 
 
-class Scrub(Progress):
+class Scrub(Task):
     """`done` and `total` are segments of the present or the last scrub."""
 
     damaged_chunks: int = Field(description="Found since the start, by scrubs and by reads")
 
 
-class Move(Progress):
-    """`done` and `total` are bytes of the present or the last move. Seconds are real."""
+class Move(Task):
+    """`done` and `total` are bytes of the present or the last move."""
 
     job: Literal["upgrade", "reshape", "drain", "swap"] | None
-    bytes_per_second: float | None = Field(description="Over the last two minutes")
-    seconds_left: float | None
+
+
+class Finding(BaseModel):
+    """Commands stand in backticks."""
+
+    level: Level
+    what: str
+    causes: list[str]
+    next_step: str
+    disks: list[int] = Field(description="Those that it is about")
 
 
 class Outlook(BaseModel):
@@ -136,7 +155,8 @@ class Outlook(BaseModel):
 
 class Status(BaseModel):
     health: Health
-    warnings: list[str]
+    findings: list[Finding] = Field(description="What is wrong; first the cause of the health")
+    warnings: list[str] = Field(description="The same and its causes, as plain lines")
     version: str
     format: int
     array_id: str
@@ -148,6 +168,8 @@ class Status(BaseModel):
     kernel: str
     time_scale: float
     fault_injection: bool
+    spare_folders: int = Field(description="How many are configured")
+    buckets_over_rest: BucketAccess
     disk_states: dict[DiskState, int]
     failures_survived: int = Field(description="Further failures that lose nothing; -1 if lost")
     failures_survived_without_wake: int
@@ -163,7 +185,7 @@ class Status(BaseModel):
     cache: Cache
     reads: Reads
     decodes: Decodes
-    settle: Progress
+    settle: Task
     scrub: Scrub
     rebuild: Rebuild
     reshape: Move
@@ -185,9 +207,38 @@ class Energy(BaseModel):
     baseline_watts: float
 
 
+class HistoryStep(BaseModel):
+    """Where the daemon did not run, `seconds` is 0, the watts are null and the lists empty."""
+
+    seconds_ago: float = Field(description="Since it began")
+    seconds: float = Field(description="How much of it the daemon ran")
+    watts: float | None
+    baseline_watts: float | None
+    asleep: list[float] = Field(description="For each disk, the share of that time that it slept")
+    out: list[float] = Field(description="Likewise that it was failed, drained or not there")
+
+
+class History(BaseModel):
+    """Across restarts. The totals are over its steps."""
+
+    basis: Literal["modelled disk energy"] = "modelled disk energy"
+    span: Span
+    step_seconds: int
+    seconds: float = Field(description="How much of the span the daemon ran")
+    used_kwh: float
+    baseline_kwh: float
+    saved_kwh: float
+    saved_fraction: float
+    saved_money: float
+    price_per_kwh: float
+    currency: str
+    steps: list[HistoryStep] = Field(description="Oldest first")
+
+
 class Event(BaseModel):
     id: int
     time_seconds: float
+    unix_time: float = Field(description="When it was, by the real clock")
     kind: str
     disk: int | None
     reason: str

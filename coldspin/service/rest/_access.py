@@ -9,6 +9,9 @@ from urllib.parse import urlsplit
 from coldspin.service.http import HttpError
 from coldspin.service.settings import Settings
 
+# What follows it is a secret, which stands for the token.
+LINK_PREFIX = "/download/"
+
 # Static pages that hold no data. A browser must load them before it can send a token.
 _OPEN_PATHS = ("/", "/healthz", "/docs", "/openapi.json", "/favicon.ico")
 _OPEN_PREFIX = "/static/"
@@ -28,7 +31,7 @@ class AccessRules:
             return HttpError(
                 403, f"the host {host!r:.80} is not this daemon's; list it in allowed_hosts"
             )
-        is_open = path in _OPEN_PATHS or path.startswith(_OPEN_PREFIX)
+        is_open = path in _OPEN_PATHS or path.startswith((_OPEN_PREFIX, LINK_PREFIX))
         if not is_open and _is_from_another_site(host, headers):
             return HttpError(403, "requests from other web pages are refused")
         if self._token and not is_open:

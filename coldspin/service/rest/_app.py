@@ -7,7 +7,14 @@ from starlette.types import ASGIApp
 from coldspin.service._context import Context
 from coldspin.service.dashboard import mount_dashboard
 from coldspin.service.reports import VERSION, make_registry
-from coldspin.service.rest import _block_routes, _code_routes, _operator_routes, _status_routes
+from coldspin.service.rest import (
+    _block_routes,
+    _bucket_routes,
+    _code_routes,
+    _download_routes,
+    _operator_routes,
+    _status_routes,
+)
 from coldspin.service.rest._front import Front
 from coldspin.service.rest._problems import PROBLEM_RESPONSES, handle_errors
 
@@ -25,8 +32,16 @@ def make_app(context: Context) -> ASGIApp:
     )
     app.state.context = context
     app.state.registry = make_registry(context)
+    app.state.links = _download_routes.Links()
     handle_errors(app)
-    for routes in (_block_routes, _status_routes, _operator_routes, _code_routes):
+    for routes in (
+        _block_routes,
+        _download_routes,
+        _bucket_routes,
+        _status_routes,
+        _operator_routes,
+        _code_routes,
+    ):
         app.include_router(routes.router)
     mount_dashboard(app)
     if context.settings.token:

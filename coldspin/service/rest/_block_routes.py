@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from coldspin.service._context import context_of
@@ -16,9 +16,9 @@ from coldspin.service.http import (
     declared_length,
     lists_tag,
     parse_range,
-    whole_body,
 )
 from coldspin.service.rest import _metadata
+from coldspin.service.rest._bodies import document_in, json_body
 from coldspin.service.rest._namespaces import (
     NAMESPACES_PATH,
     in_every_namespace,
@@ -26,17 +26,12 @@ from coldspin.service.rest._namespaces import (
     names_in,
     namespace_of,
 )
-from coldspin.service.rest._problems import describe_invalid
+from coldspin.service.rest._pages import MAX_PAGE, Delimiter, page_of
 from coldspin.store import MAX_KEY_BYTES, Edit, Lookup, Record, check_key
 
-Document = TypeVar("Document", bound=BaseModel)
-
-MAX_PAGE = 10_000
 MAX_BATCH = 1000
 
 _BLOCK = "/blocks/{key:any}"
-# A batch of the longest keys, with every character escaped.
-_MAX_DOCUMENT_BYTES = 8 << 20
 # Past this, a condition is checked before the body is taken in, as well as at the commit.
 _EARLY_CHECK_BYTES = 1 << 20
 
@@ -77,6 +72,7 @@ class DescribedBlock(Block):
 
 class BlockPage(BaseModel):
     blocks: list[DescribedBlock | Block]
+    folders: list[str] | None = Field(default=None, description="Only with a delimiter")
     next: str | None = Field(description="Pass this as `after` for the next page; null at the end")
 
 
@@ -118,19 +114,6 @@ def _documented(*headers: str) -> dict[str, Any]:
     return {"parameters": [key, *others]}
 
 
-def _json_body(model: type[BaseModel]) -> dict[str, Any]:
-    content = {"application/json": {"schema": model.model_json_schema()}}
-    return {"requestBody": {"required": True, "content": content}}
-
-
-async def _document(request: Request, model: type[Document]) -> Document:
-    timeout = context_of(request).settings.client_timeout
-    try:
-        return model.model_validate_json(await whole_body(request, _MAX_DOCUMENT_BYTES, timeout))
-    except ValidationError as error:
-        raise HttpError(422, describe_invalid(error.errors())) from None
-
-
 def block_headers(record: Record) -> dict[str, str]:
     headers = {
         "etag": f'"{record.etag}"',
@@ -150,24 +133,25 @@ async def list_namespaces(request: Request) -> Namespaces:
     return Namespaces(namespaces=await context.blocks.run(names_in, context.store))
 
 
-@_route("GET", "/blocks")
+@_route("GET", "/blocks", response_model_exclude_unset=True)
 async def list_blocks(
     request: Request,
     prefix: str = "",
     after: str = "",
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 1000,
     metadata: Annotated[bool, Query(description=f"A page then has {MAX_BATCH} at most")] = False,
+    delimiter: Delimiter = "",
 ) -> BlockPage:
     """Blocks in the order of their keys' UTF-8 bytes. Touches no disk."""
     context, namespace = context_of(request), namespace_of(request.scope)
     model, limit = (DescribedBlock, min(limit, MAX_BATCH)) if metadata else (Block, limit)
-
-    def page() -> BlockPage:
-        records = context.store.page(prefix, after, limit + 1, namespace)
-        last = records[limit - 1].key if len(records) > limit else None
-        return BlockPage(blocks=list(map(model.of, records[:limit])), next=last)
-
-    return await context.blocks.run(page)
+    records, folders, last = await context.blocks.run(
+        page_of, context.store, namespace, prefix, delimiter, after, limit
+    )
+    page = BlockPage(blocks=list(map(model.of, records)), next=last)
+    if delimiter:
+        page.folders = folders
+    return page
 
 
 @_route(
@@ -203,16 +187,16 @@ async def put_block(request: Request) -> Response:
     return Response(answer, 200 if existed else 201, headers, "application/json")
 
 
-@_route("PATCH", _BLOCK, openapi_extra=_documented() | _json_body(MetadataChange))
+@_route("PATCH", _BLOCK, openapi_extra=_documented() | json_body(MetadataChange))
 async def change_metadata(request: Request) -> DescribedBlock:
     """Change the block's metadata, as durably as a write. Its bytes are not touched."""
     namespace, key = name_of(request.scope)
-    changes = (await _document(request, MetadataChange)).metadata
+    changes = (await document_in(request, MetadataChange)).metadata
 
     def change(lookup: Lookup) -> Sequence[Edit]:
         current = lookup(namespace, key)
         if current is None:
-            raise _not_found(key)
+            raise not_found(key)
         _check_conditions(request, current)
         merged = {n: v for n, v in {**current.metadata, **changes}.items() if v is not None}
         return [Edit(namespace, key, current.parts, _metadata.checked(merged))]
@@ -230,10 +214,14 @@ async def change_metadata(request: Request) -> DescribedBlock:
 )
 async def get_block(request: Request) -> Response:
     """The block's bytes. `Coldspin-Read` says how: `cached`, `direct`, `decoded` or `woke`."""
-    context, (namespace, key) = context_of(request), name_of(request.scope)
+    return await serve_block(request, *name_of(request.scope))
+
+
+async def serve_block(request: Request, namespace: str, key: str) -> Response:
+    context = context_of(request)
     reader = await context.blocks.open(key, namespace)
     if reader is None:
-        raise _not_found(key)
+        raise not_found(key)
     record, headers = reader.record, block_headers(reader.record)
     try:
         _check_conditions(request, record)
@@ -257,7 +245,7 @@ async def head_block(request: Request) -> Response:
     context, (namespace, key) = context_of(request), name_of(request.scope)
     record = await context.blocks.run(context.store.stat, key, namespace)
     if record is None:
-        raise _not_found(key)
+        raise not_found(key)
     _check_conditions(request, record)
     return Response(headers={**block_headers(record), "content-length": str(record.size)})
 
@@ -270,7 +258,7 @@ async def delete_block(request: Request) -> Response:
     def change(lookup: Lookup) -> Sequence[Edit]:
         current = lookup(namespace, key)
         if current is None:
-            raise _not_found(key)
+            raise not_found(key)
         _check_conditions(request, current)
         return [Edit(namespace, key)]
 
@@ -278,11 +266,11 @@ async def delete_block(request: Request) -> Response:
     return Response(status_code=204)
 
 
-@_route("POST", "/delete", openapi_extra=_json_body(Batch))
+@_route("POST", "/delete", openapi_extra=json_body(Batch))
 async def delete_blocks(request: Request) -> Deleted:
     """Delete several blocks with one write: all of them or none."""
     namespace = namespace_of(request.scope)
-    keys = dict.fromkeys((await _document(request, Batch)).keys)
+    keys = dict.fromkeys((await document_in(request, Batch)).keys)
     for key in keys:
         check_key(key)
     records = await context_of(request).blocks.commit(
@@ -312,5 +300,5 @@ def _check_conditions(request: Request, record: Record | None) -> None:
         raise HttpError(status, detail, {"ETag": f'"{etag}"'})
 
 
-def _not_found(key: str) -> HttpError:
+def not_found(key: str) -> HttpError:
     return HttpError(404, f"there is no block {key!r}")

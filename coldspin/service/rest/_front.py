@@ -7,7 +7,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from coldspin import ColdspinError
 from coldspin.service._context import Context
-from coldspin.service.rest._access import AccessRules
+from coldspin.service.rest._access import LINK_PREFIX, AccessRules
 from coldspin.service.rest._block_routes import block_headers
 from coldspin.service.rest._namespaces import NAMESPACES_PATH, name_of
 from coldspin.service.rest._problems import problem
@@ -17,6 +17,9 @@ _LIMITED_PATHS = (
     "/v1/blocks",
     NAMESPACES_PATH,
     "/v1/delete",
+    "/v1/buckets",
+    "/v1/downloads",
+    LINK_PREFIX,
     "/v1/codes/",
     "/v1/flush",
     "/v1/check",

@@ -51,6 +51,16 @@ def in_every_namespace(
     return register
 
 
+def stored_namespace(name: str) -> str:
+    if not re.fullmatch(_NAME, name):
+        raise HttpError(
+            400,
+            "a namespace has 1 to 63 ASCII letters, digits, dots, hyphens and underscores, "
+            "and begins with a letter or a digit",
+        )
+    return _STORED_PREFIX + name
+
+
 def namespace_of(scope: Scope) -> str:
     """As the store knows it."""
     return _split(scope)[0]
@@ -71,10 +81,4 @@ def _split(scope: Scope) -> tuple[str, str]:
     name, _, rest = path.removeprefix(f"{NAMESPACES_PATH}/").partition("/")
     # An escaped slash would end the name early, and so act on another namespace.
     is_whole = unquote_to_bytes(scope["raw_path"].split(b"/")[:4][-1]).count(b"/") == 0
-    if not (re.fullmatch(_NAME, name) and is_whole):
-        raise HttpError(
-            400,
-            "a namespace has 1 to 63 ASCII letters, digits, dots, hyphens and underscores, "
-            "and begins with a letter or a digit",
-        )
-    return _STORED_PREFIX + name, rest
+    return stored_namespace(name if is_whole else ""), rest

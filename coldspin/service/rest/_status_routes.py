@@ -1,5 +1,6 @@
 """Looking at the array. None of this touches a disk."""
 
+import time
 from dataclasses import asdict
 from typing import Annotated
 
@@ -7,7 +8,14 @@ from fastapi import APIRouter, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from coldspin.service._context import context_of
-from coldspin.service.reports import disk_reports, energy_report, models, status_report
+from coldspin.service.reports import (
+    disk_reports,
+    energy_report,
+    history_report,
+    models,
+    status_report,
+)
+from coldspin.service.storage import Span
 
 router = APIRouter(tags=["status"])
 
@@ -33,6 +41,12 @@ def get_energy(request: Request) -> models.Energy:
     return energy_report(context_of(request))
 
 
+@router.get("/v1/history")
+def get_history(request: Request, span: Span = "hour") -> models.History:
+    """Power, energy saved and each disk's sleep, step by step."""
+    return history_report(context_of(request), span)
+
+
 @router.get("/v1/events")
 def list_events(
     request: Request,
@@ -40,9 +54,16 @@ def list_events(
     limit: Annotated[int, Query(ge=1, le=2000)] = 200,
 ) -> models.Events:
     """Decisions with their reasons, oldest first: those after an id, or else the latest."""
-    power = context_of(request).store.power
+    context = context_of(request)
+    power, scale = context.store.power, context.settings.time_scale
     events = power.events(power.last_event_id() - limit if after is None else after, limit)
-    return models.Events(events=[models.Event(**asdict(event)) for event in events])
+    started = time.time() - context.store.clock.now() / scale
+    return models.Events(
+        events=[
+            models.Event(**asdict(event), unix_time=started + event.time_seconds / scale)
+            for event in events
+        ]
+    )
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 from coldspin.service._context import Context
 from coldspin.service.s3._errors import S3Error
 from coldspin.service.s3._head import Head
-from coldspin.service.s3._records import BUCKETS
 from coldspin.service.settings import is_bucket_name
+from coldspin.service.storage import BUCKETS
 from coldspin.store import MAX_KEY_BYTES, Store, check_text
 
 _LOCAL_DOMAINS = ("s3.localhost", "localhost")

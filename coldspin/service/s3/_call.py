@@ -8,10 +8,11 @@ from starlette.requests import Request
 
 from coldspin.service._context import Context
 from coldspin.service.s3._errors import S3Error
-from coldspin.service.s3._records import BUCKETS, objects_of, require_bucket, require_object
+from coldspin.service.s3._records import require_bucket, require_object
 from coldspin.service.s3._rule_book import RuleBook
 from coldspin.service.s3._signature_v4 import Signer
 from coldspin.service.settings import S3Key
+from coldspin.service.storage import BUCKETS, objects_of
 from coldspin.store import Record
 
 MAX_ENTRIES = 1000

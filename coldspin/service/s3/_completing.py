@@ -16,7 +16,6 @@ from coldspin.service.s3._placing import Outcome, commit, placement
 from coldspin.service.s3._records import (
     PART_CHECKSUMS,
     UPLOAD_ID,
-    objects_of,
     part_key,
     quoted_etag,
     removals,
@@ -24,6 +23,7 @@ from coldspin.service.s3._records import (
 )
 from coldspin.service.s3._rules import expiry_headers
 from coldspin.service.s3._uploads import MAX_PARTS, checksum_of, checksum_type, upload_to_change
+from coldspin.service.storage import objects_of
 from coldspin.store import Lookup, Record
 
 _MIN_PART_BYTES = 5 << 20

@@ -11,8 +11,9 @@ from coldspin.service.s3._body import required_xml
 from coldspin.service.s3._call import MAX_ENTRIES, Call, whole_number
 from coldspin.service.s3._errors import S3Error, not_implemented
 from coldspin.service.s3._preconditions import check_write, date_seconds
-from coldspin.service.s3._records import BUCKETS, modified_seconds, objects_of, require_bucket
+from coldspin.service.s3._records import modified_seconds, require_bucket
 from coldspin.service.s3._rights import require
+from coldspin.service.storage import BUCKETS, objects_of
 from coldspin.store import Edit, Lookup, check_key
 
 IF_SIZE, IF_TIME = "x-amz-if-match-size", "x-amz-if-match-last-modified-time"

@@ -12,8 +12,9 @@ from coldspin.service.s3 import _rules, _tags, _xml
 from coldspin.service.s3._body import required_xml
 from coldspin.service.s3._call import Call, whole_number
 from coldspin.service.s3._errors import S3Error, not_implemented
-from coldspin.service.s3._records import BUCKETS, amended, require_bucket
+from coldspin.service.s3._records import amended, require_bucket
 from coldspin.service.s3._rules import DAY_SECONDS, LIFECYCLE, Rule
+from coldspin.service.storage import BUCKETS
 from coldspin.store import Edit, Lookup, check_text
 
 _MAX_RULES = 100

@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from itertools import islice
-from typing import NamedTuple
 from urllib.parse import quote
 
 from starlette.responses import Response
@@ -16,26 +15,16 @@ from coldspin.service.s3._call import Call
 from coldspin.service.s3._errors import S3Error, not_implemented
 from coldspin.service.s3._reading import restore_status
 from coldspin.service.s3._records import (
-    BUCKETS,
     every_record,
     modified_seconds,
-    objects_of,
     quoted_etag,
     storage_class,
     uploads_of,
 )
 from coldspin.service.s3._uploads import upload_summary
-from coldspin.store import MAX_KEY_BYTES, Record, Store
+from coldspin.service.storage import BUCKETS, Entry, entries_in, entry_for, objects_of
 
-_LAST_CHARACTER = "\U0010ffff"
-_MAX_ROWS_PER_QUERY = 128
 _MAX_BUCKETS = 10_000
-
-
-class Entry(NamedTuple):
-    name: str
-    # None for a common prefix.
-    record: Record | None
 
 
 class _Page:
@@ -172,28 +161,6 @@ def list_uploads(call: Call) -> Response:
     return _xml.document("ListMultipartUploadsResult", fields)
 
 
-def object_entries(
-    store: Store, bucket: str, prefix: str, delimiter: str, start: str
-) -> Iterator[Entry]:
-    """In order, after `start`."""
-    after, last, rows = start, start, 1
-    while page := store.page(prefix, after, rows, objects_of(bucket)):
-        for record in page:
-            after, entry = record.key, _entry(record.key, record, prefix, delimiter)
-            if entry.name > last:
-                last = entry.name
-                yield entry
-        rows = min(2 * rows, _MAX_ROWS_PER_QUERY)
-        # Jump over the rest of a common prefix, and read little: the next key may begin another.
-        if not entry.record and len((entry.name + _LAST_CHARACTER).encode()) <= MAX_KEY_BYTES:
-            after, rows = max(after, entry.name + _LAST_CHARACTER), 1
-
-
-def _entry(key: str, record: Record, prefix: str, delimiter: str) -> Entry:
-    end = key.find(delimiter, len(prefix)) if delimiter else -1
-    return Entry(key, record) if end < 0 else Entry(key[: end + len(delimiter)], None)
-
-
 def _start(call: Call, name: str, other_versions_name: str) -> str:
     query = call.query
     if token := query.get("continuation-token"):
@@ -205,7 +172,7 @@ def _start(call: Call, name: str, other_versions_name: str) -> str:
 
 def _object_page(call: Call, start: str) -> _Page:
     prefix, delimiter = call.query.get("prefix", ""), call.query.get("delimiter", "")
-    entries = object_entries(call.context.store, call.bucket, prefix, delimiter, start)
+    entries = entries_in(call.context.store, objects_of(call.bucket), prefix, delimiter, start)
     return _Page(call, "max-keys", entries)
 
 
@@ -245,7 +212,7 @@ def _upload_entries(call: Call, key_marker: str, id_marker: str) -> Iterator[Ent
     entries = {}
     for upload in every_record(call.context.store, uploads_of(call.bucket)):
         if upload.metadata["key"].startswith(prefix):
-            entry = _entry(upload.metadata["key"], upload, prefix, delimiter)
+            entry = entry_for(upload.metadata["key"], upload, prefix, delimiter)
             entries[entry.name, upload.key if entry.record else ""] = entry
     # With no id to go on from, every upload of the marked key is passed over.
     return (entries[place] for place in sorted(entries) if place > (key_marker, id_marker or "~"))

@@ -5,17 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 from coldspin.service.s3._call import Call
 from coldspin.service.s3._preconditions import ON_WRITES, check_write
-from coldspin.service.s3._records import (
-    BUCKETS,
-    MODIFIED,
-    UPLOAD_ID,
-    modified_ns,
-    objects_of,
-    require_bucket,
-    tags_in,
-)
+from coldspin.service.s3._records import UPLOAD_ID, require_bucket, tags_in
 from coldspin.service.s3._rights import cannot_alter
 from coldspin.service.s3._rules import expiry, rules_of
+from coldspin.service.storage import BUCKETS, MODIFIED, modified_ns, objects_of
 from coldspin.store import Edit, Lookup, Part, Record, Upload
 
 Outcome = Edit | Record

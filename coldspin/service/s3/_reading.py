@@ -21,12 +21,12 @@ from coldspin.service.s3._records import (
     modified_seconds,
     no_such_key,
     object_headers,
-    objects_of,
     quoted_etag,
     storage_class,
     tags_in,
 )
 from coldspin.service.s3._rules import Rules, expiry_headers
+from coldspin.service.storage import objects_of
 from coldspin.store import BlockReader, Record
 
 OVERRIDES = tuple(f"response-{name}" for name in STORED_HEADERS)

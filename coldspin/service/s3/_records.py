@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from coldspin.service.s3._errors import S3Error
+from coldspin.service.storage import MODIFIED, modified_ns
 from coldspin.store import Edit, Lookup, Part, Record, Store
 
-BUCKETS = "s3"
 PARTS = "s3-parts"
 
 STORED_HEADERS = (
@@ -19,15 +19,10 @@ STORED_HEADERS = (
 USER_PREFIX = "x-amz-meta-"
 STORAGE_CLASS = "x-amz-storage-class"
 TAG_PREFIX = "tag:"
-MODIFIED = "modified-ns"
 UPLOAD_ID = "upload-id"
 PART_CHECKSUMS = "part-checksums"
 
 _PAGE = 1000
-
-
-def objects_of(bucket: str) -> str:
-    return f"s3/{bucket}"
 
 
 def uploads_of(bucket: str) -> str:
@@ -48,11 +43,6 @@ def is_multipart(record: Record) -> bool:
 
 def storage_class(record: Record) -> str:
     return record.metadata.get(STORAGE_CLASS, "STANDARD")
-
-
-def modified_ns(record: Record) -> int:
-    """As clients see it, which new tags or rules do not change."""
-    return int(record.metadata.get(MODIFIED, record.modified_ns))
 
 
 def modified_seconds(record: Record) -> int:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from coldspin import ColdspinError
-from coldspin.service.s3._records import BUCKETS, require_bucket
+from coldspin.service.s3._records import require_bucket
 from coldspin.service.s3._rules import Rules, rules_of
-from coldspin.service.storage import AsyncStore
+from coldspin.service.storage import BUCKETS, AsyncStore
 
 
 class RuleBook:

@@ -11,15 +11,14 @@ from coldspin.service.s3._body import required_xml
 from coldspin.service.s3._call import Call
 from coldspin.service.s3._errors import S3Error
 from coldspin.service.s3._records import (
-    BUCKETS,
     TAG_PREFIX,
     amended,
-    objects_of,
     require_bucket,
     require_object,
     tag_fields,
     tags_in,
 )
+from coldspin.service.storage import BUCKETS, objects_of
 from coldspin.store import Edit, Lookup
 
 MAX_OBJECT_TAGS, MAX_BUCKET_TAGS = 10, 50

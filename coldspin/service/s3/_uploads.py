@@ -13,7 +13,6 @@ from coldspin.service.s3._call import Call
 from coldspin.service.s3._description import described_by, require_no_news
 from coldspin.service.s3._errors import S3Error
 from coldspin.service.s3._records import (
-    BUCKETS,
     PARTS,
     modified_seconds,
     part_key,
@@ -34,6 +33,7 @@ from coldspin.service.s3._writing import (
     store_body,
     store_copy,
 )
+from coldspin.service.storage import BUCKETS
 from coldspin.store import Edit, Lookup, Part, Record
 
 MAX_PARTS = 10_000

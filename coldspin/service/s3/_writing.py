@@ -17,17 +17,11 @@ from coldspin.service.s3._errors import S3Error, not_implemented
 from coldspin.service.s3._placing import commit, placement, refuse_early
 from coldspin.service.s3._preconditions import check_read
 from coldspin.service.s3._reading import closed_on_error, open_object
-from coldspin.service.s3._records import (
-    MODIFIED,
-    UPLOAD_ID,
-    modified_seconds,
-    objects_of,
-    quoted_etag,
-)
+from coldspin.service.s3._records import UPLOAD_ID, modified_seconds, quoted_etag
 from coldspin.service.s3._rights import require
 from coldspin.service.s3._rules import expiry_headers
 from coldspin.service.s3._write_headers import COPY_SOURCE, copy_span, require_length
-from coldspin.service.storage import Download
+from coldspin.service.storage import MODIFIED, Download, objects_of
 from coldspin.store import BlockReader, Edit, Lookup, Part, Record, check_key
 
 Place = Callable[[Lookup, Part, Mapping[str, str]], Edit]

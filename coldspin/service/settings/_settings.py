@@ -29,6 +29,8 @@ from coldspin.store import MIN_DISK_BYTES, Layout, Options
 Port = Annotated[int, Field(ge=0, le=65535)]
 DiskSize = Annotated[ByteSize, Field(ge=MIN_DISK_BYTES, le=1 << 50)]
 
+BucketAccess = Literal["read", "list", "off"]
+
 SECRET_SETTINGS = frozenset({"token", "s3_secret_key", "s3_keys"})
 
 # An IPv4 address is told by its last label, which is a number.
@@ -55,6 +57,8 @@ class Settings(BaseModel):
     drive: str = "es2"
     drives: dict[str, DriveProfile] = {}
     time_scale: float = Field(1, gt=0, le=1e6)
+    price_per_kwh: float = Field(0.25, ge=0, le=1e9)
+    currency: str = Field("$", max_length=8)
     scrub_days: float = Field(30, ge=0)
     disk_timeout: float = Field(Options.disk_timeout, ge=0.1, le=86400)
 
@@ -83,6 +87,7 @@ class Settings(BaseModel):
     s3_access_key: str | None = None
     s3_secret_key: SecretStr | None = None
     s3_keys: list[S3Key] = []
+    buckets_over_rest: BucketAccess | None = None
 
     @field_validator(
         "disk_folders",
@@ -192,6 +197,12 @@ class Settings(BaseModel):
             buckets=(EVERY_BUCKET,),
         )
         return [pair, *self.s3_keys]
+
+    @property
+    def bucket_access(self) -> BucketAccess:
+        """An open REST port must not give away what the S3 keys guard."""
+        without_token: BucketAccess = "list" if _is_loopback(self.host) else "off"
+        return self.buckets_over_rest or ("read" if self.token else without_token)
 
     @property
     def real_folders(self) -> list[Path]:

@@ -2,17 +2,32 @@
 
 from coldspin.service.storage._access_log import AccessLog
 from coldspin.service.storage._async_store import AsyncStore, Download
+from coldspin.service.storage._buckets import BUCKETS, MODIFIED, modified_ns, objects_of
 from coldspin.service.storage._data_folder import Folders
 from coldspin.service.storage._drive_watch import DriveWatch
 from coldspin.service.storage._drives import check_devices
+from coldspin.service.storage._history import STEPS, Span, Step
+from coldspin.service.storage._listing import Entry, entries_in, entry_for
 from coldspin.service.storage._oversize import oversize
+from coldspin.service.storage._recorder import Recorder
 
 __all__ = [
+    "BUCKETS",
+    "MODIFIED",
+    "STEPS",
     "AccessLog",
     "AsyncStore",
     "Download",
     "DriveWatch",
+    "Entry",
     "Folders",
+    "Recorder",
+    "Span",
+    "Step",
     "check_devices",
+    "entries_in",
+    "entry_for",
+    "modified_ns",
+    "objects_of",
     "oversize",
 ]

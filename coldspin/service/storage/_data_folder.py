@@ -15,6 +15,8 @@ from coldspin.service.storage._drives import Drives, FolderDriver, check_driver
 from coldspin.service.storage._folder_locks import FolderLocks
 from coldspin.store import Ballast, DiskConflictError, Environment, OpenError, Store, creation_code
 
+DATA_FOLDER_STEP = "Free space in the data folder, and see that the daemon may write there."
+
 _SPARE_BYTES = 1 << 30
 
 

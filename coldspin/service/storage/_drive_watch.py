@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import Path
 
 from coldspin.disk_sim import ANSWER_SECONDS, COMMANDS, Drive, DriveRecord, DriverError, read_smart
-from coldspin.service.storage._data_folder import Folders
+from coldspin.service.storage._data_folder import DATA_FOLDER_STEP, Folders
 from coldspin.service.storage._oversize import oversize
-from coldspin.store import DiskConflictError, Store
+from coldspin.store import DiskConflictError, Finding, Store
 
 log = logging.getLogger("coldspin")
 
@@ -21,7 +21,8 @@ _TICK_SECONDS = 1.0
 _SAVE_SECONDS = 60.0
 # A drive that answers later than this shows in the next round, and holds up no other.
 _LOOK_SECONDS = 5.0
-_MOST_WARNINGS = 6
+_MOST_FINDINGS = 6
+_DOCTOR_STEP = "Mend that, then check the drives and their set-up with `coldspin doctor`."
 
 
 class DriveWatch:
@@ -37,7 +38,7 @@ class DriveWatch:
         self._smart_problems: dict[str, str] = {}
         self._sizes_checked: dict[str, int] = {}
         self._oversized: dict[str, str] = {}
-        self._logged: set[str] = set()
+        self._logged: set[Finding] = set()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -99,31 +100,40 @@ class DriveWatch:
         others = self._oversized.get(site.folder), self._smart_problems.get(site.folder)
         return found + list(filter(None, others))
 
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         """A few are named, since a fault of the whole shelf would bury the other warnings."""
-        lines = self._all_warnings()
-        if len(lines) <= _MOST_WARNINGS:
-            return lines
-        more = len(lines) - _MOST_WARNINGS + 1
-        return [*lines[: _MOST_WARNINGS - 1], f"{more} more of drives: see `coldspin disk list`"]
+        found = self._all_findings()
+        if len(found) > _MOST_FINDINGS:
+            more = f"{len(found) - _MOST_FINDINGS + 1} more of drives"
+            found[_MOST_FINDINGS - 1 :] = [Finding(more, "`coldspin disk list` shows them all.")]
+        return found
 
-    def _all_warnings(self) -> list[str]:
+    def _all_findings(self) -> list[Finding]:
         settings, failed = self._folders.settings, self._store.power.failed()
         working = {d: drive for d, drive in self._members().items() if d not in failed}
-        lines = [
-            f"{_name(disk, drive)} reports that it is failing: {smart.cause}. Move its data off "
-            f"with `coldspin disk drain {disk}`, or `coldspin disk replace {disk} --spare`"
+        found = [
+            Finding(
+                f"{_name(disk, drive)} reports that it is failing: {smart.cause}",
+                f"Move its data off with `coldspin disk drain {disk}`, "
+                f"or `coldspin disk replace {disk} --spare`.",
+                disks=(disk,),
+            )
             for disk, drive in working.items()
             if (smart := drive.record.smart) and smart.is_failing
         ]
-        if settings.power_driver:
-            lines += filter(None, (self._drives.problem, self._drives.logbook.problem))
+        if settings.power_driver and self._drives.problem:
+            found.append(Finding(self._drives.problem, _DOCTOR_STEP))
+        if settings.power_driver and self._drives.logbook.problem:
+            found.append(Finding(self._drives.logbook.problem, DATA_FOLDER_STEP))
         for disk, drive in working.items():
-            lines += (f"{_name(disk, drive)}: {problem}" for problem in self.problems_of(drive))
+            for problem in self.problems_of(drive):
+                what = f"{_name(disk, drive)}: {problem}"
+                found.append(Finding(what, _DOCTOR_STEP, disks=(disk,)))
         numbers = [each for each in settings.never_sleep if isinstance(each, int)]
         if numbers and max(numbers) >= len(self._store.disks()):
-            lines.append(f"never_sleep names disk {max(numbers)}, which the array does not have")
-        return lines
+            what = f"never_sleep names disk {max(numbers)}, which the array does not have"
+            found.append(Finding(what, "Take it out of the setting, and restart the daemon."))
+        return found
 
     def _members(self) -> dict[int, Drive]:
         facts = self._store.disks() if self._drives.by_folder else []
@@ -151,11 +161,11 @@ class DriveWatch:
         if settings.power_driver and now - self._saved_at >= _SAVE_SECONDS:
             self._saved_at = now
             self._drives.logbook.save(self._drives.energy(self._store.power))
-        warnings = self._all_warnings()
-        for warning in warnings:
-            if warning not in self._logged:
-                log.warning("%s", warning)
-        self._logged = set(warnings)
+        findings = self._all_findings()
+        for finding in findings:
+            if finding not in self._logged:
+                log.warning("%s. %s", finding.what, finding.next_step)
+        self._logged = set(findings)
 
     def _follow(self, starts_on_access: bool) -> None:
         power, members, began_at = self._store.power, self._members(), self._store.clock.now()

@@ -167,6 +167,7 @@ class Maintenance:
         if chunks := self.repairer.done.total():
             self._array.power.note("repair", f"rebuilt or verified {chunks} chunks")
             self.repairer.done.clear()
+            self.repairer.done_bytes = 0
             self._bookkeeper.record()
         return False
 

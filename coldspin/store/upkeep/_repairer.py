@@ -6,11 +6,12 @@ out, so no error can drop work.
 
 import logging
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
+from itertools import islice
 
 from coldspin.disk_sim import Backoff
 from coldspin.store._errors import UnavailableError
-from coldspin.store.format import FORMAT_VERSION, Stripe
+from coldspin.store.format import FORMAT_VERSION, Stripe, files_of
 from coldspin.store.members import raise_shortage
 from coldspin.store.reading import Tally
 from coldspin.store.upkeep._mending import mend
@@ -21,12 +22,14 @@ log = logging.getLogger("coldspin")
 # Trying what is stuck may wake disks, so in the end it happens once a day.
 _FIRST_RETRY_SECONDS = 5.0
 _LONGEST_RETRY_SECONDS = 24 * 3600.0
+_SAMPLE_CHUNKS = 1000
 
 
 class Repairer:
     def __init__(self, parts: Parts, tally: Tally) -> None:
         # Chunks mended since the queue was last empty, by disk.
         self.done: Counter[int] = Counter()
+        self.done_bytes = 0
         self._parts = parts
         self._array = parts.array
         self._catalog = parts.catalog
@@ -39,6 +42,10 @@ class Repairer:
         self._retry = Backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
         self._is_retry_planned = False
 
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._mending or self.done)
+
     def waiting(self) -> dict[int, int]:
         """The chunks still to mend, by disk."""
         table, writable = self._catalog.stripes, self._array.writable()
@@ -49,6 +56,17 @@ class Repairer:
                 if missing and disk in writable
             }
         return {disk: count for disk, count in counts.items() if count}
+
+    def bytes_of(self, waiting: Mapping[int, int]) -> int:
+        """Where many chunks wait, by a sample of them, so that a status costs little."""
+        table, total = self._catalog.stripes, 0
+        for disk, count in waiting.items():
+            with self._catalog.lock:
+                ids = islice(table.missing[disk], _SAMPLE_CHUNKS // len(waiting))
+                stripes = [table.by_id.get(each) for each in ids if each not in table.stuck]
+            sizes = [_chunk_bytes(stripe, disk) for stripe in stripes if stripe]
+            total += count * sum(sizes) // max(1, len(sizes))
+        return total
 
     def step(self) -> bool:
         """Mend a little. False if nothing is waiting."""
@@ -106,6 +124,7 @@ class Repairer:
                 if table.inventories[disk] == inventories[disk]:
                     table.note_mended(stripe, disk)
                     self.done[disk] += 1
+                    self.done_bytes += _chunk_bytes(stripe, disk)
             problems = [
                 str(error)
                 for disk, error in errors.items()
@@ -159,3 +178,7 @@ class Repairer:
             if each not in table.stuck and (stripe := table.by_id.get(each))
         }
         return sorted(ranks, key=ranks.__getitem__)
+
+
+def _chunk_bytes(stripe: Stripe, disk: int) -> int:
+    return sum(size for _, size, disks in files_of(stripe) if disk in disks)

@@ -5,24 +5,36 @@ from contextlib import suppress
 
 from coldspin import ColdspinError
 from coldspin.store.catalog import ENTRIES_PER_TURN, Index, Location
-from coldspin.store.format import Record, Stripe
+from coldspin.store.format import Record, Stripe, files_of
 from coldspin.store.reading import Tally, verify, wants_for
 from coldspin.store.upkeep._parts import Parts
 
 
 class Scrubber:
     def __init__(self, parts: Parts, tally: Tally) -> None:
-        self.done = self.total = 0
+        self.done = self.total = self.done_bytes = self.total_bytes = 0
+        self._runs = 0
         self._array = parts.array
         self._catalog = parts.catalog
         self._reader = parts.reader
         self._tally = tally
+
+    @property
+    def is_running(self) -> bool:
+        return self._runs > 0
 
     def run(self, reason: str, left: list[int]) -> Generator[None, None, None]:
         """A window a step. What it finds joins the repair queue.
 
         `left` holds the segments still to check. Given back after an error, it resumes the scrub.
         """
+        self._runs += 1
+        try:
+            yield from self._run(reason, left)
+        finally:
+            self._runs -= 1
+
+    def _run(self, reason: str, left: list[int]) -> Iterator[None]:
         array, table = self._array, self._catalog.stripes
         found_before = self._tally.damaged_chunks
         array.power.note("scrub", f"{'resumed' if left else 'started'}: {reason}")
@@ -35,6 +47,7 @@ class Scrubber:
                     table.publish()
                     left += reversed(table.by_segment)
                 self.done, self.total = 0, len(left)
+                self.done_bytes, self.total_bytes = 0, sum(table.used)
             checked: set[int] = set()
             while left:
                 segment_id = left.pop()
@@ -45,6 +58,7 @@ class Scrubber:
                     raise
                 self.done = self.total - len(left)
                 yield
+        self.total_bytes = self.done_bytes
         found = self._tally.damaged_chunks - found_before
         array.power.note("scrub", f"checked {len(checked)} stripes; {found} chunks were damaged")
 
@@ -73,6 +87,7 @@ class Scrubber:
             with self._array.awake(disks, f"scrubbing: {reason}"):
                 yield from verify(self._reader, stripe, disks, self._tally)
             checked.add(stripe.id)
+            self.done_bytes += sum(size * len(on) for _, size, on in files_of(stripe))
 
     def _unreadable_blobs(self, stripe: Stripe) -> Iterator[int]:
         lost = self._catalog.stripes.missing_from(stripe) | self._array.power.failed()

@@ -5,10 +5,14 @@ from collections.abc import Callable
 
 from coldspin import ColdspinError
 from coldspin.disk_sim import Backoff
+from coldspin.store._finding import Finding
 from coldspin.store.members import Array
 
 log = logging.getLogger("coldspin")
 
+RETRY_STEP = "Remove that cause; the work then goes on by itself."
+
+_BUG_STEP = "This is a fault in coldspin. Report it, with the traceback from the log."
 _FIRST_RETRY_SECONDS = 1.0
 _LONGEST_RETRY_SECONDS = 600.0
 # A bug stays in the status for this long, even if the work succeeds the next time.
@@ -57,10 +61,13 @@ class Setbacks:
         for retry in list(self._retries.values()):
             retry.reset()
 
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         since = self._array.threads.now() - _SHOWN_SECONDS
         recent = [text for when, text in list(self.bugs.values()) if when > since]
-        return [*list(self._stopped.values()), *recent]
+        return [
+            *(Finding(text, RETRY_STEP) for text in list(self._stopped.values())),
+            *(Finding(text, _BUG_STEP) for text in recent),
+        ]
 
 
 def _stopped(work: str, error: Exception) -> str:

@@ -63,7 +63,8 @@ class Settler:
     """One run at a time."""
 
     def __init__(self, parts: Parts, sealer: Sealer, tally: Tally) -> None:
-        self.done = self.total = 0
+        self.done = self.total = self.done_bytes = self.total_bytes = 0
+        self.is_running = False
         # Found beyond repair at the start of the last run.
         self.ruined: set[int] = set()
         self._ruins: set[int] = set()
@@ -133,9 +134,11 @@ class Settler:
             return
         self._batch, self._copied, self._problem = _Batch(), [], None
         self.done, self.total = 0, count
+        self.done_bytes, self.total_bytes = 0, sum(map(_payload_bytes, victims.stripes))
         power.note("settle", f"settling {count} segments: {reason}")
         with self._array.awake(self.disks_needed(width), f"settling: {reason}"):
             try:
+                self.is_running = True
                 self._set_width(width)
                 yield from self._move(victims)
             except Exception:
@@ -143,6 +146,7 @@ class Settler:
                 raise
             finally:
                 self._batch, catalog.stripes.emptying = _Batch(), []
+                self.is_running = False
             self._bookkeeper.checkpoint()
         if self._problem:
             # A fresh one: raised from here, this would keep the batches alive.
@@ -181,6 +185,7 @@ class Settler:
                     yield from self._copy(segment.id, may_grow)
                 self._copied.append(stripe.id)
             self.done += len(stripe.segments)
+            self.done_bytes += _payload_bytes(stripe)
             yield
         yield from self._write_batch()
         with catalog.lock:
@@ -395,3 +400,7 @@ def _neighbours(extents: Sequence[Location]) -> Iterator[list[Location]]:
         group.append(extent)
     if group:
         yield group
+
+
+def _payload_bytes(stripe: Stripe) -> int:
+    return sum(segment.payload_bytes for segment in stripe.segments)

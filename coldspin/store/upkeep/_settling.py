@@ -5,8 +5,10 @@ import math
 from collections.abc import Callable, Generator
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._finding import Finding
 from coldspin.store.upkeep._parts import Parts, Steps
 from coldspin.store.upkeep._schedule import Backlog, settle_reason, wake_pays_from_bytes
+from coldspin.store.upkeep._setbacks import RETRY_STEP
 from coldspin.store.upkeep._settler import Settler
 from coldspin.store.upkeep._victims import ROUTINE_WASTE, THOROUGH_WASTE, has_room_to_move
 
@@ -39,14 +41,19 @@ class Settling:
         self._run_roster = self._stopped_roster = parts.catalog.roster
         self._stopped: tuple[float, frozenset[int], str] | None = None
 
-    def warnings(self) -> list[str]:
-        stopped = self._stopped
-        found = [f"settling stopped, and will be tried again: {stopped[2]}"] if stopped else []
+    def findings(self) -> list[Finding]:
+        found = []
+        if stopped := self._stopped:
+            what = f"settling stopped, and will be tried again: {stopped[2]}"
+            found.append(Finding(what, RETRY_STEP))
         catalog, job = self._catalog, self._catalog.roster.job or "upgrade"
         if catalog.stripes.outdated and not has_room_to_move(catalog, self._array.with_room()):
-            found.append(f"the {job} waits until the disks that are out are back, or room is made")
+            what = f"the {job} waits until the disks that are out are back, or room is made"
+            found.append(Finding(what, "Restore or replace those disks, or delete blocks."))
         elif catalog.stripes.outdated and not self._has_stripes_to_move():
-            found.append(f"the {job} waits for lost blocks to be deleted, and for a flush")
+            what = f"the {job} waits for lost blocks to be deleted, and for a flush"
+            step = "Delete the keys that `coldspin check` lists, then run `coldspin flush`."
+            found.append(Finding(what, step))
         return found
 
     def step(self) -> bool:
