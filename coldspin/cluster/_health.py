@@ -67,9 +67,10 @@ def _ask(cluster: Cluster, http: httpx.Client, name: str) -> dict[str, Any]:
         get(service, "/healthcheck")
     report = answer.json() if (answer := get("object", "/coldspin")) else None
     shelf, warnings = None, []
-    if (status := get("shelf", "/v1/status")) and (energy := get("shelf", "/v1/energy")):
-        shelf = _shelf(status.json(), energy.json())
-        warnings += status.json()["warnings"]
+    if (answer := get("shelf", "/v1/status")) and (energy := get("shelf", "/v1/energy")):
+        status = answer.json()
+        shelf = _shelf(status, energy.json())
+        warnings += status["warnings"]
     # Last, since its address may be out of reach while the others are not.
     get("proxy", "/healthcheck")
     # Replication tries again in every pass.

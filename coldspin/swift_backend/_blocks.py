@@ -59,6 +59,15 @@ class Block:
         return cls(entry["key"], match[1], entry["size"], entry["metadata"])
 
     @property
+    def headers(self) -> Headers:
+        return unpacked(self.metadata[HEADERS])
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the account, the container and the object."""
+        return str(self.headers["name"]).split("/", 3)[1:]
+
+    @property
     def fragment(self) -> int | None:
         return int(self.metadata[FRAGMENT]) if FRAGMENT in self.metadata else None
 

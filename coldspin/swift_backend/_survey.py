@@ -106,7 +106,6 @@ class Survey:
         return all(self._vouches(home, partition, block, timestamp) for home in homes)
 
     def _vouches(self, home: dict[str, Any], partition: int, block: Block, timestamp: Any) -> bool:
-        names = _blocks.unpacked(block.metadata[_blocks.HEADERS])["name"].split("/", 3)[1:]
         asked = {
             "X-Backend-Storage-Policy-Index": str(int(self._tree.policy)),
             # So that expired objects and fragments that are not durable count too.
@@ -114,7 +113,7 @@ class Survey:
             "X-Backend-Fragment-Preferences": "[]",
         }
         try:
-            answer = direct_head_object(home, partition, *names, headers=asked)
+            answer = direct_head_object(home, partition, *block.names, headers=asked)
         except ClientException as error:
             deleted = error.http_status == 404 and error.http_headers.get("X-Backend-Timestamp")
             return bool(deleted and Timestamp(deleted) >= timestamp)

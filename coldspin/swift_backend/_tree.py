@@ -66,10 +66,8 @@ class Tree:
             self.manager.invalidate_hash(os.path.dirname(folder))
 
     def restore(self, block: Block) -> None:
-        headers = _blocks.unpacked(block.metadata[_blocks.HEADERS])
-        names = headers["name"].split("/", 3)[1:]
-        partition = self.partition_of(block)
-        file = self.manager.get_diskfile(self.device, partition, *names, policy=self.policy)
+        headers, partition = block.headers, self.partition_of(block)
+        file = self.manager.get_diskfile(self.device, partition, *block.names, policy=self.policy)
         with file.create() as writer:
             writer.restore(block)
             writer.put(headers)
