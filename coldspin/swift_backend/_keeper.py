@@ -16,7 +16,7 @@ from swift.common.storage_policy import POLICIES
 from swift.common.utils import readconf
 
 from coldspin._files import replace_durably
-from coldspin.swift_backend import _blocks, _moments
+from coldspin.swift_backend import _blocks, _databases, _moments
 from coldspin.swift_backend._blocks import Block
 from coldspin.swift_backend._diskfile import ShelfManager
 from coldspin.swift_backend._errors import ClusterError
@@ -84,6 +84,7 @@ class Keeper:
             self._claim_shelf()
             if notes.array_id != self.shelf.status()["array_id"]:
                 self._survey(notes, mends=True)
+            _databases.renew_ids(self._device)
 
     def step(self) -> None:
         with self._notes() as notes:
