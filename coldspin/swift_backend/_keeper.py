@@ -82,6 +82,8 @@ class Keeper:
         """Before Swift starts, which would have all that lacks a stub sent again."""
         with self._notes() as notes:
             self._claim_shelf()
+            # A backup may have caught the mark of a write that went on to be acknowledged.
+            self._marks.forget_failures(math.inf)
             if notes.array_id != self.shelf.status()["array_id"]:
                 self._survey(notes, mends=True)
             _databases.renew_ids(self._device)
