@@ -63,6 +63,11 @@ class Block:
         return unpacked(self.metadata[HEADERS])
 
     @property
+    def posted(self) -> Headers | None:
+        """The headers of the last change of metadata."""
+        return unpacked(self.metadata[POSTED]) if POSTED in self.metadata else None
+
+    @property
     def names(self) -> list[str]:
         """Those of the account, the container and the object."""
         return str(self.headers["name"]).split("/", 3)[1:]

@@ -2,7 +2,11 @@
 
 import os
 import pickle
-from typing import BinaryIO
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+from swift.common.utils import Timestamp, listdir
+from swift.obj.diskfile import read_metadata
 
 from coldspin.swift_backend._blocks import Headers, packed, unpacked
 
@@ -34,6 +38,17 @@ def headers_of(source: str | BinaryIO, attributes: Headers) -> Headers:
         with open(source, "rb") as file:
             return headers_of(file, attributes)
     return unpacked(os.pread(source.fileno(), attributes[_SPILLED_BYTES], 0))
+
+
+def posted_in(folder: str, after: Any) -> Headers | None:
+    """The last change of metadata in an object's folder, if it is later than that timestamp."""
+    if name := max((name for name in listdir(folder) if name.endswith(".meta")), default=None):
+        path = os.path.join(folder, name)
+        # Unpickling damaged bytes can raise anything. The auditor deals with it.
+        with suppress(Exception):
+            headers = headers_of(path, read_metadata(path))
+            return headers if Timestamp(headers["X-Timestamp"]) > Timestamp(after) else None
+    return None
 
 
 def has_spilled(attributes: Headers) -> bool:

@@ -55,7 +55,12 @@ class Survey:
                 if key not in sound and not self._is_sound(stub):
                     yield stub
             for block in blocks:
-                yield Judged(block, Verdict.KEEP if block.key in stubs else self._judge(block))
+                if block.key not in stubs:
+                    yield Judged(block, self._judge(block))
+                elif block.key in sound and self._tree.is_behind(stubs[block.key], block):
+                    yield Judged(block, Verdict.LACKS_STUB)
+                else:
+                    yield Judged(block, Verdict.KEEP)
 
     def _by_partition(self) -> Iterator[tuple[int, list[Block]]]:
         """Keys sort by hash, and so by partition."""

@@ -11,7 +11,7 @@ from swift.common.storage_policy import POLICIES
 from swift.common.utils import Timestamp, get_partition_for_hash, listdir
 from swift.obj.diskfile import get_data_dir, read_metadata
 
-from coldspin.swift_backend import _blocks, _stubs
+from coldspin.swift_backend import _stubs
 from coldspin.swift_backend._blocks import Block
 
 
@@ -57,6 +57,16 @@ class Tree:
         name = block.name_hash
         return self._files(os.path.join(self._root, str(self.partition_of(block)), name[-3:], name))
 
+    def is_behind(self, stub: File, block: Block) -> bool:
+        """The block has since been committed, or given other metadata."""
+        if block.is_durable and not stub.is_durable:
+            return True
+        if (posted := block.posted) is None:
+            return False
+        known = _stubs.posted_in(os.path.dirname(stub.path), stub.timestamp)
+        newest = Timestamp(known["X-Timestamp"]) if known else stub.timestamp
+        return bool(Timestamp(posted["X-Timestamp"]) > newest)
+
     def drop(self, stub: File) -> None:
         """Swift then copies the object here again."""
         folder = os.path.dirname(stub.path)
@@ -67,16 +77,19 @@ class Tree:
 
     def restore(self, block: Block) -> None:
         headers, partition = block.headers, self.partition_of(block)
-        file = self.manager.get_diskfile(self.device, partition, *block.names, policy=self.policy)
+        file = self.manager.get_diskfile(
+            self.device, partition, *block.names, policy=self.policy, frag_index=block.fragment
+        )
         with file.create() as writer:
             writer.restore(block)
-            writer.put(headers)
+            if all(stub.block != block.key for stub in self.files_beside(block)):
+                writer.put(headers)
             if block.is_durable:
                 writer.commit(Timestamp(headers["X-Timestamp"]))
-        if posted := block.metadata.get(_blocks.POSTED):
+        if posted := block.posted:
             with file.create(extension=".meta") as writer:
                 writer.restore(block)
-                writer.put(_blocks.unpacked(posted))
+                writer.put(posted)
 
     def _files(self, folder: str) -> list[File]:
         files = []

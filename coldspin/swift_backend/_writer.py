@@ -60,11 +60,18 @@ class _Writer(BaseDiskFileWriter):
                 if not self._is_restoring:
                     upload = self.upload()
                     stack.enter_context(Marks(self._diskfile._device_path).writing(self._key))
-                    upload.finish(_blocks.described(headers, options.get("frag_index")))
+                    upload.finish(self._description(headers, options.get("frag_index")))
                 headers[_stubs.BLOCK] = self._key
             elif self._extension == ".meta":
                 self._note(self._diskfile.block, {_blocks.POSTED: _blocks.packed(headers)})
             super()._put(_stubs.fill(self._fd, self._upload_size, headers), cleanup, **options)
+
+    def _description(self, headers: Headers, fragment: int | None) -> dict[str, str]:
+        """Swift does not repeat a change of metadata that was here before these bytes."""
+        description = _blocks.described(headers, fragment)
+        if posted := _stubs.posted_in(self._datadir, headers["X-Timestamp"]):
+            description[_blocks.POSTED] = _blocks.packed(posted)
+        return description
 
     def _note(self, key: str | None, changes: dict[str, str]) -> None:
         if key and not self._is_restoring:

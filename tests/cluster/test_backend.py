@@ -239,3 +239,40 @@ def test_blocks_that_a_shelf_has_lost_are_copied_to_it_again(rig, http):
     assert rig.run("ash", "sweep", "--grace", 0)["swept"] == len(lost)
     assert rig.shelf("ash", "POST", "/v1/check").json()["lost"] == []
     assert rig.sweep() == 0
+
+
+def test_a_block_that_is_copied_again_gets_the_metadata_that_was_posted(rig, http):
+    rig.sweep()
+    before = rig.blocks("ash")
+    objects = write(http, "reposted")
+    for path in objects:
+        http.post(path, headers={"X-Object-Meta-Age": "new"}).raise_for_status()
+    rig.heal()
+    keys = {"keys": [*rig.blocks("ash") - before]}
+    rig.shelf("ash", "POST", "/v1/namespaces/swift/delete", json=keys)
+    assert rig.run("ash", "rebuild")["without_block"] == 2
+    rig.sweep()
+    files = {file for file in files_of(rig, "ash") if file[0].suffix != ".ts"}
+    rig.kill("ash")
+    for folder in rig.device("ash").glob("objects*"):
+        shutil.rmtree(folder)
+    with rig.shelf_alone("ash"):
+        rig.run("ash", "rebuild")
+    restored = files_of(rig, "ash")
+    rig.start("ash")
+    assert restored == files
+
+
+def test_a_stub_from_before_its_fragments_commit_is_made_durable(rig, http):
+    rig.sweep()
+    before = set(rig.stubs("ash"))
+    http.put("ec-2-1/committed", content=b"bytes").raise_for_status()
+    rig.heal()
+    (stub,) = set(rig.stubs("ash")) - before
+    rig.kill("ash")
+    stub.rename(stub.with_name(stub.name.replace("#d.", ".")))
+    with rig.shelf_alone("ash"):
+        rig.run("ash", "rebuild")
+    files = list(stub.parent.iterdir())
+    rig.start("ash")
+    assert files == [stub]
