@@ -131,8 +131,11 @@ def _proxy(cluster: Cluster, machine: str, middleware: str) -> Sections:
 
 def _object(cluster: Cluster, machine: str) -> Sections:
     plan = cluster.plan
-    sections = _server(cluster, machine, "object", "healthcheck recon report")
+    sections = _server(cluster, machine, "object", "healthcheck recon report expiry")
     sections["filter:report"] = {"use": "egg:coldspin#report"}
+    sections["filter:expiry"] = {
+        "paste.filter_factory": "coldspin.swift_backend._expiry:filter_factory"
+    }
     sections["DEFAULT"] |= {
         "cluster_id": cluster.id,
         "machine": machine,

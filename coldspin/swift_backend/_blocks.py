@@ -26,7 +26,11 @@ _KEY = re.compile(r"[0-9]+/([0-9a-f]{32})/[0-9a-f]{24}")
 
 def new_key(policy: int, name_hash: str) -> str:
     """No key is used twice, so a block that is dead stays dead whatever is written later."""
-    return f"{policy}/{name_hash}/{secrets.token_hex(12)}"
+    return key_prefix(policy, name_hash) + secrets.token_hex(12)
+
+
+def key_prefix(policy: int, name_hash: str) -> str:
+    return f"{policy}/{name_hash}/"
 
 
 def described(headers: Headers, fragment: int | None) -> dict[str, str]:

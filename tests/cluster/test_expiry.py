@@ -1,0 +1,40 @@
+"""An expiry is a tombstone with a late date, so it would win over anything that called it off."""
+
+import time
+
+from tests.cluster.rig import running_cluster
+from tests.daemon import wait_until
+
+# The expirer gets to a machine that has been away before any of these does.
+NEVER = {"interval": 10**7}
+LATE_HEALING = {
+    "object-server": {"object-replicator": NEVER, "object-updater": NEVER},
+    "container-server": {"container-replicator": NEVER},
+}
+
+
+def test_a_machine_that_was_away_expires_only_what_is_still_due(tmp_path):
+    with running_cluster(tmp_path, {"policies": ["copies-3"], "swift": LATE_HEALING}) as rig:
+        with rig.client("birch") as http:
+            rig.make_containers(http)
+            due = {"X-Delete-At": str(int(time.time()) + 15)}
+            for name in ("overwritten", "posted", "unwanted"):
+                http.put(f"copies-3/{name}", content=b"old", headers=due).raise_for_status()
+            rig.kill("ash")
+            http.put("copies-3/overwritten", content=b"new").raise_for_status()
+            http.post("copies-3/posted", headers={"X-Remove-Delete-At": "1"}).raise_for_status()
+
+        def tombstones(machine):
+            return list(rig.device(machine).glob("objects/*/*/*/*.ts"))
+
+        wait_until(lambda: tombstones("birch"), "an expiry while a machine is down")
+        rig.start("ash")
+        # It is the last in the queue.
+        wait_until(lambda: tombstones("ash"), "the expirer to go by ash's old queue")
+        rig.settings["swift"] = {}
+        rig.configure()
+        rig.heal()
+        with rig.client("birch") as http:
+            answers = [http.get(f"copies-3/{n}") for n in ("overwritten", "posted", "unwanted")]
+        assert [answer.status_code for answer in answers] == [200, 200, 404]
+        assert [answer.content for answer in answers[:2]] == [b"new", b"old"]
