@@ -89,11 +89,14 @@ class Rig(LocalCluster):
         finally:
             daemon.kill()
 
+    def daemon(self, machine):
+        children = psutil.Process(self.nodes[machine].pid).children()
+        return next(child for child in children if "serve" in child.cmdline())
+
     @contextmanager
     def without_shelf(self, machine):
         """Swift goes on, but the daemon is dead and the node cannot start it."""
-        node = psutil.Process(self.nodes[machine].pid)
-        (daemon,) = [child for child in node.children() if "serve" in child.cmdline()]
+        node, daemon = psutil.Process(self.nodes[machine].pid), self.daemon(machine)
         node.suspend()
         os.kill(daemon.pid, signal.SIGKILL)
         try:

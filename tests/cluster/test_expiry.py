@@ -13,6 +13,12 @@ LATE_HEALING = {
 }
 
 
+def wait_for_the_expirer(rig, machine):
+    recon = rig.root / machine / "swift" / "recon" / "object.recon"
+    recon.unlink(missing_ok=True)
+    wait_until(lambda: recon.exists() and "object_expiration_pass" in recon.read_text(), "a pass")
+
+
 def test_a_machine_that_was_away_expires_only_what_is_still_due(tmp_path):
     with running_cluster(tmp_path, {"policies": ["copies-3"], "swift": LATE_HEALING}) as rig:
         with rig.client("birch") as http:
@@ -24,13 +30,11 @@ def test_a_machine_that_was_away_expires_only_what_is_still_due(tmp_path):
             http.put("copies-3/overwritten", content=b"new").raise_for_status()
             http.post("copies-3/posted", headers={"X-Remove-Delete-At": "1"}).raise_for_status()
 
-        def tombstones(machine):
-            return list(rig.device(machine).glob("objects/*/*/*/*.ts"))
-
-        wait_until(lambda: tombstones("birch"), "an expiry while a machine is down")
+        wait_until(lambda: list(rig.device("birch").glob("objects/*/*/*/*.ts")), "an expiry")
         rig.start("ash")
-        # It is the last in the queue.
-        wait_until(lambda: tombstones("ash"), "the expirer to go by ash's old queue")
+        # The first may have begun before ash answered.
+        for _ in range(2):
+            wait_for_the_expirer(rig, "ash")
         rig.settings["swift"] = {}
         rig.configure()
         rig.heal()
