@@ -140,7 +140,16 @@ def test_the_report_stands_alone_and_shows_the_tables_figures(trace, tmp_path):
         page.goto(report.as_uri())
         assert [url for url in fetched if not url.startswith("data:")] == [report.as_uri()]
         assert trace.name in page.inner_text("h1")
-        assert page.locator("svg").count() == 4
-        assert "on 6 data disks" in page.get_by_label("against fill").text_content()
+        assert page.locator("svg:visible").count() == 4
+        assert "on 6 data disks" in page.get_by_label("against fill").first.text_content()
         for row in page.locator("tbody tr").all_inner_texts():
             assert " ".join(row.split()) in " ".join(text.split())
+
+        page.set_viewport_size({"width": 360, "height": 740})
+        page.emulate_media(color_scheme="dark")
+        assert page.locator("svg:visible").count() == 4
+        edges = "all => all.map(each => each.getBoundingClientRect().right)"
+        assert max(page.locator("td, th, svg").evaluate_all(edges)) <= 360
+        label, body = page.locator("svg:visible text").first, page.locator("body")
+        ink = label.evaluate("text => getComputedStyle(text).fill")
+        assert ink == body.evaluate("body => getComputedStyle(body).color") == "rgb(230, 235, 242)"

@@ -1,7 +1,9 @@
 """A study as one HTML page that needs no script and no network."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from html import escape
 
 from coldspin.replay._study import Study, charted
@@ -17,25 +19,48 @@ from coldspin.replay.report._tables import (
 )
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1d232a; background: #fff;
-       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.6rem; margin-bottom: .3rem; overflow-wrap: anywhere; }
+:root { color-scheme: light dark; --page: #fff; --text: #1d232a; --muted: #505862;
+        --grid: #e1e4e8; }
+@media (prefers-color-scheme: dark) {
+  :root { --page: #12171e; --text: #e6ebf2; --muted: #a3afbf; --grid: #2b3542; --axis: #66727f;
+          --blue: #6fb0ee; }
+}
+body { font: 15px/1.5 system-ui, sans-serif; color: var(--text); background: var(--page);
+       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.6rem; line-height: 1.25; margin-bottom: .5rem; }
 h2 { font-size: 1.15rem; margin: 2.2rem 0 .3rem; }
 h3 { font-size: .95rem; margin: 1rem 0 0; }
-p { margin: .2rem 0; color: #505862; }
+p { margin: .2rem 0; color: var(--muted); }
 .picks { display: flex; flex-wrap: wrap; gap: 1rem; margin: 1.4rem 0 .4rem; }
-.pick { flex: 1 1 16rem; border: 1px solid #dde1e5; border-radius: 8px; padding: .8rem 1rem; }
-.pick strong { display: block; font-size: 1.7rem; color: #1d232a; }
-.wide { overflow-x: auto; }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
-th, td { padding: .35rem .6rem; text-align: right; white-space: nowrap;
-         border-bottom: 1px solid #e6e8eb; }
-thead th { color: #505862; font-weight: 500; }
-tbody th { text-align: left; padding-left: 0; }
-svg { display: block; width: 100%; min-width: 36rem; }
+.pick { flex: 1 1 16rem; border: 1px solid var(--grid); border-radius: 8px; padding: .8rem 1rem; }
+.pick strong { display: block; font-size: 1.7rem; color: var(--text); }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums;
+        overflow-wrap: normal; }
+th, td { padding: .35rem .6rem; text-align: right; border-bottom: 1px solid var(--grid); }
+td { white-space: nowrap; }
+thead th { color: var(--muted); font-weight: 500; vertical-align: bottom; }
+tbody th { text-align: left; padding-left: 0; overflow-wrap: break-word; }
+svg { display: block; width: 100%; }
 svg text { font-family: system-ui, sans-serif !important; }
+.narrow { display: none; }
 .key { display: inline-block; width: .8em; height: .8em; margin-right: .3em; }
 .key ~ .key { margin-left: 1em; }
+/* Where the columns would not fit, each row becomes a card. */
+@media (max-width: 52rem) {
+  thead { display: none; }
+  tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(6.2rem, 1fr));
+       gap: .3rem .6rem; padding: .6rem 0; border-top: 1px solid var(--grid); }
+  th, td { padding: 0; border: 0; text-align: left; white-space: normal; align-self: end; }
+  tbody th { grid-column: 1 / -1; overflow-wrap: anywhere; }
+  td::before { content: attr(data-heading); display: block; color: var(--muted);
+               font-size: .75rem; line-height: 1.25; }
+}
+@media (max-width: 36rem) {
+  body { margin-top: 1rem; }
+  h1 { font-size: 1.3rem; }
+  .wide { display: none; }
+  .narrow { display: block; }
+}
 """
 
 _NOTES = (
@@ -56,7 +81,7 @@ def page(study: Study) -> str:
         _headline(study),
         energy,
         "<h2>Energy against stalls</h2><p>Higher and further left is better.</p>",
-        _wide(_charts.energy_against_stalls(study.outcomes, names)),
+        _chart(partial(_charts.energy_against_stalls, study.outcomes, names)),
         _load_section(study),
         _fill_section(study),
         *others,
@@ -71,8 +96,9 @@ def page(study: Study) -> str:
     )
 
 
-def _wide(markup: str) -> str:
-    return f'<div class="wide">{markup}</div>'
+def _chart(draw: Callable[[bool], str]) -> str:
+    """Twice, since a wide chart that is scaled down to a phone cannot be read."""
+    return f'<div class="wide">{draw(False)}</div><div class="narrow">{draw(True)}</div>'
 
 
 def _headline(study: Study) -> str:
@@ -105,12 +131,15 @@ def _table(table: Table) -> str:
     head = "".join(f"<th>{escape(heading)}</th>" for heading in table.headings)
     rows = "".join(
         f'<tr><th scope="row">{escape(name)}</th>'
-        + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        + "".join(
+            f'<td data-heading="{escape(heading)}">{escape(cell)}</td>'
+            for heading, cell in zip(table.headings[1:], cells, strict=True)
+        )
         + "</tr>"
         for name, *cells in table.rows
     )
     markup = f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
-    return f"<h2>{escape(table.title)}</h2>{_wide(markup)}"
+    return f"<h2>{escape(table.title)}</h2>{markup}"
 
 
 def _load_section(study: Study) -> str:
@@ -126,7 +155,7 @@ def _load_section(study: Study) -> str:
     return (
         f"<h2>Savings against load</h2><p>Under {escape(setting)}. The fewer helpers a code needs "
         "for a sleeping disk, the more of its saving it keeps.</p>"
-        + _wide(_charts.savings_against_load(curves, "Times the trace's request rate"))
+        + _chart(partial(_charts.savings_against_load, curves, "Times the trace's request rate"))
     )
 
 
@@ -136,7 +165,7 @@ def _fill_section(study: Study) -> str:
     return (
         f"<h2>Savings against fill</h2><p>Under {escape(setting)}. The packed layout keeps data "
         "on as few disks as the fill needs. Each dot is one replay.</p>"
-        + _wide(_charts.savings_against_fill(study.sweep))
+        + _chart(partial(_charts.savings_against_fill, study.sweep))
     )
 
 
@@ -151,7 +180,7 @@ def _timelines(study: Study, names: list[str]) -> str:
         for word, colour in keys.items()
     )
     charts = (
-        f"<h3>{escape(name)}</h3>{_wide(_charts.timeline(outcome, name))}"
+        f"<h3>{escape(name)}</h3>{_chart(partial(_charts.timeline, outcome, name))}"
         for outcome, name in zip(study.outcomes, names, strict=True)
     )
     return f"<h2>Timeline of disk states</h2><p>{legend}</p>" + "".join(charts)
