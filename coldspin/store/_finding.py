@@ -15,7 +15,9 @@ class Finding:
     level: Level = "warning"
     causes: tuple[str, ...] = ()
     disks: tuple[int, ...] = ()
+    # For the status's `warnings`, where programs may rely on other words.
+    warnings: tuple[str, ...] = ()
 
     @property
     def lines(self) -> tuple[str, ...]:
-        return self.what, *self.causes
+        return self.warnings or (self.what, *self.causes)

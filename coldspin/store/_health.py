@@ -128,13 +128,17 @@ class HealthLog:
 def _of_disks(adjective: str, causes: Mapping[int, str], step: str) -> Finding:
     """A few causes are named, since a fault of the whole shelf would bury the other warnings."""
     disks = tuple(sorted(causes))
-    kind = "disk" if adjective == "failed" else f"{adjective} disk"
-    lines = [f"{kind} {disk}: {causes[disk]}" for disk in disks]
+    names, is_one, is_failed = ", ".join(map(str, disks)), len(disks) == 1, adjective == "failed"
+    verbs = ("has", "have") if is_failed else ("is", "are")
+    subject = f"disk {names} {verbs[0]}" if is_one else f"disks {names} {verbs[1]}"
+    lines = [f"disk {disk}: {causes[disk]}" for disk in disks]
     if len(lines) > _MOST_CAUSES:
-        lines[_MOST_CAUSES - 1 :] = [f"{len(lines) - _MOST_CAUSES + 1} more {kind}s"]
+        lines[_MOST_CAUSES - 1 :] = [f"disks beyond these: {len(lines) - _MOST_CAUSES + 1}"]
+    warnings = [f"{adjective} {line}" for line in lines]
     return Finding(
-        f"{adjective} disks: {', '.join(map(str, disks))}",
-        step.format(disks[0] if len(disks) == 1 else "ID"),
-        causes=tuple(lines),
+        f"{subject} {adjective}",
+        step.format(names if is_one else "ID"),
+        causes=(causes[disks[0]],) if is_one else tuple(lines),
         disks=disks,
+        warnings=(f"failed disks: {names}", *lines) if is_failed else tuple(warnings),
     )

@@ -20,7 +20,8 @@ def test_a_failure_names_its_step_and_the_rebuild_counts_the_disks_bytes(slow_sh
     daemon.post("/v1/disks/1/fail")
     status = daemon.status()
     (finding,) = status["findings"]
-    assert status["warnings"] == ["failed disks: 1", *finding["causes"]]
+    assert status["warnings"] == ["failed disks: 1", "disk 1: failed by the operator"]
+    assert (finding["what"], *finding["causes"]) == ("disk 1 has failed", "failed by the operator")
     assert (finding["level"], finding["disks"]) == ("warning", [1])
     assert "`coldspin disk replace 1`" in finding["next_step"]
     events = daemon.http.get("/v1/events").json()["events"]

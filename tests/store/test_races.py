@@ -343,7 +343,7 @@ def test_a_disk_whose_file_system_is_full_is_named_and_written_round():
     bench.machine.volumes[0].is_full = True
     bench.put("second", 100)
     diagnosis = bench.store.diagnose()
-    assert (diagnosis.health, "full disk 0" in diagnosis.warnings[1]) == ("degraded", True)
+    assert (diagnosis.health, "full disk 0" in diagnosis.warnings[0]) == ("degraded", True)
     bench.machine.volumes[0].is_full = False
     assert (bench.rest(), bench.stored()) == ("ok", bench.expected)
 

@@ -156,7 +156,7 @@ def _history_step(seconds_ago: float, step: Step) -> models.HistoryStep:
 
 
 def _finding(finding: Finding) -> models.Finding:
-    what, *causes = map(as_utf8, finding.lines)
+    what, *causes = map(as_utf8, (finding.what, *finding.causes))
     return models.Finding(**asdict(finding) | {"what": what, "causes": causes})
 
 

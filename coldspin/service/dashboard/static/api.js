@@ -10,23 +10,26 @@ export const token = {
   set: (value) => sessionStorage.setItem("token", value),
 };
 
-export async function request(path, options = {}) {
-  const headers = token.get() ? { Authorization: `Bearer ${token.get()}` } : {};
-  const response = await fetch(path, { ...options, headers, cache: "no-store" });
-  if (!response.ok) {
-    const problem = await response.json().catch(() => ({}));
-    throw new Refusal(response.status, problem.detail ?? response.statusText);
+export const credentials = () => (token.get() ? { Authorization: `Bearer ${token.get()}` } : {});
+
+export function refusalOf(status, body) {
+  try {
+    return new Refusal(status, JSON.parse(body).detail);
+  } catch {
+    return new Refusal(status, `the answer was ${status}`);
   }
-  return response;
 }
 
-export async function getJson(path) {
-  return (await request(path, { signal: AbortSignal.timeout(5000) })).json();
+async function request(path, options) {
+  const response = await fetch(path, { ...options, headers: credentials(), cache: "no-store" });
+  if (!response.ok) throw refusalOf(response.status, await response.text());
+  return response.json();
 }
 
-export function blockPath(key) {
-  if (key === "." || key === "..") {
-    throw new Refusal(400, `a browser cannot name the key "${key}"; use the command line`);
-  }
-  return `/v1/blocks/${encodeURIComponent(key)}`;
+export function get(path, query = {}) {
+  return request(`${path}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(10_000) });
+}
+
+export function post(path, document) {
+  return request(path, { method: "POST", body: document && JSON.stringify(document) });
 }

@@ -1,127 +1,121 @@
-import { request } from "./api.js";
-import { byId, count, element, setText, showOutcome, size } from "./view.js";
+// The disks, as tiles or as a list. Both are updated in place, so that the focus survives.
 
-const STATES = {
-  active: ["●", "busy"],
-  idle: ["○", "spinning"],
-  spinning_down: ["↓", "stopping"],
-  standby: ["☾", "asleep"],
-  spinning_up: ["↑", "waking"],
-  failed: ["✕", "failed"],
-  drained: ["–", "drained"],
-};
-const STEPS = { ArrowRight: 1, ArrowLeft: -1 };
+import { driveWords, fillOf, fillWords, healthWords, isOut, lookOf, rebuiltShare, troubleOf } from "./disk.js";
+import { showSelected } from "./disk-panel.js";
+import { count, fillText, size } from "./format.js";
+import { button, byId, element, fillLevel, icon, meter, redraw, setText, watchChoice } from "./view.js";
 
-let disks = [];
-let status = null;
-let selected = null;
+const LEAST_TILE_PIXELS = 72;
+const LEAST_PHONE_TILE_PIXELS = 50;
+const MOST_ROWS_OF_LARGE_TILES = 4;
+const LARGE_TILE_PIXELS = 98;
+
+const [tiles, rows] = [byId("shelf"), byId("disk-list").tBodies[0]];
+const view = watchChoice("shelf-view", draw);
+
+let [disks, status, selected, columns] = [[], null, null, 1];
+let mustScroll = false;
 
 export function showShelf(newDisks, newStatus) {
   [disks, status] = [newDisks, newStatus];
-  const shelf = byId("shelf");
-  // Tiles are updated in place, so that the keyboard's focus survives.
-  if (shelf.children.length !== disks.length) {
-    shelf.replaceChildren(...disks.map(newTile));
-    selected = null;
+  const { data_disks: used, max_data_disks: most, reason } = status.width;
+  setText("width", status.layout === "packed"
+    ? `Data lies on ${used} of ${most} data disks: ${reason}.`
+    : status.policy === "coded" ? "A disk sleeps while the others can decode its data, so no read waits for it." : "Data lies on every disk.");
+  draw();
+}
+
+export function select(id) {
+  [selected, mustScroll] = [id, true];
+  draw();
+}
+
+function toggle(id) {
+  select(id === selected ? null : id);
+}
+
+function draw() {
+  if (!status || byId("overview-page").hidden) return;
+  if (tiles.children.length !== disks.length) {
+    tiles.replaceChildren(...disks.map(({ id }) => button("", () => toggle(id))));
+    rows.replaceChildren(...disks.map(newRow));
   }
+  [tiles.hidden, byId("disk-list").hidden] = [view() !== "tiles", view() !== "list"];
   const standIns = new Set(disks[selected]?.stand_ins);
-  disks.forEach((disk) => paintTile(shelf.children[disk.id], disk, standIns.has(disk.id)));
-  showSelected(disks[selected]);
+  if (view() === "tiles") arrange();
+  for (const disk of disks) (view() === "tiles" ? paintTile : paintRow)(disk, standIns.has(disk.id));
+  showSelected(disks[selected], status);
+  if (mustScroll) byId("selected").scrollIntoView({ block: "nearest" });
+  mustScroll = false;
 }
 
-export function watchShelf(refresh) {
-  byId("shelf").addEventListener("keydown", (event) => {
-    const tiles = byId("shelf").children;
-    const columns = getComputedStyle(byId("shelf")).gridTemplateColumns.split(" ").length;
-    const step = { ...STEPS, ArrowDown: columns, ArrowUp: -columns }[event.key];
-    const next = tiles[[...tiles].indexOf(event.target) + step];
-    if (next) {
-      event.preventDefault();
-      next.focus();
-      next.click();
-    }
-  });
-  for (const button of byId("controls").children) {
-    button.addEventListener("click", async () => {
-      const [id, action] = [selected, button.dataset.action];
-      const mayEraseGoodDisk = action === "replace" && !["failed", "drained"].includes(disks[id].state);
-      if (mayEraseGoodDisk && !confirm(`Disk ${id} works. Copy it to a spare or, if none is configured, erase it and rebuild it?`)) return;
-      if (action === "drain" && !confirm(`Move everything off disk ${id}, and go on without it?`)) return;
-      await showOutcome("disk-outcome", async () => {
-        await request(`/v1/disks/${id}/${action}`, { method: "POST" });
-        return `Done: ${action} disk ${id}.`;
-      });
-      refresh();
-    });
-  }
+// Rows of even length that fill the card.
+function arrange() {
+  const width = tiles.clientWidth;
+  const rowsFor = (pixels) => Math.ceil(disks.length / Math.max(1, Math.floor(width / pixels)));
+  const small = rowsFor(width < 500 ? LEAST_PHONE_TILE_PIXELS : LEAST_TILE_PIXELS);
+  columns = Math.ceil(disks.length / Math.min(rowsFor(LARGE_TILE_PIXELS), Math.max(small, MOST_ROWS_OF_LARGE_TILES)));
+  tiles.style.setProperty("--columns", columns);
 }
 
-function newTile({ id }) {
-  const tile = element("button");
-  tile.append(element("b"), element("span"), element("span"));
-  tile.addEventListener("click", () => {
-    selected = id;
-    setText("disk-outcome", "");
-    showShelf(disks, status);
-  });
-  return tile;
-}
-
-function paintTile(tile, disk, standsIn) {
-  const [symbol, word] = STATES[disk.state];
-  const rebuilt = disk.rebuild && `${Math.floor((100 * disk.rebuild.done) / disk.rebuild.total)}%`;
-  const heat = disk.temperature === "hot" ? "▲ hot" : "cold";
-  const use = disk.copying_to ? "copying" : { data: heat, mixed: heat, drained: "empty" }[disk.role] ?? disk.role;
-  const role = disk.writable || ["failed", "drained"].includes(disk.state) ? use : "read-only";
-  const lines = [`${symbol} ${disk.id}`, rebuilt ? "rebuild" : word, standsIn ? "stands in" : rebuilt || role];
-  lines.forEach((line, row) => {
-    if (tile.children[row].textContent !== line) tile.children[row].textContent = line;
-  });
-  tile.className = `disk ${disk.state}`;
-  tile.classList.toggle("rebuilding", Boolean(rebuilt));
-  tile.classList.toggle("stand-in", standsIn);
-  tile.title = disk.reason;
-  tile.tabIndex = disk.id === (selected ?? 0) ? 0 : -1;
-  tile.setAttribute("aria-label", `Disk ${disk.id}, ${lines[1]}, ${lines[2]}`);
-  tile.setAttribute("aria-pressed", disk.id === selected);
-}
-
-function showSelected(disk) {
-  setText("disk-title", disk ? `Disk ${disk.id}, ${STATES[disk.state][1]}:` : "Select a disk");
-  setText("disk-reason", disk ? `${disk.reason}.` : "to see why it sleeps or spins, and which disks stand in for it.");
-  setText("disk-detail", disk ? details(disk) : "");
-  const [failed, asleep] = [disk?.state === "failed", ["standby", "spinning_down"].includes(disk?.state)];
-  const [drained, going] = [disk?.state === "drained", disk?.role === "leaving" || Boolean(disk?.copying_to)];
-  const allowed = {
-    sleep: !failed && !drained && !asleep,
-    wake: asleep,
-    fail: !failed && !drained && status.fault_injection,
-    restore: !disk?.writable && !drained,
-    replace: !disk?.copying_to && (!disk?.writable || status.fault_injection),
-    drain: !drained && !going,
-    keep: going && disk.id < status.code.n,
+function paintTile(disk, standsIn) {
+  const [tile, look, fill] = [tiles.children[disk.id], lookOf(disk), fillOf(disk)];
+  const shown = {
+    ...look,
+    word: standsIn ? "stands in" : look.word,
+    name: disk.device?.split("/").at(-1) ?? "",
+    note: noteOf(disk),
+    fill: Math.ceil(100 * fill) / 100,
+    amount: disk.state === "drained" ? "" : size(disk.used_bytes),
+    share: disk.state === "drained" ? "" : fillText(fill),
   };
-  for (const button of byId("controls").children) {
-    button.disabled = !disk || !allowed[button.dataset.action];
+  redraw(tile, shown, () => [
+    element("span", "head", element("b", "", `${disk.id}`), element("span", "device", shown.name), icon(shown.icon)),
+    element("span", "state", shown.word, shown.note && element("span", "note", ` · ${shown.note}`)),
+    element("span", "amount", element("span", "", shown.amount), element("span", "", shown.share)),
+    meter(shown.fill, fillLevel(fill)),
+  ]);
+  tile.className = `disk ${look.kind}${standsIn ? " stand-in" : ""}`;
+  tile.title = disk.reason;
+  tile.tabIndex = disk.id === (disks[selected]?.id ?? 0) ? 0 : -1;
+  tile.ariaLabel = `Disk ${disk.id}, ${shown.word}, ${fillText(fill)} full, ${healthWords(disk)}`;
+  tile.ariaPressed = disk.id === selected;
+}
+
+// Only what sets the disk apart from the others.
+function noteOf(disk) {
+  if (isOut(disk)) return "";
+  if (disk.rebuild) return rebuiltShare(disk);
+  if (troubleOf(disk)) return disk.smart?.health === "failing" ? "failing" : "warning";
+  return ["parity", "unused"].includes(disk.role) ? disk.role : disk.temperature === "hot" ? "hot" : "";
+}
+
+function newRow({ id }) {
+  const name = button("bare", () => toggle(id), `${id}`);
+  name.ariaLabel = `Disk ${id}`;
+  const cells = ["", "", "wide text", "wide text", "", "wide number"].map((className) => element("td", className));
+  return element("tr", "", element("th", "", name), ...cells);
+}
+
+function paintRow(disk, standsIn) {
+  const [row, look, fill] = [rows.children[disk.id], lookOf(disk), fillOf(disk)];
+  const [, state, filled, ...others] = row.children;
+  const word = standsIn ? "stands in" : look.word;
+  redraw(state, [look.icon, word], () => [element("span", "beside", icon(look.icon), word)]);
+  redraw(filled, fillWords(disk), (words) => [element("span", "beside", meter(fill, fillLevel(fill)), element("span", "wide", words))]);
+  const texts = [disk.folder ?? "", driveWords(disk) || "–", healthWords(disk), count(disk.spin_ups)];
+  others.forEach((cell, at) => redraw(cell, [texts[at]], (text) => text));
+  row.className = `${look.kind}${disk.id === selected ? " chosen" : ""}`;
+}
+
+tiles.addEventListener("keydown", (event) => {
+  const step = { ArrowRight: 1, ArrowLeft: -1, ArrowDown: columns, ArrowUp: -columns }[event.key];
+  const next = [...tiles.children].indexOf(event.target) + step;
+  if (disks[next]) {
+    event.preventDefault();
+    selected = next;
+    draw();
+    tiles.children[next].focus();
   }
-}
-
-function driveDetails({ device, serial, smart, warnings }) {
-  const facts = [
-    device,
-    serial && `serial ${serial}`,
-    smart && `SMART ${smart.health}`,
-    smart?.temperature_celsius && `${smart.temperature_celsius} °C`,
-    smart?.start_stop_count && `${count(smart.start_stop_count)} starts`,
-  ].filter(Boolean);
-  return (facts.length ? ` Drive: ${facts.join(", ")}.` : "") + warnings.map((each) => ` Warning: ${each}.`).join("");
-}
-
-function details(disk) {
-  if (disk.state === "drained") return "Replace puts a blank disk in its place.";
-  const facts = `Holds ${size(disk.used_bytes)} of ${size(disk.size_bytes)} in ${disk.folder}; reads: ${count(disk.reads)}, writes: ${count(disk.writes)}, spin-ups: ${disk.spin_ups}.${driveDetails(disk)}`;
-  if (disk.state === "active" || disk.state === "idle") return facts;
-  if (disk.role === "unused") return `The array does not need it yet. ${facts}`;
-  if (!disk.stand_ins) return `The spinning disks cannot decode its data now. ${facts}`;
-  return `${disk.stand_ins.length} highlighted disks stand in for it: its data is decoded from them. ${facts}`;
-}
+});
+window.addEventListener("resize", draw);

@@ -1,0 +1,32 @@
+// The figures at the top, apart from the energy saved, which follows the history's span.
+
+import { count, size, watts } from "./format.js";
+import { byId, fillLevel, meter, redraw, setText } from "./view.js";
+
+export function showFigures(status, energy) {
+  const { disk_states: states, capacity_bytes: capacity, free_bytes: free } = status;
+  const members = Object.values(states).reduce((sum, each) => sum + each) - states.drained;
+  setText("asleep", count(states.standby));
+  setText("asleep-of", `of ${members}`);
+  setText("asleep-note", `${watts(energy.watts)} now; ${watts(energy.baseline_watts)} if always on`);
+
+  const margin = status.failures_survived;
+  setText("margin", margin > 0 ? count(margin) : "None");
+  setText("margin-unit", margin > 1 ? "disks, any of them" : margin > 0 ? "disk, any one" : "");
+  setText("margin-note", marginNote(margin, status.failures_survived_without_wake));
+  byId("margin").className = margin > 0 ? "" : "bad";
+
+  const share = capacity && 1 - free / capacity;
+  const landed = status.landed_bytes ? `, ${size(status.landed_bytes)} to settle` : "";
+  setText("stored", size(status.stored_bytes));
+  setText("stored-of", `of ${size(capacity)}`);
+  setText("stored-note", `${size(free)} free${landed}`);
+  redraw(byId("fill"), share, () => [meter(share, fillLevel(share))]);
+}
+
+function marginNote(margin, withoutWake) {
+  if (margin < 0) return "Some data may be unreadable already";
+  if (margin === 0) return "One more failure may lose data";
+  if (withoutWake >= margin) return "Nothing lost, and no read waits";
+  return withoutWake > 0 ? `Nothing lost; ${withoutWake} with no disk woken` : "Nothing lost, though sleepers wake";
+}
