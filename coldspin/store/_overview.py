@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from coldspin._files import as_utf8
 from coldspin.store._engine import Engine
 from coldspin.store._pace import Pace
 from coldspin.store.format import Record
 from coldspin.store.members import NOWHERE, Array, Roster
+from coldspin.store.upkeep import Obstacles
 
 Role = Literal["mixed", "data", "parity", "unused", "leaving", "drained"]
 Job = Literal["upgrade", "reshape", "drain", "swap"]
@@ -27,6 +29,12 @@ class Task(Progress):
     total_bytes: int
     bytes_per_second: float | None
     seconds_left: float | None
+    obstacle: str | None
+
+
+@dataclass(frozen=True)
+class Scrub(Task):
+    found_chunks: int
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,7 @@ class Overview:
     width: Width
     # In segments.
     settle: Task
-    scrub: Task
+    scrub: Scrub
     # In chunks.
     rebuild: Task
     reshape: Move
@@ -99,6 +107,16 @@ def overview(array: Array, engine: Engine, paces: Paces) -> Overview:
     settler, scrubber = work.settler, work.scrubber
     is_settling = settler.is_running or work.settling.run is not None
     is_scrubbing = scrubber.is_running or work.scrub_reason is not None
+    obstacles = work.obstacles()
+    if engine.doubt:
+        obstacles = Obstacles(*["nothing is written in salvage mode"] * len(obstacles))
+    scrub = _task(
+        Progress(is_scrubbing, scrubber.done, scrubber.total),
+        scrubber.done_bytes,
+        scrubber.total_bytes,
+        paces.scrub,
+        None if scrubber.is_running and engine.doubt else obstacles.scrub,
+    )
     return Overview(
         blocks=catalog.totals.blocks,
         stored_bytes=catalog.totals.block_bytes,
@@ -112,15 +130,11 @@ def overview(array: Array, engine: Engine, paces: Paces) -> Overview:
             settler.done_bytes,
             settler.total_bytes,
             paces.settle,
+            obstacles.settle,
         ),
-        scrub=_task(
-            Progress(is_scrubbing, scrubber.done, scrubber.total),
-            scrubber.done_bytes,
-            scrubber.total_bytes,
-            paces.scrub,
-        ),
-        rebuild=_rebuild(engine, paces.rebuild),
-        reshape=_move(array, engine, paces.move),
+        scrub=Scrub(**vars(scrub), found_chunks=scrubber.found_chunks),
+        rebuild=_rebuild(engine, paces.rebuild, obstacles.rebuild),
+        reshape=_move(array, engine, paces.move, obstacles.move),
     )
 
 
@@ -155,26 +169,33 @@ def losses(array: Array, engine: Engine, lost: list[Record]) -> Losses:
     return Losses(catalog.totals.blocks, lost, sorted(array.power.failed()), damaged, engine.doubt)
 
 
-def _task(progress: Progress, done_bytes: int, total_bytes: int, pace: Pace) -> Task:
+def _task(
+    progress: Progress, done_bytes: int, total_bytes: int, pace: Pace, obstacle: str | None
+) -> Task:
     rate = pace.per_second if progress.running else None
     total_bytes = max(done_bytes, total_bytes)
     seconds_left = (total_bytes - done_bytes) / rate if rate else None
     return Task(
-        progress.running, progress.done, progress.total, done_bytes, total_bytes, rate, seconds_left
+        **vars(progress),
+        done_bytes=done_bytes,
+        total_bytes=total_bytes,
+        bytes_per_second=rate,
+        seconds_left=seconds_left,
+        obstacle=as_utf8(obstacle) if obstacle and progress.running else None,
     )
 
 
-def _rebuild(engine: Engine, pace: Pace) -> Task:
+def _rebuild(engine: Engine, pace: Pace, obstacle: str | None) -> Task:
     repairer = engine.maintenance.repairer
     waiting, done, done_bytes = repairer.waiting(), repairer.done.total(), repairer.done_bytes
     progress = Progress(bool(waiting), done, done + sum(waiting.values()))
-    return _task(progress, done_bytes, done_bytes + repairer.bytes_of(waiting), pace)
+    return _task(progress, done_bytes, done_bytes + repairer.bytes_of(waiting), pace, obstacle)
 
 
-def _move(array: Array, engine: Engine, pace: Pace) -> Move:
+def _move(array: Array, engine: Engine, pace: Pace, obstacle: str | None) -> Move:
     moving, job = engine.moving(), array.roster.job
     done, total = moving or (engine.bookkeeper.reshape_bytes,) * 2
-    task = _task(Progress(moving is not None, done, total), done, total, pace)
+    task = _task(Progress(moving is not None, done, total), done, total, pace, obstacle)
     if moving is None:
         return Move(**vars(task), job=None)
     is_upgrade = engine.catalog.stripes.format_1_stripes

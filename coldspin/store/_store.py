@@ -122,6 +122,11 @@ class Store:
         with self.engine.catalog.index() as index:
             return index.page(namespace, prefix, after, limit)
 
+    def whole_among(self, records: Sequence[Record]) -> list[Record]:
+        """Those of which no part went with an accepted loss. Touches no disk."""
+        with self.engine.catalog.index() as index:
+            return list(filter(index.is_whole, records))
+
     def namespaces(self, prefix: str) -> list[str]:
         """Those that hold a block, in order. Touches no disk."""
         names: list[str] = []

@@ -109,6 +109,7 @@ class Task(Progress):
     total_bytes: int
     bytes_per_second: float | None = Field(description="Over the last two minutes")
     seconds_left: float | None
+    obstacle: str | None = Field(description="Why it is running but cannot go on at present")
 
 
 class Rebuild(Task):
@@ -122,6 +123,7 @@ class Rebuild(Task):
 class Scrub(Task):
     """`done` and `total` are segments of the present or the last scrub."""
 
+    found_chunks: int = Field(description="Damaged ones that this scrub has found")
     damaged_chunks: int = Field(description="Found since the start, by scrubs and by reads")
 
 

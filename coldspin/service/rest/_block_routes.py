@@ -141,6 +141,7 @@ async def list_blocks(
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 1000,
     metadata: Annotated[bool, Query(description=f"A page then has {MAX_BATCH} at most")] = False,
     delimiter: Delimiter = "",
+    whole: Annotated[bool, Query(description="Leave out what an accepted loss has cost")] = False,
 ) -> BlockPage:
     """Blocks in the order of their keys' UTF-8 bytes. Touches no disk."""
     context, namespace = context_of(request), namespace_of(request.scope)
@@ -148,6 +149,8 @@ async def list_blocks(
     records, folders, last = await context.blocks.run(
         page_of, context.store, namespace, prefix, delimiter, after, limit
     )
+    if whole:
+        records = await context.blocks.run(context.store.whole_among, records)
     page = BlockPage(blocks=list(map(model.of, records)), next=last)
     if delimiter:
         page.folders = folders

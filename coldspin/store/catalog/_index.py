@@ -131,6 +131,13 @@ class Index:
         )
         return list(map(_location, rows))
 
+    def is_whole(self, record: Record) -> bool:
+        """False if some of its bytes lay in a segment that was given up."""
+        return all(
+            sum(extent.length for extent in self.locate(part.blob, 0, part.size)) == part.size
+            for part in record.parts
+        )
+
     def verify(self, limit: int) -> Iterator[None]:
         """Read every row, `limit` at each step: no lookup finds one whose key is damaged."""
         for table, keys, check in (

@@ -1,7 +1,7 @@
 """Background work: repair, sealing, settling and scrubs, and when each is due."""
 
 from coldspin.store.upkeep._copier import Copier, SparePower
-from coldspin.store.upkeep._maintenance import Maintenance, Work
+from coldspin.store.upkeep._maintenance import Maintenance, Obstacles, Work
 from coldspin.store.upkeep._mending import mend
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._schedule import Backlog, settle_reason, wake_pays_from_bytes
@@ -14,6 +14,7 @@ __all__ = [
     "Backlog",
     "Copier",
     "Maintenance",
+    "Obstacles",
     "Parts",
     "Setbacks",
     "SparePower",

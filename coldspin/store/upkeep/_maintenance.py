@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from itertools import chain, count
-from typing import Literal, TypeVar, cast
+from typing import Literal, NamedTuple, TypeVar, cast
 
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store.format import Record, Stripe
@@ -28,6 +28,15 @@ _MAX_RACES = 30
 
 Work = Literal["client", "settle", "repair", "scrub"]
 T = TypeVar("T")
+
+
+class Obstacles(NamedTuple):
+    """Why each kind of long work cannot go on at present."""
+
+    settle: str | None
+    scrub: str | None
+    rebuild: str | None
+    move: str | None
 
 
 class Maintenance:
@@ -102,7 +111,15 @@ class Maintenance:
                         raise
 
     def start_scrub(self, reason: str) -> None:
-        self.scrub_reason = self.scrub_reason or reason
+        if not self.scrub_reason:
+            self.scrubber.forget_last()
+            self.scrub_reason = reason
+
+    def obstacles(self) -> Obstacles:
+        of = self._setbacks.obstacle
+        settle = of("settling") or next((each.what for each in self.settling.findings()), None)
+        move = of("changing the roster") or of("changing folders") or of("the swap") or settle
+        return Obstacles(settle, of("the scrub"), of("repair"), move)
 
     def check(self) -> list[Record]:
         """Scrub to the end, and name what is lost."""

@@ -14,6 +14,7 @@ class Scrubber:
     def __init__(self, parts: Parts, tally: Tally) -> None:
         self.done = self.total = self.done_bytes = self.total_bytes = 0
         self._runs = 0
+        self._damaged_before = tally.damaged_chunks
         self._array = parts.array
         self._catalog = parts.catalog
         self._reader = parts.reader
@@ -23,11 +24,23 @@ class Scrubber:
     def is_running(self) -> bool:
         return self._runs > 0
 
+    @property
+    def found_chunks(self) -> int:
+        return self._tally.damaged_chunks - self._damaged_before
+
+    def forget_last(self) -> None:
+        """Its figures would pass for the next one's, while that waits for its turn or for disks."""
+        if not self.is_running:
+            self.done = self.total = self.done_bytes = self.total_bytes = 0
+            self._damaged_before = self._tally.damaged_chunks
+
     def run(self, reason: str, left: list[int]) -> Generator[None, None, None]:
         """A window a step. What it finds joins the repair queue.
 
         `left` holds the segments still to check. Given back after an error, it resumes the scrub.
         """
+        if not left:
+            self.forget_last()
         self._runs += 1
         try:
             yield from self._run(reason, left)
@@ -36,7 +49,6 @@ class Scrubber:
 
     def _run(self, reason: str, left: list[int]) -> Iterator[None]:
         array, table = self._array, self._catalog.stripes
-        found_before = self._tally.damaged_chunks
         array.power.note("scrub", f"{'resumed' if left else 'started'}: {reason}")
         with array.awake(array.healthy(), f"scrubbing: {reason}"):
             array.check_present(array.healthy())
@@ -59,7 +71,7 @@ class Scrubber:
                 self.done = self.total - len(left)
                 yield
         self.total_bytes = self.done_bytes
-        found = self._tally.damaged_chunks - found_before
+        found = self.found_chunks
         array.power.note("scrub", f"checked {len(checked)} stripes; {found} chunks were damaged")
 
     def lost_blocks(self) -> Iterator[Record | None]:
@@ -113,8 +125,4 @@ class Scrubber:
 
 
 def _is_whole(index: Index, record: Record, lost_blobs: set[int]) -> bool:
-    return all(
-        part.blob not in lost_blobs
-        and sum(extent.length for extent in index.locate(part.blob, 0, part.size)) == part.size
-        for part in record.parts
-    )
+    return lost_blobs.isdisjoint(part.blob for part in record.parts) and index.is_whole(record)

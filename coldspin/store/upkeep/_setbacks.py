@@ -25,6 +25,7 @@ class Setbacks:
         self._array = array
         self._retries: dict[str, Backoff] = {}
         self._stopped: dict[str, str] = {}
+        self._failing: set[str] = set()
         # When each kind of work last met an unexpected error, and which.
         self.bugs: dict[str, tuple[float, str]] = {}
 
@@ -39,10 +40,12 @@ class Setbacks:
             self.note(work, error)
             if isinstance(error, ColdspinError | OSError):
                 self._stopped[work] = _stopped(work, error)
+            self._failing.add(work)
             retry = retry or Backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
             retry.set_back(self._array.clock.now())
             self._retries[work] = retry
             return False
+        self._failing.discard(work)
         self._stopped.pop(work, None)
         return bool(is_busy)
 
@@ -56,6 +59,12 @@ class Setbacks:
             log.error("%s hit an unexpected error", work, exc_info=error)
             self.bugs[work] = self._array.threads.now(), text
         self._array.power.note("stopped", text)
+
+    def obstacle(self, work: str) -> str | None:
+        """What its last step ended in, unless that succeeded."""
+        if work not in self._failing:
+            return None
+        return self._stopped.get(work) or self.bugs.get(work, (0, None))[1]
 
     def retry_now(self) -> None:
         for retry in list(self._retries.values()):
