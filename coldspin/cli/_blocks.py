@@ -1,18 +1,29 @@
-"""put, get, ls and rm."""
+"""put and get."""
 
-import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption, block_path
-from coldspin.cli._terminal import printable, size_text
+from coldspin.cli._batch import Batch, Block
+from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
+from coldspin.cli._folders import files_in, path_for
+from coldspin.cli._metadata import pairs_in
+from coldspin.cli._place import BucketOption, NamespaceOption, Place, folder_prefix
+from coldspin.cli._terminal import say
+from coldspin.cli._transfer import Advance, PartialFiles, download, is_identical, upload
+from coldspin.cli._troubles import may_have_lost
 
 _STANDARD_STREAM = Path("-")
+
+ForceOption = Annotated[
+    bool, typer.Option("--force", help="In a folder, also move what is already identical.")
+]
 
 
 def put(
@@ -20,89 +31,137 @@ def put(
     source: Annotated[
         Path, typer.Argument(help="A file, a folder, or - for standard input.")
     ] = _STANDARD_STREAM,
+    meta: Annotated[
+        list[str] | None,
+        typer.Option("--meta", "-m", metavar="NAME=VALUE", help="Metadata; may be repeated."),
+    ] = None,
+    force: ForceOption = False,
+    namespace: NamespaceOption = None,
     url: UrlOption = DEFAULT_URL,
     as_json: JsonOption = False,
 ) -> None:
-    """Store a file under a key, or every file of a folder under a prefix."""
-    from coldspin.cli._transfer import files_in, upload_files, upload_stream
+    """Store a file under a key, or every file of a folder under a prefix.
 
-    with Client(url) as client:
-        if source == _STANDARD_STREAM:
-            if sys.stdin.isatty():
-                raise ColdspinError("name a file to store, or pipe bytes in: put KEY FILE")
-            stored = [upload_stream(client, key, sys.stdin.buffer)]
-        elif source.is_dir():
-            stored = upload_files(client, dict(files_in(source, _as_prefix(key))))
-        elif source.exists():
-            stored = upload_files(client, {key: source})
+    A folder's files that are already stored are skipped, so a rerun resumes.
+    """
+    metadata, is_stream = pairs_in(meta or []), source == _STANDARD_STREAM
+    if is_stream and sys.stdin.isatty():
+        raise ColdspinError("name a file to store, or pipe bytes in: put KEY FILE")
+    if not (is_stream or source.exists()):
+        raise ColdspinError(f"there is no file {source}; the order is: put KEY FILE")
+    is_folder = not is_stream and source.is_dir()
+    batch = Batch("stored", "block", is_folder=is_folder)
+    with Client(url) as client, batch.summarised(as_json):
+        place = Place(client, namespace)
+        if is_folder:
+            _put_folder(batch, place, folder_prefix(key), source, metadata, force)
+        elif is_stream:
+            batch.run_one(partial(upload, place, key, sys.stdin.buffer, None, metadata), 0)
         else:
-            raise ColdspinError(f"there is no file {source}; the order is: put KEY FILE")
-    if as_json:
-        print(json.dumps({"blocks": stored}))
-    else:
-        _summarise("stored", [block["size"] for block in stored])
+            batch.run_one(partial(_put_file, place, key, source, metadata), source.stat().st_size)
 
 
 def get(
-    key: Annotated[str, typer.Argument(help="The key; with --recursive, a prefix.")],
+    key: Annotated[str, typer.Argument(help="The key; with --recursive, a folder of keys.")],
     target: Annotated[
         Path, typer.Argument(help="A file, a folder, or - for standard output.")
     ] = _STANDARD_STREAM,
     recursive: Annotated[
-        bool, typer.Option("--recursive", "-r", help="Fetch all under the prefix into a folder.")
+        bool, typer.Option("--recursive", "-r", help="Fetch all under KEY/ into a folder.")
     ] = False,
-    url: UrlOption = DEFAULT_URL,
-) -> None:
-    """Read a block. A file appears only once it is whole."""
-    from coldspin.cli._transfer import download_files, download_stream, path_for
-
-    with Client(url) as client:
-        if target == _STANDARD_STREAM:
-            if recursive:
-                raise ColdspinError("--recursive needs a folder to fetch into")
-            download_stream(client, key, sys.stdout.buffer)
-            return
-        if recursive:
-            prefix = _as_prefix(key)
-            sizes = {block["key"]: block["size"] for block in client.blocks(prefix)}
-            if not sizes:
-                raise ColdspinError(f"no key starts with {prefix!r}")
-            paths = {each: path_for(target, each.removeprefix(prefix)) for each in sizes}
-            total: int | None = sum(sizes.values())
-        else:
-            is_folder, total = target.is_dir(), None
-            paths = {key: path_for(target, key.rpartition("/")[2]) if is_folder else target}
-        _summarise("fetched", download_files(client, paths, total))
-
-
-def ls(
-    prefix: Annotated[str, typer.Argument(help="List only keys that start with this.")] = "",
+    force: ForceOption = False,
+    namespace: NamespaceOption = None,
+    bucket: BucketOption = None,
     url: UrlOption = DEFAULT_URL,
     as_json: JsonOption = False,
 ) -> None:
-    """List blocks and their sizes in bytes. Wakes no disk."""
-    with Client(url) as client:
-        if as_json:
-            print(json.dumps({"blocks": list(client.blocks(prefix))}))
+    """Fetch a block, or a folder of them.
+
+    A file appears only once it is whole. A folder's files that are already there are skipped, so
+    a rerun resumes.
+    """
+    with Client(url) as client, closing(PartialFiles()) as files:
+        place = Place(client, namespace, bucket)
+        batch = Batch("fetched", place.noun, is_folder=recursive)
+        if target == _STANDARD_STREAM:
+            if recursive:
+                raise ColdspinError("--recursive needs a folder to fetch into")
+            if as_json:
+                raise ColdspinError("--json needs a file to fetch into")
+            fetch = partial(download, place, key, sys.stdout.buffer)
+            batch.run_one(fetch, _size_for_bar(place, key), has_bar=not sys.stdout.isatty())
+            sys.stdout.buffer.flush()
             return
-        for block in client.blocks(prefix):
-            print(f"{block['size']:>12}  {printable(block['key'])}")
+        with batch.summarised(as_json):
+            if recursive:
+                _get_folder(batch, place, folder_prefix(key), target, files, force)
+                return
+            path = path_for(target, key.rpartition("/")[2]) if target.is_dir() else target
+            batch.run_one(partial(_get_file, place, key, path, files), _size_for_bar(place, key))
 
 
-def rm(
-    keys: Annotated[list[str], typer.Argument(help="The keys to delete.")],
-    url: UrlOption = DEFAULT_URL,
+def _put_file(
+    place: Place, key: str, path: Path, metadata: Mapping[str, str], advance: Advance
+) -> Block:
+    size = path.stat().st_size if path.is_file() else 0
+    with path.open("rb") as file:
+        return upload(place, key, file, size or None, metadata, advance)
+
+
+def _get_file(place: Place, key: str, path: Path, files: PartialFiles, advance: Advance) -> Block:
+    with files.replacing(path) as file:
+        return download(place, key, file, advance)
+
+
+def _put_folder(
+    batch: Batch, place: Place, prefix: str, folder: Path, metadata: Mapping[str, str], force: bool
 ) -> None:
-    """Delete blocks."""
-    with Client(url) as client:
-        for key in keys:
-            client.request("DELETE", block_path(key))
+    sizes = files_in(folder, batch.fail)
+    paths = {prefix + path.relative_to(folder).as_posix(): path for path in sizes}
+    # A lost block is still listed, and storing it again is what mends it.
+    if not force and may_have_lost(place.client.status()):
+        say("note: some blocks may be lost, so no file is skipped")
+        force = True
+    listing = () if force else place.blocks(prefix, whole=True, metadata=bool(metadata))
+    stored = {
+        block["key"]: block
+        for block in listing
+        if block["key"] in paths and block.get("metadata", {}) == metadata
+    }
+
+    def send(key: str, advance: Advance) -> tuple[Block, bool]:
+        path = paths[key]
+        if key in stored and is_identical(place, stored[key], path):
+            return {field: stored[key][field] for field in ("key", "size", "etag")}, False
+        return _put_file(place, key, path, metadata, advance), True
+
+    batch.run(send, {key: sizes[path] for key, path in paths.items()})
 
 
-def _as_prefix(key: str) -> str:
-    return f"{key.removesuffix('/')}/" if key else ""
+def _get_folder(
+    batch: Batch, place: Place, prefix: str, folder: Path, files: PartialFiles, force: bool
+) -> None:
+    stored = {
+        block["key"]: block
+        for block in place.blocks(prefix)
+        # S3 clients mark a folder with an empty object.
+        if not (place.bucket and block["key"].endswith("/") and not block["size"])
+    }
+    if not stored:
+        raise ColdspinError(f"no key{place.where} starts with {prefix!r}")
+    if folder.exists() and not folder.is_dir():
+        raise ColdspinError(f"{folder} is not a folder")
+
+    def fetch(key: str, advance: Advance) -> tuple[Block, bool]:
+        path = path_for(folder, key.removeprefix(prefix))
+        if not force and is_identical(place, stored[key], path):
+            return stored[key], False
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return _get_file(place, key, path, files, advance), True
+
+    batch.run(fetch, {key: block["size"] for key, block in stored.items()})
 
 
-def _summarise(verb: str, sizes: Sequence[int]) -> None:
-    noun = "block" if len(sizes) == 1 else "blocks"
-    print(f"{verb} {len(sizes)} {noun}, {size_text(sum(sizes))}", file=sys.stderr)
+def _size_for_bar(place: Place, key: str) -> int:
+    block = place.describe(key) if sys.stderr.isatty() else None
+    return int(block["size"]) if block else 0

@@ -1,14 +1,23 @@
 import json
 import logging
 import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._config import read_config
+from coldspin.cli._following import POLL_SECONDS, follow_request
+from coldspin.cli._meter import Meter, Reading
 from coldspin.cli._terminal import printable
+
+if TYPE_CHECKING:
+    from coldspin.store import Store
 
 
 def check(
@@ -22,14 +31,12 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Read every chunk and list the keys that are lost. Exits with 1 if any may be."""
-    from rich.console import Console
-
-    with Console(stderr=True).status("reading every chunk"):
-        if data or config:
-            report = _check_offline(data, config)
-        else:
-            with Client(url) as client:
-                report = client.json("POST", "/v1/check")
+    if data or config:
+        report = _check_offline(data, config)
+    else:
+        with Client(url) as client:
+            note = ", but only a check that is waited for lists the lost keys"
+            report = follow_request(client, "/v1/check", note)
     if as_json:
         print(json.dumps(report))
     else:
@@ -43,8 +50,27 @@ def _check_offline(data: Path | None, config: Path | None) -> dict[str, Any]:
 
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     settings = load_settings({"data": data}, read_config(config) if config else {})
-    with Folders(settings).open_store(read_only=True) as store:
+    with Folders(settings).open_store(read_only=True) as store, _showing_progress(store):
         return check_report(store).model_dump()
+
+
+@contextmanager
+def _showing_progress(store: "Store") -> Iterator[None]:
+    is_over, began = threading.Event(), time.monotonic()
+
+    def show() -> None:
+        while not is_over.wait(POLL_SECONDS):
+            task = store.overview().scrub
+            meter.show({"scrub": Reading.since(began, task.done_bytes, task.total_bytes)})
+
+    with Meter() as meter:
+        thread = threading.Thread(target=show)
+        thread.start()
+        try:
+            yield
+        finally:
+            is_over.set()
+            thread.join()
 
 
 def _print(report: dict[str, Any]) -> None:

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 
+# A look at the status touches no disk, so a daemon that takes this long has gone.
+_LOOK_SECONDS = 60
+
 UrlOption = Annotated[
     str,
     typer.Option(envvar="COLDSPIN_URL", help="The daemon. COLDSPIN_TOKEN is sent if it is set."),
@@ -32,9 +35,21 @@ class RefusedError(ColdspinError):
         self.status = status
 
 
-def block_path(key: str) -> str:
+class UnreachableError(ColdspinError):
+    pass
+
+
+class BrokenOffError(ColdspinError):
+    pass
+
+
+def segment(text: str) -> str:
     # Slashes and dots are escaped so that nothing on the way takes ".." for a path segment.
-    return "/v1/blocks/" + quote(key, safe="", errors="surrogateescape").replace(".", "%2E")
+    return quote(text, safe="", errors="surrogateescape").replace(".", "%2E")
+
+
+def block_path(key: str, root: str = "/v1") -> str:
+    return f"{root}/blocks/{segment(key)}"
 
 
 def _configured_token(url: str) -> str | None:
@@ -85,12 +100,14 @@ class Client:
                     raise RefusedError(response.status_code, self._detail(response))
                 yield response
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.UnsupportedProtocol) as error:
-            raise ColdspinError(
+            raise UnreachableError(
                 f"cannot reach a daemon at {self.url} ({error}); "
                 "start one with `coldspin serve`, or pass --url"
             ) from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise ColdspinError(f"the exchange with {self.url} broke off: {error}") from None
+            raise BrokenOffError(f"the exchange with {self.url} broke off: {error}") from None
+        except UnicodeEncodeError as error:
+            raise ColdspinError(f"{error.object!r:.200} is not valid UTF-8") from None
 
     def request(self, method: str, path: str, **options: Any) -> "httpx.Response":
         with self.stream(method, path, **options) as response:
@@ -103,12 +120,14 @@ class Client:
         except ValueError:
             raise ColdspinError(f"{self.url} does not answer like coldspin") from None
 
-    def blocks(self, prefix: str) -> Iterator[dict[str, Any]]:
-        after: str | None = ""
-        while after is not None:
-            page = self.json("GET", "/v1/blocks", params={"prefix": prefix, "after": after})
-            yield from page["blocks"]
-            after = page["next"]
+    def look(self, path: str, **params: Any) -> Any:
+        return self.json("GET", path, params=params, timeout=_LOOK_SECONDS)
+
+    def status(self) -> dict[str, Any]:
+        return dict(self.look("/v1/status"))
+
+    def disks(self) -> list[dict[str, Any]]:
+        return list(self.look("/v1/disks")["disks"])
 
     def _detail(self, response: "httpx.Response") -> str:
         response.read()

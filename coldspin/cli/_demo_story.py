@@ -12,6 +12,7 @@ from typing import Any
 
 from coldspin import ColdspinError
 from coldspin.cli._client import Client, RefusedError, block_path
+from coldspin.cli._place import Place
 from coldspin.cli._status import shelf_line
 from coldspin.cli._terminal import size_text
 
@@ -62,7 +63,7 @@ class Story:
         """Goes by what the daemon holds, since the demo that left it may have been killed."""
         self._blocks.clear()
         self._changes.submit(lambda: None).result()
-        keys = [block["key"] for block in self._client.blocks(self._prefix)]
+        keys = [block["key"] for block in Place(self._client).blocks(self._prefix)]
         if self._note_key in keys:
             noted = self._client.json("GET", block_path(self._note_key))
             for disk in self._disks():

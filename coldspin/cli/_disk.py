@@ -6,9 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from coldspin import ColdspinError
+from coldspin.cli._asking import DryRunOption, YesOption, confirm
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
-from coldspin.cli._moving import DryRunOption, WaitOption, YesOption, begin, confirm, follow
-from coldspin.cli._terminal import printable, size_text
+from coldspin.cli._following import WaitOption, follow, require_reached
+from coldspin.cli._moving import begin
+from coldspin.cli._terminal import printable, say, size_text
+from coldspin.cli._troubles import margin_text, may_have_lost, require_no_loss, tell_troubles
 
 app = typer.Typer(help="List the disks, or act on one.", no_args_is_help=True)
 
@@ -54,14 +57,25 @@ def fail(
     disk: Id, yes: YesOption = False, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False
 ) -> None:
     """Take it out of service, until it is restored or replaced."""
-    confirm(f"Fail disk {disk}?", yes)
-    _act(url, disk, "fail", as_json)
+    with Client(url) as client:
+        confirm(f"At present {margin_text(client.status())}. Fail {_named(client, disk)}?", yes)
+        _show(client.json("POST", f"/v1/disks/{disk}/fail"), as_json)
+        say(f"now {margin_text(client.status())}")
 
 
 @app.command()
-def restore(disk: Id, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
-    """Bring a failed or read-only disk back."""
-    _act(url, disk, "restore", as_json)
+def restore(
+    disk: Id, wait: WaitOption = True, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False
+) -> None:
+    """Bring a failed or read-only disk back, and rebuild what it missed."""
+    with Client(url) as client:
+        report = client.json("POST", f"/v1/disks/{disk}/restore")
+        # It may be one of several that must come back before anything can be rebuilt.
+        if may_have_lost(status := client.status()):
+            _show(report, as_json)
+            tell_troubles(status)
+        else:
+            _see_through(client, report, wait, as_json)
 
 
 @app.command()
@@ -84,21 +98,14 @@ def replace(
     as_json: JsonOption = False,
 ) -> None:
     """Swap it for a spare folder, by copying if it works; or erase it and rebuild it."""
-    if force or not spare:
-        unless = ", unless a spare is configured" if spare is None else ""
-        confirm(
-            f"Give up what disk {disk} holds{unless}?" if force else f"Erase disk {disk}{unless}?",
-            yes,
-        )
     params = {"force": force} | ({} if spare is None else {"spare": spare})
     with Client(url) as client:
+        if force or not spare:
+            name = _named(client, disk)
+            what = f"Give up what only {name} holds" if force else f"Erase {name} and rebuild it"
+            confirm(what + (", unless a spare is configured?" if spare is None else "?"), yes)
         report = client.json("POST", f"/v1/disks/{disk}/replace", params=params)
-        if (target := report["copying_to"]) and wait:
-            follow(client)
-            report = client.json("GET", "/v1/disks")["disks"][disk]
-            if report["folder"] != target:
-                raise ColdspinError(f"the copy was called off; disk {disk} has not moved")
-    _show(report, as_json)
+        _see_through(client, report, wait, as_json)
 
 
 @app.command()
@@ -127,10 +134,31 @@ def _act(url: str, disk: int, verb: str, as_json: bool) -> None:
         _show(client.json("POST", f"/v1/disks/{disk}/{verb}"), as_json)
 
 
+def _named(client: Client, disk: int) -> str:
+    disks = client.disks()
+    if not 0 <= disk < len(disks):
+        raise ColdspinError(f"there is no disk {disk}: ids are 0 to {len(disks) - 1}")
+    return f"disk {disk}" + (f" in {folder}" if (folder := disks[disk]["folder"]) else "")
+
+
+def _see_through(client: Client, disk: dict[str, Any], wait: bool, as_json: bool) -> None:
+    if not wait:
+        _show(disk, as_json)
+        return
+    status = follow(client, "reshape" if disk["copying_to"] else "rebuild")
+    after = [each for each in client.disks() if each["id"] == disk["id"]]
+    require_reached([disk], after)
+    _show(after[0] if after else disk, as_json)
+    say(f"now {margin_text(status)}")
+    require_no_loss(status)
+
+
 def _show(disk: dict[str, Any], as_json: bool) -> None:
     copying = f"; it is being copied to {disk['copying_to']}" if disk["copying_to"] else ""
-    text = f"disk {disk['id']} in {disk['folder']} is {_state(disk)}: {disk['reason']}{copying}"
-    print(json.dumps(disk) if as_json else printable(text))
+    state = "has failed" if disk["state"] == "failed" else f"is {_state(disk)}"
+    text = f"disk {disk['id']} in {disk['folder']} {state}: {disk['reason']}{copying}"
+    rebuilding = "; it is being rebuilt" if disk["rebuild"] else ""
+    print(json.dumps(disk) if as_json else printable(text + rebuilding), flush=True)
 
 
 def _drive_text(disk: dict[str, Any]) -> str:

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from coldspin import ColdspinError
+from coldspin.cli._asking import confirm
 from coldspin.cli._client import JsonOption
 from coldspin.cli._config import DEFAULT_CONFIG
 from coldspin.cli._doctor import print_findings
-from coldspin.cli._moving import confirm
 from coldspin.cli._terminal import printable
 
 

@@ -15,38 +15,42 @@ from coldspin.cli import (
     _demo,
     _disk,
     _doctor,
+    _energy,
+    _events,
     _init,
+    _listing,
+    _metadata,
     _moving,
+    _removing,
     _serve,
     _simulate,
     _status,
+    _upkeep,
 )
+from coldspin.cli._help import use_plain_help
+from coldspin.cli._terminal import printable
 
 app = typer.Typer(
     help="A storage daemon that spins disks down and decodes their data from an erasure code.",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    _init.init,
-    _doctor.doctor,
-    _serve.serve,
-    _demo.demo,
-    _blocks.put,
-    _blocks.get,
-    _blocks.ls,
-    _blocks.rm,
-    _status.status,
-    _check.check,
-    _moving.reshape,
-    _simulate.simulate,
-):
-    app.command()(command)
-app.add_typer(_disk.app, name="disk")
-app.add_typer(_cluster.app, name="cluster")
-app.add_typer(_code.app, name="code")
+for title, commands in {
+    "Start": (_demo.demo, _init.init, _doctor.doctor, _serve.serve),
+    "Blocks": (_blocks.put, _blocks.get, _listing.ls, _metadata.meta, _removing.rm),
+    "Look": (_status.status, _events.events, _energy.energy, _upkeep.watch),
+    "Maintain": (_upkeep.flush, _upkeep.scrub, _check.check, _moving.reshape, _upkeep.accept_loss),
+    "Plan": (_simulate.simulate,),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=title)(command)
+app.add_typer(_disk.app, name="disk", rich_help_panel="Maintain")
+app.add_typer(_cluster.app, name="cluster", rich_help_panel="Start")
+app.add_typer(_code.app, name="code", rich_help_panel="Plan")
+use_plain_help(app)
 
 
 def _print_version(is_wanted: bool) -> None:
@@ -72,8 +76,10 @@ def main() -> None:
     try:
         app(prog_name="coldspin")
     except ColdspinError as error:
-        sys.exit(f"error: {error}")
+        _exit_with(str(error))
     except OSError as error:
-        sys.exit(
-            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
-        )
+        _exit_with(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _exit_with(error: str) -> None:
+    sys.exit("error: " + "\n".join(map(printable, error.split("\n"))))

@@ -1,26 +1,19 @@
-"""Starting a reshape, a drain or a swap, and following it."""
+"""Starting a reshape or a drain, and seeing it through."""
 
 import json
 import os
 import sys
-import time
 from typing import Annotated, Any
 
 import typer
 
 from coldspin import ColdspinError
+from coldspin.cli._asking import DryRunOption, YesOption, confirm
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
-from coldspin.cli._terminal import duration_text, printable, size_text
+from coldspin.cli._following import WaitOption, follow
+from coldspin.cli._terminal import count_text, rows_text, say, size_text
 
-YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
-DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Only say what it would come to.")]
-WaitOption = Annotated[
-    bool, typer.Option("--wait/--no-wait", help="Show the progress until it is done.")
-]
-
-_POLL_SECONDS = 0.25
-# Between two lines of progress, where there is no terminal to draw a bar in.
-_LINE_SECONDS = 30
+__all__ = ["DryRunOption", "YesOption", "begin", "confirm", "reshape"]
 
 
 def reshape(
@@ -32,18 +25,12 @@ def reshape(
     url: UrlOption = DEFAULT_URL,
     as_json: JsonOption = False,
 ) -> None:
-    """Move the array to another code or layout. With neither, watch the move that is running."""
+    """Move the array to another code or layout."""
+    if code is None and layout is None:
+        raise ColdspinError(
+            "give --code or --layout; `coldspin watch` shows a move that is running"
+        )
     with Client(url) as client:
-        if code is None and layout is None:
-            move = follow(client) if wait else client.json("GET", "/v1/status")["reshape"]
-            print(
-                json.dumps(move)
-                if as_json
-                else move_text(move)
-                if move["running"]
-                else "no move is running"
-            )
-            return
         body = {"code": code and _name_or_content(code), "layout": layout}
         begin(client, "/v1/reshape", body, dry_run=dry_run, yes=yes, wait=wait, as_json=as_json)
 
@@ -55,72 +42,26 @@ def begin(
     print(_outlook_text(outlook), file=sys.stderr if as_json else sys.stdout, flush=True)
     if not dry_run:
         # A script need not confirm what takes away neither a disk nor any margin.
-        distance = client.json("GET", "/v1/status")["code"]["minimum_distance"]
+        distance = client.status()["code"]["minimum_distance"]
         is_weaker = outlook["code"]["minimum_distance"] < distance
         if sys.stdin.isatty() or outlook["leaving_disks"] or is_weaker:
             confirm("Go on?", yes)
         outlook = client.json("POST", path, json=body)
         if wait:
-            follow(client)
+            follow(client, "reshape")
             _check_reached(client, outlook)
-            print("done", file=sys.stderr)
+            say("done")
     if as_json:
         print(json.dumps(outlook))
 
 
 def _check_reached(client: Client, outlook: dict[str, Any]) -> None:
     """Whoever waits for this may be about to pull a disk."""
-    status, disks = client.json("GET", "/v1/status"), client.json("GET", "/v1/disks")["disks"]
+    status, disks = client.status(), client.disks()
     present = {disk["id"] for disk in disks if disk["state"] != "drained"}
     is_same = all(status[field] == outlook[field] for field in ("code", "layout"))
     if not is_same or present.intersection(outlook["leaving_disks"]):
         raise ColdspinError("it was called off, or another change has taken its place")
-
-
-def confirm(question: str, is_given: bool) -> None:
-    try:
-        if not (is_given or typer.confirm(question, err=True)):
-            raise ColdspinError("nothing was changed")
-    except typer.Abort:
-        raise ColdspinError("nothing was changed; pass --yes to go on unasked") from None
-
-
-def follow(client: Client) -> dict[str, Any]:
-    """Until no move is running. Ctrl-C leaves it running."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn
-
-    console, said, line_at = Console(stderr=True), set[str](), time.monotonic()
-    columns = BarColumn(), TextColumn("{task.description}", markup=False)
-    try:
-        with Progress(
-            *columns, console=console, transient=True, disable=not console.is_terminal
-        ) as bar:
-            task = bar.add_task("")
-            while (status := client.json("GET", "/v1/status"))["reshape"]["running"]:
-                move = status["reshape"]
-                bar.update(
-                    task, description=move_text(move), completed=move["done"], total=move["total"]
-                )
-                for warning in (each for each in status["warnings"] if each not in said):
-                    print(f"warning: {printable(warning)}", file=sys.stderr)
-                    said.add(warning)
-                if not console.is_terminal and time.monotonic() > line_at + _LINE_SECONDS:
-                    print(move_text(move), file=sys.stderr)
-                    line_at = time.monotonic()
-                time.sleep(_POLL_SECONDS)
-    except KeyboardInterrupt:
-        print("it goes on in the daemon; `coldspin reshape` shows it again", file=sys.stderr)
-        raise typer.Exit(130) from None
-    return dict(status["reshape"])
-
-
-def move_text(move: dict[str, Any]) -> str:
-    text = f"{size_text(move['done'])} of {size_text(move['total'])}"
-    if move["seconds_left"] is None:
-        return text
-    rate = size_text(int(move["bytes_per_second"]))
-    return f"{text}, {rate}/s, {duration_text(move['seconds_left'])} left"
 
 
 def _name_or_content(code: str) -> object:
@@ -139,6 +80,6 @@ def _outlook_text(outlook: dict[str, Any]) -> str:
         *(("empties", f"disk {disk}") for disk in outlook["leaving_disks"]),
         ("moves", size_text(outlook["move_bytes"])),
         ("holds", f"up to {size_text(outlook['capacity_bytes'])}"),
-        ("margin", f"any {outlook['failures_survived']} disks may fail on the way"),
+        ("margin", f"any {count_text(outlook['failures_survived'], 'disk')} may fail on the way"),
     ]
-    return "\n".join(f"{label:<8} {printable(text)}" for label, text in rows)
+    return rows_text(rows)

@@ -11,8 +11,10 @@ ConfigOption = Annotated[
 ]
 
 
-def _option(panel: str, help_text: str, default: str | bool = False) -> Any:
-    return typer.Option(help=help_text, rich_help_panel=panel, show_default=default)
+def _option(
+    panel: str, help_text: str, default: str | bool = False, value: str | None = None
+) -> Any:
+    return typer.Option(help=help_text, rich_help_panel=panel, show_default=default, metavar=value)
 
 
 def serve(
@@ -59,7 +61,8 @@ def serve(
         float | None, _option("Power", "Simulated seconds in a real second.", "1")
     ] = None,
     never_sleep: Annotated[
-        str | None, _option("Power", "Disks that always spin: numbers or folders, with commas.")
+        str | None,
+        _option("Power", "Disks that always spin: numbers or folders, with commas.", value="DISKS"),
     ] = None,
     spin_up_limit_watts: Annotated[
         float | None, _option("Power", "What the disks that spin up together may draw.", "900")
@@ -82,10 +85,11 @@ def serve(
             "Network",
             "What the REST port may do with S3 objects: read, list or off.",
             "read with a token; else list on loopback",
+            "ACCESS",
         ),
     ] = None,
     tls_cert: Annotated[Path | None, _option("Network", "A PEM certificate.")] = None,
-    tls_key: Annotated[Path | None, _option("Network", "Its key.")] = None,
+    tls_key: Annotated[Path | None, _option("Network", "The certificate's key.")] = None,
     allow_no_token: Annotated[
         bool | None,
         typer.Option(

@@ -39,7 +39,8 @@ def simulate(
     ] = None,
     time_unit: Annotated[str | None, typer.Option(help="s, ms, us, ns or 100ns.")] = None,
     zero_is: Annotated[
-        str | None, typer.Option(help="For operations written as 0 and 1: read or write.")
+        str | None,
+        typer.Option(metavar="OP", help="For operations written as 0 and 1: read or write."),
     ] = None,
     config: Annotated[
         Path | None,

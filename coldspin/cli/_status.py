@@ -1,11 +1,15 @@
 import json
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
-from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
-from coldspin.cli._moving import move_text
-from coldspin.cli._terminal import printable, size_text
+from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, RefusedError, UrlOption
+from coldspin.cli._following import running
+from coldspin.cli._meter import Reading
+from coldspin.cli._terminal import count_text, energy_text, rows_text, size_text
+from coldspin.cli._troubles import finding_rows, margin_text
 
+_MOST_NAMES = 5
 _SYMBOLS = {
     "active": "#",
     "idle": "o",
@@ -18,16 +22,14 @@ _SYMBOLS = {
 
 
 def status(url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
-    """Show the array's health, disks and energy. Wakes no disk."""
+    """Show what is wrong and what to do, then disks, space and energy. Wakes no disk."""
     with Client(url) as client:
-        report = client.json("GET", "/v1/status")
-        report["energy"] = client.json("GET", "/v1/energy")
-        report["disks"] = client.json("GET", "/v1/disks")["disks"]
-    if as_json:
-        print(json.dumps(report))
-        return
-    for label, text in _rows(report):
-        print(f"{label:<8} {printable(text)}")
+        report = client.status()
+        report["energy"] = client.look("/v1/energy")
+        report["disks"] = client.disks()
+        for kind in ("namespaces", "buckets"):
+            report[kind] = _names(client, kind)
+    print(json.dumps(report) if as_json else rows_text(_rows(report)))
 
 
 def shelf_line(disks: list[dict[str, Any]]) -> str:
@@ -35,7 +37,7 @@ def shelf_line(disks: list[dict[str, Any]]) -> str:
 
 
 def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
-    code, energy, reads = report["code"], report["energy"], report["reads"]
+    code, reads = report["code"], report["reads"]
     states = ", ".join(
         f"{count} {state.replace('_', ' ')} ({_SYMBOLS[state]})"
         for state, count in report["disk_states"].items()
@@ -43,7 +45,9 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     )
     rows = [
         ("health", report["health"]),
-        *(("warning", warning) for warning in report["warnings"]),
+        *finding_rows(report),
+        *((name, str(Reading.of(task))) for name, task in running(report).items()),
+        ("margin", margin_text(report) + _waking_text(report)),
         (
             "array",
             f"{code['name']} (distance {code['minimum_distance']}), {report['layout']} layout, "
@@ -52,22 +56,13 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
         ("disks", shelf_line(report["disks"])),
         ("", states),
         (
-            "margin",
-            f"survives {_failures(report['failures_survived'])}; "
-            f"without a wake, {_failures(report['failures_survived_without_wake'])}",
-        ),
-        (
             "stored",
-            f"{report['blocks']} blocks, {size_text(report['stored_bytes'])} of "
+            f"{count_text(report['blocks'], 'block')}, {size_text(report['stored_bytes'])} of "
             f"{size_text(report['capacity_bytes'])}; {size_text(report['landed_bytes'])} to settle",
         ),
+        *(("", line) for line in _elsewhere(report)),
         ("reads", f"{reads['direct']} direct, {reads['decoded']} decoded, {reads['woke']} woke"),
-        (
-            "energy",
-            f"{energy['watts']:.0f} W against {energy['baseline_watts']:.0f} W always on; "
-            f"{energy['saved_joules'] / 3600:.1f} Wh saved, {energy['saved_fraction']:.1%} "
-            "(modelled disk energy)",
-        ),
+        ("energy", _energy_text(report["energy"])),
     ]
     if smart := [disk["smart"] for disk in report["disks"] if disk["smart"]]:
         rows.append(("smart", _smart_text(smart)))
@@ -76,12 +71,6 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("cache", f"{used}; it answered {reads['cached']} more reads"))
     if report["layout"] == "packed":
         rows.append(("width", f"{report['width']['data_disks']}: {report['width']['reason']}"))
-    for job in ("settle", "scrub", "rebuild"):
-        # A move is settling too, and is shown once.
-        if report[job]["running"] and not (job == "settle" and report["reshape"]["running"]):
-            rows.append((job, f"{report[job]['done']} of {report[job]['total']}"))
-    if (moved := report["reshape"])["running"]:
-        rows.append((moved["job"], move_text(moved)))
     return rows
 
 
@@ -94,5 +83,41 @@ def _smart_text(reports: list[dict[str, Any]]) -> str:
     return text
 
 
-def _failures(count: int) -> str:
-    return f"{count} more failure{'' if count == 1 else 's'}" if count > 0 else "no failure"
+def _names(client: Client, kind: str) -> list[str] | None:
+    """None if the daemon may not or cannot list them."""
+    try:
+        return list(client.look(f"/v1/{kind}")[kind])
+    except RefusedError:
+        return None
+
+
+def _elsewhere(report: dict[str, Any]) -> Iterator[str]:
+    """Where the blocks are that are counted, but that a plain `ls` does not show."""
+    for kind, what in (
+        ("namespace", "the blocks of namespaces"),
+        ("bucket", "the objects and records of S3 buckets"),
+    ):
+        if names := report[f"{kind}s"]:
+            more = f" and {len(names) - _MOST_NAMES:,} more" if names[_MOST_NAMES:] else ""
+            listed = ", ".join(names[:_MOST_NAMES]) + more
+            yield f"counting {what}: {listed} (`coldspin ls --{kind} NAME`)"
+    if report["buckets"] is None and report["blocks"]:
+        yield "counting any S3 objects, which this port does not list"
+
+
+def _waking_text(report: dict[str, Any]) -> str:
+    count = max(0, report["failures_survived_without_wake"])
+    if count >= report["failures_survived"]:
+        return ""
+    return f"; {f'past {count}' if count else 'then'} a read may have to wait for a spin-up"
+
+
+def _energy_text(energy: dict[str, Any]) -> str:
+    now = f"{energy['watts']:.0f} W against {energy['baseline_watts']:.0f} W always on"
+    watt_hours = round(energy["saved_joules"] / 3600, 1)
+    saved = "nothing saved yet"
+    if watt_hours > 0:
+        saved = f"{energy_text(watt_hours)} saved, {energy['saved_fraction']:.1%}"
+    elif watt_hours < 0:
+        saved += f", {energy_text(-watt_hours)} more used"
+    return f"{now}; {saved} (modelled disk energy)"

@@ -1,9 +1,30 @@
 """Showing sizes, times and users' text in a terminal."""
 
+import sys
+import time
+from collections.abc import Iterable
+
 
 def printable(text: str) -> str:
     """Control characters are escaped, so that a key cannot drive the terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def say(text: str) -> None:
+    """Standard output is kept for what a program would read."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def rows_text(rows: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<8} {printable(text)}" for label, text in rows)
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def time_text(unix_time: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(unix_time))
 
 
 def size_text(size: int) -> str:
@@ -18,3 +39,7 @@ def duration_text(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:.0f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def energy_text(watt_hours: float) -> str:
+    return f"{watt_hours / 1000:,.2f} kWh" if abs(watt_hours) >= 1000 else f"{watt_hours:z.1f} Wh"

@@ -22,7 +22,7 @@ def test_files_folders_and_pipes_go_in_and_out(start_daemon, tmp_path):
         "",
     ]
     assert json.loads(daemon.cli("status", "--json").stdout)["blocks"] == 2
-    assert b"survives 4 more failures" in daemon.cli("status").stdout
+    assert b"any 4 disks can still fail" in daemon.cli("status").stdout
 
 
 def test_a_failed_get_leaves_files_alone(start_daemon, tmp_path):

@@ -1,0 +1,13 @@
+import pytest
+
+from tests.cli.running import S3_KEYS
+from tests.daemon import Daemon
+
+
+@pytest.fixture(scope="module")
+def daemon(tmp_path_factory):
+    """One for a whole file of tests, each of which keeps to its own keys."""
+    flags = ("--code", "rs-6-4", "--time-scale", 500, "--s3-port", 0, "--buckets-over-rest", "read")
+    daemon = Daemon(tmp_path_factory.mktemp("shared") / "data", flags, S3_KEYS)
+    yield daemon.start()
+    daemon.kill()

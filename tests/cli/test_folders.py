@@ -1,0 +1,133 @@
+"""Storing, fetching and removing whole folders."""
+
+import json
+import os
+import signal
+import subprocess
+
+import pytest
+
+from coldspin import ColdspinError
+from coldspin.cli import _removing
+from tests.cli.running import Running, invoke, said
+from tests.daemon import COMMAND, clean_environment, wait_until
+from tests.files import contents_of
+
+# Without these, root reads whatever it likes.
+AS_A_USER = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * (os.geteuid() == 0)
+
+
+def make(folder, files):
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+    return folder
+
+
+def keys_under(daemon, prefix):
+    return invoke(daemon, "ls", prefix).stdout.split()[1::2]
+
+
+def test_what_is_identical_is_skipped_and_touches_no_disk(daemon, tmp_path):
+    source, copy = make(tmp_path / "source", {"a": b"one", "b/c": b"two", "d": b""}), tmp_path / "c"
+    first = json.loads(invoke(daemon, "put", "same", source, "--json").stdout)
+    invoke(daemon, "get", "-r", "same", copy)
+    daemon.flush()
+    daemon.wait_for_sleepers(2)
+    before = [(disk["reads"], disk["writes"], disk["spin_ups"]) for disk in daemon.disks()]
+    again = json.loads(invoke(daemon, "put", "same", source, "--json").stdout)
+    assert (again["blocks"], len(again["skipped"])) == (first["blocks"], 3)
+    assert "0 blocks, 0 B; skipped 3 identical" in invoke(daemon, "get", "-r", "same", copy).output
+    assert [(disk["reads"], disk["writes"], disk["spin_ups"]) for disk in daemon.disks()] == before
+
+    (source / "a").write_bytes(b"ONE")
+    assert "1 block, 3 B; skipped 2" in invoke(daemon, "put", "same", source).output
+    assert "1 block, 3 B; skipped 2" in invoke(daemon, "get", "-r", "same", copy).output
+    assert contents_of(copy) == contents_of(source)
+    assert "stored 3 blocks" in invoke(daemon, "put", "same", source, "--force").output
+    assert "stored 3 blocks" in invoke(daemon, "put", "same", source, "-m", "a=b").output
+    assert "skipped 3" in invoke(daemon, "put", "same", source, "-m", "a=b").output
+
+
+def test_put_goes_on_past_what_it_cannot_read_and_says_what_it_cannot_keep(daemon, tmp_path):
+    source = make(tmp_path, {"good": b"1", "secret": b"2", "lost+found/x": b"3", "z/z": b"4"})
+    for name in ("secret", "lost+found"):
+        (source / name).chmod(0)
+    for name in "12":
+        (source / f"empty {name}").mkdir()
+        (source / f"link{name}").symlink_to("good")
+    command = [*AS_A_USER, *COMMAND, "put", "mixed", source, "--url", daemon.url]
+    text = said(subprocess.run(command, capture_output=True, env=clean_environment()), 1)
+    (source / "lost+found").chmod(0o700)
+    assert f"failed {source}/lost+found: Permission denied" in text
+    assert f"failed mixed/secret: {source}/secret: Permission denied" in text
+    assert (text.count("stored as a copy"), text.count("is not stored")) == (1, 1)
+    assert text.endswith("stored 4 blocks, 4 B\nerror: 2 of 6 files failed\n")
+    assert keys_under(daemon, "mixed/") == ["mixed/good", "mixed/link1", "mixed/link2", "mixed/z/z"]
+
+
+def test_get_goes_on_past_keys_that_are_no_file_names(daemon, tmp_path):
+    for key in ("odd/a//b", "odd/\x1b[2J/../c", "odd/fine"):
+        daemon.put(key, b"x")
+    result = daemon.cli("get", "-r", "odd", tmp_path, "--json")
+    assert "\x1b" not in said(result, 1)
+    assert len(json.loads(result.stdout)["failed"]) == 2
+    assert b"failed odd/a//b: " in result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["fine"]
+
+
+def test_ctrl_c_ends_a_transfer_that_waits_for_a_disk_and_a_rerun_resumes(slow_shelf, tmp_path):
+    daemon, copy = slow_shelf, make(tmp_path / "copy", {"small": b"kept", "key": b"old"})
+    daemon.put("small", b"kept")
+    daemon.drives["hangs"][:] = 1
+    with Running(daemon, "get", "-r", "", copy, on_terminal=True) as command:
+        wait_until(lambda: list(copy.glob(".coldspin-*")), "a partial file")
+        command.expect("of 12.0 MiB")
+        command.type("\x03")
+        assert "interrupted: fetched 0 blocks, 0 B; " in command.finish(130)
+    assert {str(name): data for name, data in contents_of(copy).items()} == {
+        "small": b"kept",
+        "key": b"old",
+    }
+    daemon.drives["hangs"][:] = 0
+    assert "1 block, 12.0 MiB; skipped 1" in invoke(daemon, "get", "-r", "", copy).output
+
+
+def test_ctrl_c_on_a_pipe_stores_no_part_of_it(daemon):
+    daemon.put("piped", b"precious")
+    with Running(daemon, "put", "piped") as command:
+        command.process.stdin.write(bytes(3 << 20))
+        command.process.stdin.flush()
+        command.process.send_signal(signal.SIGINT)
+        command.process.stdin.close()
+        assert "interrupted: stored 0 blocks" in command.finish(130)
+    assert daemon.get("piped").content == b"precious"
+
+
+def test_rm_asks_on_a_terminal_and_takes_only_the_folder_that_it_counted(daemon):
+    for key in ("old/a", "old/b/c", "old", "older/d"):
+        daemon.put(key, b"12")
+    for answer, status in (("\n", 1), ("\x03", 130), ("y\n", 0)):
+        assert len(keys_under(daemon, "old")) == 4
+        with Running(daemon, "rm", "-r", "old", on_terminal=True) as command:
+            command.expect("Delete 2 blocks, 4 B, under 'old/'? [y/N]")
+            if not status:
+                daemon.put("old/new", b"")
+            command.type(answer)
+            command.finish(status)
+    assert keys_under(daemon, "old") == ["old", "old/new", "older/d"]
+
+
+def test_rm_empties_a_namespace_only_when_told_so_and_in_batches(daemon, tmp_path, monkeypatch):
+    monkeypatch.setattr(_removing, "_KEYS_AT_ONCE", 2)
+    daemon.put("stays", b"")
+    invoke(daemon, "put", "-n", "many", "f", make(tmp_path, {str(n): b"x" for n in range(5)}))
+    for folders, complaint in (([""], "pass --all"), (["f", "typo"], "starts with 'typo/'")):
+        with pytest.raises(ColdspinError, match=complaint):
+            invoke(daemon, "rm", "-n", "many", "-ry", *folders)
+    trial = invoke(daemon, "rm", "-n", "many", "--all", "--dry-run")
+    assert "would delete all 5 blocks" in trial.output
+    done = invoke(daemon, "rm", "-n", "many", "--all", "--yes", "--json")
+    assert json.loads(done.stdout)["deleted"] == trial.stdout.split()
+    assert invoke(daemon, "ls", "-n", "many").output == ""
+    assert daemon.get("stays").status_code == 200

@@ -1,0 +1,113 @@
+"""Listings, metadata, the status, energy and help."""
+
+import json
+import re
+
+import boto3
+import pytest
+import typer
+
+from coldspin import ColdspinError
+from coldspin.cli._main import app
+from tests.cli.running import invoke
+from tests.daemon import wait_until
+
+
+def document(daemon, *arguments):
+    return json.loads(invoke(daemon, *arguments, "--json").stdout)
+
+
+def test_ls_is_recursive_unless_asked_for_one_folder(daemon):
+    for key in ("t/a", "t/b/c", "t/b/d", "t/e", "tt"):
+        daemon.put(key, b"1")
+    flat = document(daemon, "ls", "t")
+    assert (list(flat), len(flat["blocks"])) == (["blocks"], 5)
+    assert set(flat["blocks"][0]) == {"key", "size", "etag"}
+    lines = invoke(daemon, "ls", "-d", "t").stdout.splitlines()
+    assert [line.split() for line in lines] == [["1", "t/a"], ["folder", "t/b/"], ["1", "t/e"]]
+    assert document(daemon, "ls", "-d", "t/")["folders"] == ["t/b/"]
+
+
+def test_metadata_is_set_shown_and_changed_within_a_namespace(daemon):
+    apart = ("--namespace", "apart")
+    invoke(daemon, "put", *apart, "k", "-m", "a=b=é", "-m", "gone=", answer="bytes")
+    assert document(daemon, "meta", *apart, "k")["metadata"] == {"a": "b=é", "gone": ""}
+    changed = invoke(daemon, "meta", *apart, "k", "c=\x1b[2J", "--remove", "gone").stdout
+    assert changed.endswith("meta     a=b=é\nmeta     c=\\x1b[2J\n")
+    assert invoke(daemon, "ls", *apart, "-l").stdout.endswith("  k  a=b=é  c=\\x1b[2J\n")
+    assert invoke(daemon, "get", *apart, "k").stdout == "bytes"
+    assert invoke(daemon, "ls", "--namespaces").stdout == "apart\n"
+    assert "namespaces: apart (`coldspin ls --namespace" in invoke(daemon, "status").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["meta", "k"], "there is no block 'k'"),
+        (["meta", "k", "colour"], "written NAME=VALUE"),
+        (["meta", "k", "a=1", "--remove", "a"], "both set and removed"),
+        (["rm", "-n", "", "k"], "--namespace needs a name"),
+        (["ls", "-n", ".."], "a namespace has 1 to 63"),
+        (["ls", "-n", "a", "--bucket", "b"], "not both"),
+        (["ls", "--bucket", "none"], "there is no bucket"),
+        (["ls", "\udcff"], "not valid UTF-8"),
+        (["disk", "fail", "6"], "there is no disk 6"),
+    ],
+)
+def test_bad_input_is_named(daemon, arguments, complaint):
+    with pytest.raises(ColdspinError, match=complaint):
+        invoke(daemon, *arguments)
+
+
+def test_buckets_are_named_by_the_status_listed_and_fetched(daemon, tmp_path):
+    s3 = boto3.client(
+        "s3", endpoint_url=daemon.s3_url, aws_access_key_id="key", aws_secret_access_key="secret"
+    )
+    s3.create_bucket(Bucket="pail")
+    for key, data in {"in/": b"", "in/a": b"one", "top": b"two"}.items():
+        s3.put_object(Bucket="pail", Key=key, Body=data)
+    assert "S3 buckets: pail (`coldspin ls --bucket" in invoke(daemon, "status").stdout
+    assert document(daemon, "ls", "--buckets") == {"buckets": ["pail"]}
+    pail = ("--bucket", "pail")
+    assert invoke(daemon, "ls", *pail, "-d").stdout.split() == ["folder", "in/", "3", "top"]
+    assert "fetched 2 objects" in invoke(daemon, "get", *pail, "-r", "", tmp_path).output
+    assert (tmp_path / "in/a").read_bytes() == b"one"
+    assert "skipped 2 identical" in invoke(daemon, "get", *pail, "-r", "", tmp_path).output
+
+
+def test_energy_gives_the_historys_figures(daemon):
+    def saved():
+        return document(daemon, "energy")["month"]["saved_kwh"] * 1000
+
+    least = wait_until(lambda: (now := saved()) > 1 and now, "a saving")
+    text = invoke(daemon, "energy", "--span", "month").stdout
+    used, always_on, shown = map(float, re.findall(r"([\d.]+) Wh", text))
+    assert least / 2 < shown == pytest.approx(always_on - used, abs=0.2)
+    assert "at $0.25 a kWh" in text
+
+
+def test_a_new_arrays_status_claims_no_saving_and_bears_hidden_buckets(start_daemon):
+    daemon = start_daemon("--code", "rs-4-2", "--policy", "always-on", "--buckets-over-rest", "off")
+    daemon.put("key", b"x")
+    text = invoke(daemon, "status").stdout
+    assert "nothing saved yet (modelled" in text
+    assert "counting any S3 objects" in text
+
+
+def paths_of(command, path=()):
+    yield path, command
+    for name, each in getattr(command, "commands", {}).items():
+        yield from paths_of(each, (*path, name))
+
+
+def test_every_help_names_its_options_plainly(capsys):
+    root, texts = typer.main.get_command(app), {}
+    for path, command in paths_of(root):
+        assert root.main([*path, "--help"], standalone_mode=False) == 0
+        texts[" ".join(path)] = text = capsys.readouterr().out
+        assert not re.search(r"<\w+>|default: (\(|None|False|True)|[{}\xa0]", text), path
+        for option in command.params:
+            assert option.help.split()[0] in text, (path, option.name)
+    assert re.search(r"--disk-size SIZE .*\s+.*\[default: 4GiB", texts["serve"])
+    assert "[OPTIONS] KEY [TARGET]" in texts["get"]
+    assert "--span hour|day|month" in texts["energy"]
