@@ -64,7 +64,7 @@ $(BIN)/python:
 $(VENV)/.test: EXTRAS := [test,lint,cluster]
 $(VENV)/.bench: EXTRAS := [bench]
 $(VENV)/.run $(VENV)/.test $(VENV)/.bench: $(SOURCES) | $(BIN)/python
-	@echo "Installing coldspin and what it needs into $(VENV). The first time takes a few minutes."
+	@echo "Installing coldspin and what it needs into $(VENV) ..."
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
 	touch $@
 

@@ -21,9 +21,9 @@ from coldspin.cli._code_common import (
     code_file_text,
     load,
     print_json,
-    print_table,
     progress,
 )
+from coldspin.cli._terminal import print_table
 
 if TYPE_CHECKING:
     from coldspin.analysis._internal import Source

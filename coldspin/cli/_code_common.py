@@ -3,14 +3,12 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-
-from coldspin.cli._terminal import printable
 
 if TYPE_CHECKING:
     from coldspin.analysis._internal import Source
@@ -97,17 +95,6 @@ def progress() -> Iterator[Callable[[str], None]]:
 
 def print_json(content: Any) -> None:
     typer.echo(json.dumps(content, indent=2))
-
-
-def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
-    """Columns padded to fit. Nothing is wrapped or cut, and no text is taken for markup."""
-    lines = [
-        [printable(str(cell)) for cell in row] for row in ([header, *rows] if header else rows)
-    ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for index, line in enumerate(lines):
-        text = "  ".join(map(str.ljust, line, widths)).rstrip()
-        typer.secho(text, bold=bool(header) and index == 0)
 
 
 def code_file_text(content: dict[str, Any]) -> str:

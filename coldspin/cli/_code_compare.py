@@ -21,9 +21,9 @@ from coldspin.cli._code_common import (
     load,
     load_without_options,
     print_json,
-    print_table,
     progress,
 )
+from coldspin.cli._terminal import print_table
 
 if TYPE_CHECKING:
     from coldspin.analysis import Spectrum

@@ -17,9 +17,9 @@ from coldspin.cli._code_common import (
     Seed,
     TimeLimit,
     code_file_text,
-    print_table,
     progress,
 )
+from coldspin.cli._terminal import print_table
 
 if TYPE_CHECKING:
     from coldspin.codecs import Code

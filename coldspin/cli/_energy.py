@@ -8,8 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
-from coldspin.cli._code_common import print_table
-from coldspin.cli._terminal import duration_text, energy_text, printable
+from coldspin.cli._terminal import duration_text, energy_text, print_table, printable
 
 
 class Span(StrEnum):

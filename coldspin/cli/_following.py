@@ -16,7 +16,8 @@ from coldspin.cli._terminal import say
 from coldspin.cli._troubles import tell_troubles
 
 WaitOption = Annotated[
-    bool, typer.Option(" /--no-wait", help="Only start it; `coldspin watch` shows its progress.")
+    bool,
+    typer.Option("--wait/--no-wait", help="Only start it; `coldspin watch` shows its progress."),
 ]
 
 JOBS = ("rebuild", "reshape", "settle", "scrub")

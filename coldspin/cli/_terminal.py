@@ -2,7 +2,9 @@
 
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import typer
 
 
 def printable(text: str) -> str:
@@ -17,6 +19,17 @@ def say(text: str) -> None:
 
 def rows_text(rows: Iterable[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<8} {printable(text)}" for label, text in rows)
+
+
+def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    """Columns padded to fit. Nothing is wrapped or cut, and no text is taken for markup."""
+    lines = [
+        [printable(str(cell)) for cell in row] for row in ([header, *rows] if header else rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for index, line in enumerate(lines):
+        text = "  ".join(map(str.ljust, line, widths)).rstrip()
+        typer.secho(text, bold=bool(header) and index == 0)
 
 
 def count_text(count: int, noun: str) -> str:
