@@ -5,6 +5,9 @@ BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
 SOURCES := pyproject.toml constraints.txt setup.py $(shell find coldspin -path "*/csrc/*")
 
+# Tests start hundreds of processes, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo run test test-cluster test-swift test-machines images test-containers test-oldest test-quiet test-kernel lint bench clean
 
 demo: $(VENV)/.run
