@@ -8,7 +8,7 @@ from coldspin.policy._controller import (
     SleepRefusedError,
 )
 from coldspin.policy._reports import DiskReport
-from coldspin.policy._settings import PolicySettings
+from coldspin.policy._settings import PolicyName, PolicySettings
 from coldspin.policy._shapes import Shape
 from coldspin.policy._tolerance import distance
 
@@ -16,6 +16,7 @@ __all__ = [
     "DiskBusyError",
     "DiskReport",
     "Hold",
+    "PolicyName",
     "PolicySettings",
     "PowerController",
     "Route",

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from coldspin import ColdspinError
 
-POLICY_NAMES = ("coded", "deep", "timer", "always-on")
+PolicyName = Literal["coded", "deep", "timer", "always-on"]
+POLICY_NAMES: tuple[str, ...] = get_args(PolicyName)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 from coldspin import ColdspinError
 from coldspin._files import real_path
 from coldspin.disk_sim import DriveProfile, DriverName, get_drive
-from coldspin.policy import PolicySettings
+from coldspin.policy import PolicyName, PolicySettings
 from coldspin.service.settings._s3_key import EVERY_BUCKET, S3Key
 from coldspin.store import MIN_DISK_BYTES, Layout, Options
 
@@ -51,7 +51,7 @@ class Settings(BaseModel):
     layout: Layout | None = None
     disk_size: Annotated[ByteSize, Field(le=1 << 50)] | None = None
     cache_size: Annotated[ByteSize, Field(le=1 << 50)] = ByteSize(0)
-    policy: Literal["coded", "deep", "timer", "always-on"] = "coded"
+    policy: PolicyName = "coded"
     reserve: int = Field(0, ge=0)
     idle_seconds: float = Field(PolicySettings.idle_seconds, gt=0)
     drive: str = "es2"
