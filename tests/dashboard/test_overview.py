@@ -143,7 +143,7 @@ def test_disks_stay_asleep_while_watched_and_76_fit_a_phone(start_daemon, visit)
     expect(page.locator("#width")).to_contain_text("Data lies on 9 of 57 data disks")
     before = [(disk["reads"], disk["writes"], disk["spin_ups"]) for disk in daemon.disks()]
     for role, name, shown in [
-        ("button", "Month", "#timeline path"),
+        ("button", "Month", "#timeline > path"),
         ("button", "List", "#disk-list tbody tr"),
         ("link", "Files", "#files tbody tr"),
         ("link", "Events", "#events li"),

@@ -53,12 +53,20 @@ export function drawTimeline(chart, axis) {
   const named = Array.from({ length: Math.ceil(disks / every) }, (_, at) => at * every);
   chart.setAttribute("height", TOP + height + LABEL_HEIGHT);
   chart.replaceChildren(
+    shape("pattern", { id: "hatch", width: 7, height: 7, patternUnits: "userSpaceOnUse" }, shape("path", { class: "hatch", d: "M0 7 7 0" })),
+    ...gaps(runs, axis).map(([left, right]) => shape("rect", { fill: "url(#hatch)", x: left, y: TOP, width: right - left, height })),
     shape("rect", { class: "frame", x: LEFT, y: TOP - 1, width: axis.width - LEFT, height: height + 1 }),
     ...Object.entries(paths).map(([kind, d]) => shape("path", { class: kind, d })),
     ...named.map((disk) => label(LEFT - 8, TOP + disk * pitch + thickness / 2 + 4, "end", disk)),
     ...axis.ticks().map(([x, text]) => label(x, TOP + height + 16, "middle", text)),
     label(axis.width, TOP + height + 16, "end", "now"),
   );
+}
+
+// Where the daemon did not run.
+function gaps(runs, axis) {
+  const ends = [LEFT, ...runs.map((run) => run.at(-1).right)];
+  return ends.map((left, at) => [left, runs[at]?.[0].left ?? axis.width]).filter(([left, right]) => right > left);
 }
 
 // Steps in which a disk looks the same are drawn as one.
