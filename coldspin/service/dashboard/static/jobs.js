@@ -1,7 +1,7 @@
 // Long work: its progress, and the buttons that start it.
 
 import { act, ask, say } from "./actions.js";
-import { get, post } from "./api.js";
+import { post } from "./api.js";
 import { diskNames, duration, size, some } from "./format.js";
 import { byId, element, meter, redraw } from "./view.js";
 
@@ -15,8 +15,8 @@ const NAMES = {
   swap: "Copying to a spare",
 };
 
-// When this page started a scrub, and the damage that was known then; until that scrub ends.
-let started = null;
+// When this page started a scrub, until that ends.
+let startedAt = null;
 
 export function showJobs(status, askedAt) {
   // A move is settling too, and is shown once.
@@ -24,20 +24,19 @@ export function showJobs(status, askedAt) {
   redraw(byId("jobs"), running.map((job) => [title(job, status), status[job]]), (jobs) =>
     jobs.map(([name, task]) => element("div", "card", progress(name, task))));
   byId("scrub").disabled = status.scrub.running;
-  if (started && askedAt >= started.at && !status.scrub.running) {
-    const found = status.scrub.damaged_chunks - started.damaged;
-    started = null;
-    const outcome = found > 0 ? some(found, "damaged chunk") : "no damage";
+  if (startedAt !== null && askedAt >= startedAt && !status.scrub.running) {
+    startedAt = null;
+    const outcome = status.scrub.found_chunks ? some(status.scrub.found_chunks, "damaged chunk") : "no damage";
     // A daemon that has restarted has done none of it.
     if (status.scrub.total) act(() => `The scrub read ${size(status.scrub.done_bytes)}, and found ${outcome}.`);
   }
 }
 
-export function progress(name, { done_bytes: done, total_bytes: total, bytes_per_second: rate, seconds_left: left }) {
-  const pace = left === null ? " · measuring the rate" : ` · ${size(rate)}/s · ${duration(left)} left`;
+export function progress(name, { done_bytes: done, total_bytes: total, bytes_per_second: rate, seconds_left: left, obstacle }) {
+  const pace = obstacle ? ` · waiting: ${obstacle}` : left === null ? " · measuring the rate" : ` · ${size(rate)}/s · ${duration(left)} left`;
   const bar = meter(total && done / total);
   Object.assign(bar, { role: "progressbar", ariaLabel: name, ariaValueNow: Math.floor(total && (100 * done) / total) });
-  const text = total ? `${size(done)} of ${size(total)}${pace}` : "starting";
+  const text = total || obstacle ? `${size(done)} of ${size(total)}${pace}` : "starting";
   return element("div", "job", element("b", "", name), " ", element("span", "muted", text), bar);
 }
 
@@ -55,8 +54,7 @@ byId("flush").addEventListener("click", () => act(async () => {
 byId("scrub").addEventListener("click", () => act(async () => {
   const consequence = "It wakes every disk, reads all that is stored, and repairs what is damaged. Clients go on meanwhile.";
   if (!(await ask("Scrub the array?", consequence, "Start the scrub", "primary"))) return null;
-  const { scrub } = await get("/v1/status");
   await post("/v1/scrub");
-  started = { at: performance.now(), damaged: scrub.damaged_chunks };
+  startedAt = performance.now();
   return "The scrub has started.";
 }));
