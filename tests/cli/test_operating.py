@@ -31,7 +31,7 @@ def test_an_operators_day(start_daemon, folder, tmp_path):
     assert "now any one disk can still fail" in said(run("disk", "fail", 2, "--yes"))
 
     status = said(run("status")).splitlines()
-    assert status[:2] == ["health   degraded", "warning  failed disks: 2"]
+    assert status[:2] == ["health   degraded", "warning  disk 2 has failed"]
     assert re.match("next .*`coldspin disk replace 2`", status[3])
     assert "0 B to settle" in "\n".join(status)
     (line,) = said(run("events", "--kind", "fail")).splitlines()
