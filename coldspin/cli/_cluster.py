@@ -10,11 +10,11 @@ import typer
 
 from coldspin import ColdspinError
 from coldspin._log import log_to_stderr
+from coldspin.cli._asking import DryRunOption, YesOption, confirm
 from coldspin.cli._client import JsonOption
 from coldspin.cli._cluster_demo import demo
 from coldspin.cli._cluster_text import health_lines, loss_warning, proposal_lines
 from coldspin.cli._config import read_config
-from coldspin.cli._moving import DryRunOption, YesOption, confirm
 from coldspin.cli._serve import ConfigOption
 
 if TYPE_CHECKING:

@@ -13,8 +13,6 @@ from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._following import WaitOption, follow
 from coldspin.cli._terminal import count_text, rows_text, say, size_text
 
-__all__ = ["DryRunOption", "YesOption", "begin", "confirm", "reshape"]
-
 
 def reshape(
     code: Annotated[str | None, typer.Option(help="A code's name or file.")] = None,
