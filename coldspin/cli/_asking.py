@@ -1,6 +1,7 @@
 """Asking before something is destroyed."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -27,3 +28,11 @@ def confirm(question: str, is_given: bool) -> None:
         raise ColdspinError("nothing was changed; pass --yes to go on unasked")
     if answer.strip().lower() not in ("y", "yes"):
         raise ColdspinError("nothing was changed")
+
+
+def confirm_steady(question_now: Callable[[], str], is_given: bool) -> None:
+    """Asks again if what the question said is no longer so by the time of the answer."""
+    asked = None
+    while not is_given and (question := question_now()) != asked:
+        confirm(question if asked is None else f"That has changed. {question}", is_given)
+        asked = question

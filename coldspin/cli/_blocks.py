@@ -17,7 +17,7 @@ from coldspin.cli._metadata import pairs_in
 from coldspin.cli._place import BucketOption, NamespaceOption, Place, folder_prefix
 from coldspin.cli._terminal import say
 from coldspin.cli._transfer import Advance, PartialFiles, download, is_identical, upload
-from coldspin.cli._troubles import may_have_lost
+from coldspin.cli._troubles import may_have_lost, may_omit_keys
 
 _STANDARD_STREAM = Path("-")
 
@@ -89,13 +89,18 @@ def get(
             if as_json:
                 raise ColdspinError("--json needs a file to fetch into")
             fetch = partial(download, place, key, sys.stdout.buffer)
-            batch.run_one(fetch, _size_for_bar(place, key), has_bar=not sys.stdout.isatty())
+            with place.hinting_at_folders(key):
+                batch.run_one(fetch, _size_for_bar(place, key), has_bar=not sys.stdout.isatty())
             sys.stdout.buffer.flush()
             return
-        with batch.summarised(as_json):
-            if recursive:
+        if recursive:
+            is_incomplete = may_omit_keys(client.status())
+            with batch.summarised(as_json):
                 _get_folder(batch, place, folder_prefix(key), target, files, force)
-                return
+            if is_incomplete:
+                raise ColdspinError("the copy may lack files; `coldspin status` says what to do")
+            return
+        with batch.summarised(as_json), place.hinting_at_folders(key):
             path = path_for(target, key.rpartition("/")[2]) if target.is_dir() else target
             batch.run_one(partial(_get_file, place, key, path, files), _size_for_bar(place, key))
 
@@ -156,6 +161,8 @@ def _get_folder(
         path = path_for(folder, key.removeprefix(prefix))
         if not force and is_identical(place, stored[key], path):
             return stored[key], False
+        if path.exists() and not path.is_file():
+            raise ColdspinError(f"{path} is in the way, and is not a regular file")
         path.parent.mkdir(parents=True, exist_ok=True)
         return _get_file(place, key, path, files, advance), True
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli._asking import DryRunOption, YesOption, confirm
+from coldspin.cli._asking import DryRunOption, YesOption, confirm, confirm_steady
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._following import WaitOption, follow, require_reached
 from coldspin.cli._moving import begin
@@ -58,7 +58,8 @@ def fail(
 ) -> None:
     """Take it out of service, until it is restored or replaced."""
     with Client(url) as client:
-        confirm(f"At present {margin_text(client.status())}. Fail {_named(client, disk)}?", yes)
+        name = _named(client, disk)
+        confirm_steady(lambda: f"At present {margin_text(client.status())}. Fail {name}?", yes)
         _show(client.json("POST", f"/v1/disks/{disk}/fail"), as_json)
         say(f"now {margin_text(client.status())}")
 
@@ -86,7 +87,7 @@ def replace(
         typer.Option(
             "--spare/--in-place",
             help="Use a spare folder, or erase its own.",
-            show_default="a spare, if any is configured",
+            show_default="a spare, if one is free",
         ),
     ] = None,
     force: Annotated[
@@ -98,12 +99,12 @@ def replace(
     as_json: JsonOption = False,
 ) -> None:
     """Swap it for a spare folder, by copying if it works; or erase it and rebuild it."""
-    params = {"force": force} | ({} if spare is None else {"spare": spare})
     with Client(url) as client:
-        if force or not spare:
-            name = _named(client, disk)
-            what = f"Give up what only {name} holds" if force else f"Erase {name} and rebuild it"
-            confirm(what + (", unless a spare is configured?" if spare is None else "?"), yes)
+        if not yes:
+            # Whoever is asked must get just that, and never the daemon's own choice.
+            spare = client.status()["free_spares"] > 0 if spare is None else spare
+            _confirm_replacing(_named(client, disk), spare, force)
+        params = {"force": force} | ({} if spare is None else {"spare": spare})
         report = client.json("POST", f"/v1/disks/{disk}/replace", params=params)
         _see_through(client, report, wait, as_json)
 
@@ -139,6 +140,11 @@ def _named(client: Client, disk: int) -> str:
     if not 0 <= disk < len(disks):
         raise ColdspinError(f"there is no disk {disk}: ids are 0 to {len(disks) - 1}")
     return f"disk {disk}" + (f" in {folder}" if (folder := disks[disk]["folder"]) else "")
+
+
+def _confirm_replacing(name: str, spare: bool, force: bool) -> None:
+    what = f"Put a spare in the place of {name}" if spare else f"Erase {name} and rebuild it"
+    confirm(what + (", even if that loses data?" if force else "?"), spare and not force)
 
 
 def _see_through(client: Client, disk: dict[str, Any], wait: bool, as_json: bool) -> None:

@@ -46,7 +46,7 @@ def files_in(folder: Path, on_error: Callable[[str, OSError], None]) -> dict[Pat
 
 
 def path_for(folder: Path, name: str) -> Path:
-    """A key never leads outside the folder."""
+    """A key never leads outside the folder, unless through a link that the user has put there."""
     if "\0" in name or any(step in ("", ".", "..") for step in name.split("/")):
         raise ColdspinError(f"{name!r} is not a safe file name; fetch that block by its key")
     return folder / name

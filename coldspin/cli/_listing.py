@@ -10,6 +10,7 @@ from coldspin import ColdspinError
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._place import BucketOption, NamespaceOption, Place, folder_prefix
 from coldspin.cli._terminal import printable, time_text
+from coldspin.cli._troubles import may_omit_keys
 
 Pages = Iterable[tuple[list[dict[str, Any]], list[str]]]
 
@@ -41,6 +42,7 @@ def ls(
                 print(line)
             return
         place = Place(client, namespace, bucket)
+        may_omit_keys(client.status())
         pages = place.pages(
             folder_prefix(prefix) if folders else prefix,
             delimiter="/" if folders else "",

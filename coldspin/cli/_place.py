@@ -1,13 +1,13 @@
 """A set of keys in the daemon: the plain blocks, a namespace or an S3 bucket."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli._client import Client, block_path, segment
+from coldspin.cli._client import Client, RefusedError, block_path, segment
 
 if TYPE_CHECKING:
     import httpx
@@ -62,6 +62,15 @@ class Place:
         """Touches no disk."""
         blocks, _ = next(self.pages(key, limit=1, metadata=True))
         return blocks[0] if blocks and blocks[0]["key"] == key else None
+
+    @contextmanager
+    def hinting_at_folders(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except RefusedError as error:
+            if error.status == 404 and next(self.pages(folder_prefix(key), limit=1))[0]:
+                raise RefusedError(404, f"{error}; for the folder of that name, pass -r") from None
+            raise
 
     def open(self, key: str) -> AbstractContextManager["httpx.Response"]:
         if not self.bucket:

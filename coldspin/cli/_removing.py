@@ -46,7 +46,8 @@ def rm(
         place = Place(client, namespace)
         if keys and not recursive:
             for key in keys:
-                client.request("DELETE", place.path(key))
+                with place.hinting_at_folders(key):
+                    client.request("DELETE", place.path(key))
             deleted = keys
         else:
             deleted = _remove_folders(place, keys or [""], dry_run, yes)

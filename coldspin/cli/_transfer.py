@@ -5,7 +5,7 @@ import json
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -113,6 +113,8 @@ class PartialFiles:
             self._paths.add(partial)
         try:
             with file:
+                with suppress(OSError):
+                    os.fchmod(file.fileno(), path.stat().st_mode & 0o777)
                 yield file
             partial.replace(path)
         finally:

@@ -11,6 +11,14 @@ def may_have_lost(status: Mapping[str, Any]) -> bool:
     return status["health"] in ("damaged", "salvage")
 
 
+def may_omit_keys(status: Mapping[str, Any]) -> bool:
+    """Says so, if listings cannot be trusted to be whole."""
+    if status["health"] == "salvage":
+        say("note: the array is in salvage mode, so there may be keys that it cannot list")
+        return True
+    return False
+
+
 def finding_rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for finding in status["findings"]:
         yield finding["level"], finding["what"]

@@ -58,7 +58,7 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
     with catalog.lock:
         table, margins = catalog.stripes, power.margins()
         failed, unwritable = power.failed(), power.unwritable()
-        stuck = [table.stuck_on(disk) for disk in array.healthy()]
+        stuck = sum(table.stuck_on(disk) for disk in array.healthy())
         stuck_because = next(iter(table.stuck.values()), "")
         # The policy does not count a disk as behind for chunks that cannot be rebuilt.
         stuck_disks = sum(
@@ -70,16 +70,12 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
     is_index_in_memory = is_index_in_memory and not array.options.read_only
     full = {d.number: d.full_because for d in array.disks if d.full_because}
     survived = max(-1, margins.failures_survived - stuck_disks)
-    unreadable = "some blocks may be unreadable; `coldspin check` lists them"
     found: list[tuple[Health, Finding]] = []
     if engine.doubt:
         salvage = f"read-only salvage mode: {engine.doubt}"
         found.append(("salvage", Finding(salvage, _SALVAGE_STEP, "critical")))
-    if survived < 0:
-        found.append(("damaged", Finding(unreadable, _LOSS_STEP, "critical")))
-    if sum(stuck):
-        beyond_repair = f"{sum(stuck)} chunks cannot be rebuilt: {stuck_because}"
-        found.append(("damaged", Finding(beyond_repair, _LOSS_STEP, "critical")))
+    if survived < 0 or stuck:
+        found.append(("damaged", _of_loss(survived < 0, stuck, stuck_because)))
     for adjective, causes, step in (
         ("failed", {disk: power.reason(disk) for disk in failed}, _FAILED_STEP),
         ("read-only", unwritable, _READ_ONLY_STEP),
@@ -123,6 +119,15 @@ class HealthLog:
                 self._array.power.note("health", change)
                 self._health = diagnosis.health
         return diagnosis
+
+
+def _of_loss(is_past_margin: bool, stuck_chunks: int, cause: str) -> Finding:
+    stuck = f"{stuck_chunks} chunks cannot be rebuilt: {cause}"
+    if not is_past_margin:
+        return Finding(stuck, _LOSS_STEP, "critical")
+    what, causes = "some blocks may be unreadable", (stuck,) if stuck_chunks else ()
+    warnings = (f"{what}; `coldspin check` lists them", *causes)
+    return Finding(what, _LOSS_STEP, "critical", causes, warnings=warnings)
 
 
 def _of_disks(adjective: str, causes: Mapping[int, str], step: str) -> Finding:

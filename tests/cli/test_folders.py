@@ -131,3 +131,17 @@ def test_rm_empties_a_namespace_only_when_told_so_and_in_batches(daemon, tmp_pat
     assert json.loads(done.stdout)["deleted"] == trial.stdout.split()
     assert invoke(daemon, "ls", "-n", "many").output == ""
     assert daemon.get("stays").status_code == 200
+
+
+def test_a_fetch_keeps_a_files_mode_and_goes_round_a_pipe(daemon, tmp_path):
+    for name in ("private", "pipe"):
+        daemon.put(f"over/{name}", b"new")
+    (tmp_path / "private").touch(0o600)
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(ColdspinError, match="1 of 2 files failed"):
+        invoke(daemon, "get", "-r", "over", tmp_path)
+    assert (tmp_path / "private").read_bytes() == b"new"
+    assert (tmp_path / "private").stat().st_mode & 0o777 == 0o600
+    for command in ("get", "rm"):
+        with pytest.raises(ColdspinError, match="for the folder of that name, pass -r"):
+            invoke(daemon, command, "over")

@@ -143,6 +143,10 @@ def test_a_loss_is_accepted_only_when_asked_and_its_blocks_are_not_skipped(
     for chunk in daemon.data.glob(f"disks/*/chunks/{first}"):
         chunk.unlink()
     assert "`coldspin accept-loss`" in invoke(daemon.start(), "status").output
+    assert "keys that it cannot list" in invoke(daemon, "ls").output
+    assert "salvage mode, so there may be" in said(
+        daemon.cli("get", "-r", "photos", tmp_path / "part"), 1
+    )
     with pytest.raises(ColdspinError, match="nothing was changed"):
         invoke(daemon, "accept-loss", answer="n\n")
     assert daemon.status()["health"] == "salvage"
@@ -152,3 +156,19 @@ def test_a_loss_is_accepted_only_when_asked_and_its_blocks_are_not_skipped(
     assert "skipped" in invoke(daemon, "put", "photos", folder).output
     invoke(daemon, "get", "-r", "photos", tmp_path / "copy")
     assert contents_of(tmp_path / "copy") == contents_of(folder)
+
+
+def test_a_question_about_a_disk_says_just_what_will_happen(start_daemon, tmp_path):
+    (spare := tmp_path / "spare").mkdir()
+    daemon = start_daemon("--code", "rs-4-2", "--spare-folders", spare, "--time-scale", 500)
+    daemon.put("key", b"value")
+    with Running(daemon, "disk", "fail", 0, on_terminal=True) as command:
+        command.expect("any 2 disks can still fail")
+        daemon.post("/v1/disks/1/fail")
+        command.type("y\n")
+        command.expect("That has changed. At present any one disk")
+        command.type("y\n")
+        command.finish(0)
+    assert f"disk 0 in {spare}" in invoke(daemon, "disk", "replace", 0).output
+    asked = said(daemon.cli("disk", "replace", 1, "--force", stdin=b"n\n"), 1)
+    assert f"Erase disk 1 in {daemon.disk_folder(1)} and rebuild it, even if" in asked

@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from playwright.sync_api import expect
 
+from tests.daemon import wait_until
 from tests.dashboard.controls import answer, press
 from tests.service.with_a_bucket import start_with_a_bucket
 
@@ -88,3 +89,27 @@ def test_a_long_folder_is_paged_and_deleted_without_its_neighbours(start_daemon,
     page.get_by_label("Blocks, namespace or bucket").select_option("namespace/other")
     page.get_by_role("link", name="logs", exact=True).click()
     assert fetch(page, "logs/000") == ("000", b"apart")
+
+
+def test_on_a_slow_network_only_what_the_question_names_is_deleted(start_daemon, visit):
+    daemon = start_daemon("--code", "rs-4-2")
+    for key in ("kept/a", "gone/a"):
+        daemon.http.put(f"/v1/namespaces/prod/blocks/{key}", content=b"x").raise_for_status()
+    page, held = visit(daemon, "#files?in=namespace/prod"), []
+    expect(names(page)).to_have_count(2)
+    page.route("**/blocks?*limit=10000", lambda route: held.append(route))
+    for folder in ("gone/", "kept/"):
+        press(page, f"Delete {folder}")
+    wait_until(lambda: page.wait_for_timeout(20) or len(held) == 2, "both counts to be asked for")
+    held[0].continue_()
+    expect(page.get_by_role("dialog")).to_be_visible()
+    held[1].continue_()
+    expect(page.locator("#outcome")).to_contain_text("another question was open")
+    answer(page, "Delete", "in the namespace prod", "gone/ holds 1 block")
+    expect(names(page)).to_have_text(["kept"])
+
+    page.route("**/v1/status?*", lambda route: held.append(route))
+    page.get_by_label("Blocks, namespace or bucket").select_option("")
+    expect(names(page)).to_have_count(0)
+    assert daemon.http.get("/v1/namespaces/prod/blocks/kept/a").content == b"x"
+    page.unroute_all(behavior="ignoreErrors")

@@ -49,7 +49,12 @@ def test_the_controls_drive_the_disks_and_those_that_cost_margin_ask_first(start
     act_on(page, 0, "Fail")
     answer(page, "Cancel", "Fail disk 0?", "At least 1 more disk could then still fail")
     press(page, "Fail")
+    daemon.post("/v1/disks/5/fail")
+    answer(page, "Fail disk 0")
+    expect(page.get_by_role("dialog")).to_contain_text("has changed since you were asked")
     page.keyboard.press("Enter")
+    daemon.post("/v1/disks/5/restore")
+    expect(page.locator("#margin")).to_have_text("2")
     for disk, action, asks, word in [
         (0, "Sleep", None, "asleep"),
         (0, "Wake", None, "spinning"),

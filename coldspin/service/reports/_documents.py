@@ -85,7 +85,9 @@ def status_report(context: Context) -> models.Status:
     fields = asdict(diagnosis) | asdict(overview)
     fields["findings"] = list(map(_finding, findings))
     fields["warnings"] = [as_utf8(line) for finding in findings for line in finding.lines]
-    states = Counter(map(_state, store.disks(), store.power.disks()))
+    disks = store.disks()
+    states = Counter(map(_state, disks, store.power.disks()))
+    taken = {folder for disk in disks for folder in (disk.folder, disk.copying_to)}
     repair = store.tallies["repair"]
     fields["scrub"]["damaged_chunks"] = sum(each.damaged_chunks for each in store.tallies.values())
     fields["rebuild"] |= {
@@ -106,7 +108,7 @@ def status_report(context: Context) -> models.Status:
         kernel=kernel_name(),
         time_scale=settings.time_scale,
         fault_injection=settings.fault_injection,
-        spare_folders=len(context.folders.settings.spare_folders),
+        free_spares=len(set(map(str, context.folders.settings.spare_folders)) - taken),
         buckets_over_rest=settings.bucket_access,
         disk_states={state: states[state] for state in models.DISK_STATES},
         background_errors=store.setbacks.count,

@@ -170,7 +170,7 @@ class Status(BaseModel):
     kernel: str
     time_scale: float
     fault_injection: bool
-    spare_folders: int = Field(description="How many are configured")
+    free_spares: int = Field(description="Spare folders, as last configured, that hold no disk")
     buckets_over_rest: BucketAccess
     disk_states: dict[DiskState, int]
     failures_survived: int = Field(description="Further failures that lose nothing; -1 if lost")

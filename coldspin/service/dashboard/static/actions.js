@@ -8,17 +8,26 @@ const SHOWN_MILLISECONDS = 8000;
 const dialog = document.querySelector("dialog");
 
 let timer = null;
+// Takes the answer to the question that is open.
+let answer = null;
 
+// Actions may wait for the daemon before they ask. An open question is never changed by a later one.
 export function ask(question, consequence, verb, className = "danger") {
+  if (answer) throw new Refusal(409, `"${question}" was dropped, since another question was open`);
   setText("question", question);
   setText("consequence", consequence);
   setText("proceed", verb);
   byId("proceed").className = className;
-  dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => {
-    dialog.addEventListener("close", () => resolve(dialog.returnValue === "yes"), { once: true });
+    answer = resolve;
   });
+}
+
+function close(isYes) {
+  dialog.close();
+  answer?.(isYes);
+  answer = null;
 }
 
 export function say(text, isRefusal = false) {
@@ -40,6 +49,7 @@ export async function act(action) {
   document.dispatchEvent(new Event("outdated"));
 }
 
-byId("cancel").addEventListener("click", () => dialog.close());
-byId("proceed").addEventListener("click", () => dialog.close("yes"));
+byId("cancel").addEventListener("click", () => close(false));
+byId("proceed").addEventListener("click", () => close(true));
+dialog.addEventListener("close", () => dialog.open || close(false));
 byId("toast").querySelector("button").addEventListener("click", () => say(""));

@@ -1,7 +1,7 @@
 // The selected disk: its facts, and what can be done with it.
 
 import { act, ask } from "./actions.js";
-import { post } from "./api.js";
+import { get, post } from "./api.js";
 import { driveWords, fillWords, isAsleep, isOut, lookOf, smartWords } from "./disk.js";
 import { capital, count, percent, ranges, size, some } from "./format.js";
 import { byId, setText, showFacts } from "./view.js";
@@ -9,7 +9,6 @@ import { byId, setText, showFacts } from "./view.js";
 const ROLES = { data: "data", parity: "parity", unused: "not needed yet" };
 
 const isGoing = (disk) => disk.role === "leaving" || Boolean(disk.copying_to);
-const isCopied = (disk, status) => !isOut(disk) && status.spare_folders > 0;
 
 const ACTIONS = {
   sleep: {
@@ -37,15 +36,14 @@ const ACTIONS = {
     outcome: "is being drained",
   },
   replace: {
-    applies: (disk, status) => !disk.copying_to && (!disk.writable || status.fault_injection || status.spare_folders > 0),
+    applies: (disk, status) => !disk.copying_to && (!disk.writable || status.fault_injection || status.free_spares > 0),
     consequence(disk, status) {
-      if (isCopied(disk, status)) return "It is copied to a spare folder, and serves until the copy is whole.";
-      const erased = `everything in ${disk.folder ?? "its folder"} is erased, and rebuilt from the other disks.`;
-      if (status.spare_folders) return `It is rebuilt in a spare folder. If none is free, ${erased}`;
-      return isOut(disk) ? capital(erased) : `This disk works. ${capital(erased)}`;
+      if (status.free_spares) return isOut(disk) ? "It is rebuilt in a spare folder." : "It is copied to a spare folder, and serves until the copy is whole.";
+      const erased = `Everything in ${disk.folder ?? "its folder"} is erased, and rebuilt from the other disks.`;
+      return isOut(disk) ? erased : `This disk works. ${erased}`;
     },
-    // What was asked about is what is done, even if the disk's state has changed meanwhile.
-    query: (disk, status) => (isCopied(disk, status) ? "?spare=true" : ""),
+    query: (status) => `?spare=${status.free_spares > 0}`,
+    isRechecked: true,
     outcome: "is being replaced",
   },
   fail: {
@@ -56,6 +54,7 @@ const ACTIONS = {
         : "Some blocks may be unreadable until it is restored.";
       return `It is out of service until it is restored or replaced. ${left}`;
     },
+    isRechecked: true,
     outcome: "has failed",
   },
 };
@@ -86,12 +85,20 @@ export function showSelected(disk, status) {
   ]);
 }
 
+async function perform(control, disk, status, note = "") {
+  const { consequence, query, outcome, isRechecked } = ACTIONS[control.value];
+  const name = `${control.textContent} disk ${disk.id}`;
+  const said = await consequence?.(disk, status);
+  if (said && !(await ask(`${name}?`, note + said, name))) return null;
+  if (isRechecked) {
+    const [now, { disks }] = await Promise.all([get("/v1/status"), get("/v1/disks")]);
+    const diskNow = disks[disk.id] ?? disk;
+    if (consequence(diskNow, now) !== said) return perform(control, diskNow, now, "The array has changed since you were asked. ");
+  }
+  await post(`/v1/disks/${disk.id}/${control.value}${query?.(status) ?? ""}`);
+  return `Disk ${disk.id} ${outcome}.`;
+}
+
 for (const control of byId("controls").children) {
-  control.addEventListener("click", () => act(async () => {
-    const [[disk, status], { consequence, query, outcome }] = [shown, ACTIONS[control.value]];
-    const name = `${control.textContent} disk ${disk.id}`;
-    if (consequence && !(await ask(`${name}?`, await consequence(disk, status), name))) return null;
-    await post(`/v1/disks/${disk.id}/${control.value}${query?.(disk, status) ?? ""}`);
-    return `Disk ${disk.id} ${outcome}.`;
-  }));
+  control.addEventListener("click", () => act(() => perform(control, ...shown)));
 }

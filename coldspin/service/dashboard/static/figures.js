@@ -27,6 +27,5 @@ export function showFigures(status, energy) {
 function marginNote(margin, withoutWake) {
   if (margin < 0) return "Some data may be unreadable already";
   if (margin === 0) return "One more failure may lose data";
-  if (withoutWake >= margin) return "Nothing lost, and no read waits";
-  return withoutWake > 0 ? `Nothing lost; ${withoutWake} with no disk woken` : "Nothing lost, though sleepers wake";
+  return withoutWake > 0 && withoutWake < margin ? `With no data lost; ${withoutWake} with no wake` : "With no data lost";
 }

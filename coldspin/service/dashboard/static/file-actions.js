@@ -32,7 +32,7 @@ export async function download(place, key) {
 }
 
 export async function removeBlock(place, key, bytes) {
-  if (!(await ask("Delete this block?", `${key}, ${size(bytes)}. This cannot be undone.`, "Delete"))) return null;
+  if (!(await ask(`Delete this block${place.where}?`, `${key}, ${size(bytes)}. This cannot be undone.`, "Delete"))) return null;
   const { deleted } = await place.remove([key]);
   return deleted.length ? `Deleted ${key}.` : `${key} was gone already.`;
 }
@@ -40,8 +40,8 @@ export async function removeBlock(place, key, bytes) {
 export async function removeFolder(place, folder) {
   const { blocks, next } = await place.list({ prefix: folder, limit: MOST_COUNTED });
   const bytes = blocks.reduce((sum, block) => sum + block.size, 0);
-  const amount = `${next === null ? "" : "more than "}${some(blocks.length, "block")}, ${size(bytes)}`;
-  if (!(await ask("Delete this folder?", `${folder} holds ${amount}. This cannot be undone.`, "Delete"))) return null;
+  const amount = next === null ? `${some(blocks.length, "block")}, ${size(bytes)}` : `more than ${some(blocks.length, "block")}`;
+  if (!(await ask(`Delete this folder${place.where}?`, `${folder} holds ${amount}. This cannot be undone.`, "Delete"))) return null;
   // No block that was not counted goes, unless there were too many to count.
   let [keys, after, deleted] = [blocks.map(({ key }) => key), next, 0];
   try {
@@ -60,9 +60,11 @@ export async function removeFolder(place, folder) {
 
 export async function uploadFiles(place, named) {
   const taken = new Set();
+  say("Checking the names…");
   for (const [key] of named) if (await place.has(key)) taken.add(key);
+  say("");
   const stored = taken.size === 1 ? `${[...taken][0]} is` : `${count(taken.size)} of these names are`;
-  if (taken.size && !(await ask("Overwrite?", `${stored} stored already. The old bytes cannot be brought back.`, "Overwrite"))) return null;
+  if (taken.size && !(await ask(`Overwrite${place.where}?`, `${stored} stored already. The old bytes cannot be brought back.`, "Overwrite"))) return null;
 
   const [total, began, shown] = [named.reduce((sum, [, file]) => sum + file.size, 0), performance.now(), element("div")];
   let [bytes, files] = [0, 0];

@@ -115,6 +115,9 @@ function turnTo(newMarkers) {
 
 window.addEventListener("hashchange", () => {
   [markers, byId("filter").value] = [[], ""];
+  // The old rows would still act on the place that was left.
+  latest++;
+  redraw(byId("files").tBodies[0], null, () => []);
 });
 byId("place").addEventListener("change", () => {
   location.hash = address(byId("place").value, "");

@@ -31,6 +31,7 @@ export function duration(seconds) {
 export const watts = (value) => `${count(value)}\u00a0W`;
 
 export function energy(kwh) {
+  if (Math.abs(kwh) < 0.01) return `${signed(1000 * kwh, { maximumFractionDigits: 1 })} Wh`;
   const digits = Math.abs(kwh) < 1 ? 3 : Math.abs(kwh) < 100 ? 1 : 0;
   return `${signed(kwh, { minimumFractionDigits: digits, maximumFractionDigits: digits })} kWh`;
 }

@@ -26,7 +26,8 @@ export function showJobs(status, askedAt) {
   byId("scrub").disabled = status.scrub.running;
   if (startedAt !== null && askedAt >= startedAt && !status.scrub.running) {
     startedAt = null;
-    const outcome = status.scrub.found_chunks ? some(status.scrub.found_chunks, "damaged chunk") : "no damage";
+    const found = status.scrub.found_chunks ? some(status.scrub.found_chunks, "damaged chunk") : "no new damage";
+    const outcome = status.health === "damaged" ? `${found}. The array is damaged; see the next step above` : found;
     // A daemon that has restarted has done none of it.
     if (status.scrub.total) act(() => `The scrub read ${size(status.scrub.done_bytes)}, and found ${outcome}.`);
   }

@@ -9,6 +9,7 @@ export class Place {
     Object.assign(this, { id, isBucket: kind === "bucket" });
     this.root = ["bucket", "namespace"].includes(kind) ? `/v1/${kind}s/${encodeURIComponent(name)}` : "/v1";
     this.fields = this.root === "/v1" ? {} : { [kind]: name };
+    this.where = this.root === "/v1" ? "" : ` in the ${kind} ${name}`;
   }
 
   async list(query) {
