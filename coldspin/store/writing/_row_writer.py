@@ -4,6 +4,7 @@ A row is never extended or written again. If one fails, its stripe ends with the
 """
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
@@ -101,11 +102,8 @@ class RowWriter:
             raise NoRoomYetError
         if ballast.is_space_short():
             catalog.keep_log_short()
-        with catalog.index():
-            slot = self.open_stripes.slot_for(self._find_place(request), purpose.is_move)
-        with slot.lock:
-            with catalog.index():
-                begun = self._begin(request, slot)
+        with ExitStack() as held:
+            slot, begun = self._claim(request, held)
             if begun is None:
                 return False
             request.left_files = True
@@ -119,6 +117,22 @@ class RowWriter:
             request.full_disks |= full
         request.has_dropped_ballast |= bool(full)
         return not errors
+
+    def _claim(self, request: Request, held: ExitStack) -> tuple[Slot, _Begun | None]:
+        """Lock the row's slot and begin the row. Only after a wait is it placed a second time."""
+        catalog, is_move = self._catalog, request.purpose.is_move
+        with catalog.index():
+            geometry = self._find_place(request)
+            slot = self.open_stripes.slot_for(geometry, is_move)
+            # Its holder needs the catalog's lock, so it must not be waited for here.
+            if slot.lock.acquire(blocking=False):
+                held.callback(slot.lock.release)
+                return slot, self._begin(request, slot, geometry)
+        held.enter_context(slot.lock)
+        with catalog.index():
+            geometry = self._find_place(request)
+            is_same = self.open_stripes.slot_for(geometry, is_move) is slot
+            return slot, self._begin(request, slot, geometry) if is_same else None
 
     def _find_place(self, request: Request) -> Geometry:
         catalog = self._catalog
@@ -192,14 +206,10 @@ class RowWriter:
             return ArrayFullError("the array is full: its disks have no room for this write")
         return NoRoomYetError()
 
-    def _begin(self, request: Request, slot: Slot) -> _Begun | None:
-        """Under the catalog's lock. None if things have changed while the slot was waited for."""
-        catalog, geometry = self._catalog, self._find_place(request)
-        is_ledger_owed = self._bookkeeper.setback and request.purpose is not Purpose.ACCEPT_LOSS
-        if (
-            is_ledger_owed
-            or self.open_stripes.slot_for(geometry, request.purpose.is_move) is not slot
-        ):
+    def _begin(self, request: Request, slot: Slot, geometry: Geometry) -> _Begun | None:
+        """Under both locks. None if a ledger must be written first."""
+        catalog = self._catalog
+        if self._bookkeeper.setback and request.purpose is not Purpose.ACCEPT_LOSS:
             return None
         height = geometry.chunk_bytes
         stripe = self.open_stripes.with_room(slot, height)
