@@ -3,13 +3,13 @@
 A row is never extended or written again. If one fails, its stripe ends with the row before it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
 from coldspin import ColdspinError
-from coldspin.disk_sim import Bytes, DiskFullError, Files, FileTakenError, UnreadableFileError
+from coldspin.disk_sim import Bytes, DiskFullError, Files, FileTakenError, Job, UnreadableFileError
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store._placement import Geometry
 from coldspin.store.catalog import Bookkeeper, Catalog
@@ -283,9 +283,9 @@ class RowWriter:
         array, stripe, row = self._array, begun.stripe, begun.row
         head = [write_row_head(row)] if row.data_offset else []
         data = cut([*head, *request.payload], stripe.segments[0].data_disks, row.height)
-        data |= parity_of(array.shape_of(stripe), stripe.parity_disks, data)
         chunks = {disk: Chunk.of(array.id, stripe, disk) for disk in stripe.disks}
-        ends = tails(chunks, {stripe.id: begun.contents_list})
+        ends = {} if row.start else tails(chunks, {stripe.id: begun.contents_list})
+        jobs: dict[int, Job[None]] = {}
 
         def write(piece: Bytes, files: Files) -> None:
             chunk = chunks[files.number]
@@ -295,10 +295,19 @@ class RowWriter:
             else:
                 files.create(chunk.path, [chunk.head(), pages, ends[files.number]])
 
-        urgent = not request.purpose.is_move
-        return errors_of(
-            {d: array.disks[d].change(partial(write, data.pop(d)), urgent=urgent) for d in chunks}
-        )
+        def hand_out(pieces: Mapping[int, Bytes]) -> None:
+            urgent = not request.purpose.is_move
+            for disk, piece in pieces.items():
+                jobs[disk] = array.disks[disk].change(partial(write, piece), urgent=urgent)
+
+        try:
+            # The data disks are at work while the parity is computed.
+            hand_out(data)
+            hand_out(parity_of(array.shape_of(stripe), stripe.parity_disks, data))
+        finally:
+            data.clear()
+            errors = errors_of(jobs)
+        return errors
 
     def _publish(self, request: Request, slot: Slot, begun: _Begun) -> None:
         catalog, stripe, contents = self._catalog, begun.stripe, request.contents
