@@ -1,7 +1,7 @@
 """One run of the store over one catalog. A new engine takes over if the catalog is rebuilt."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,7 +13,7 @@ from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
 from coldspin.store._space import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
 from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
-from coldspin.store.members import Array, Finding, Roster, leave_note
+from coldspin.store.members import Array, Finding, Roster, leave_note, shortfall
 from coldspin.store.reading import Cache, Reads, StripeReader, Tally
 from coldspin.store.recovery import load_catalog
 from coldspin.store.upkeep import Maintenance, Parts, Setbacks, Work
@@ -63,6 +63,14 @@ class Engine:
                 f"the array is in salvage mode, read-only and perhaps incomplete: {self.doubt}. "
                 "Restore the disks, or accept the loss"
             )
+
+    def require_reachable(self, roster: Roster, joining: Iterable[int] = ()) -> None:
+        """Before the disks are changed: a ledger with this roster must be able to count."""
+        self.require_certain()
+        if self.catalog.closed_because:
+            raise UnavailableError(self.catalog.closed_because)
+        if lack := shortfall(roster.quorums(), self._array.writable().union(joining)):
+            raise UnavailableError(f"{lack} can be written. Nothing was changed")
 
     def is_outdated_by(self, ledger: LedgerCopy | None) -> bool:
         """Whether a disk that comes back with this ledger may know more than the catalog."""

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from coldspin.codecs import Code, InvalidCodeError
 from coldspin.store._engine import Engine
-from coldspin.store._errors import ArrayFullError, DiskConflictError, OpenError, UnavailableError
+from coldspin.store._errors import ArrayFullError, DiskConflictError, OpenError
 from coldspin.store.format import Layout, write_ledger
 from coldspin.store.members import (
     Array,
@@ -26,7 +26,6 @@ from coldspin.store.members import (
     make_blank,
     on_each,
     prepare,
-    shortfall,
     storable,
 )
 
@@ -100,7 +99,7 @@ class Reshaping:
         new = self._engine.next_roster(
             drained=tuple(d for d in array.roster.label.drained if d != disk)
         )
-        self._check_reachable(new, {disk: place})
+        self._engine.require_reachable(new, [disk])
         joining = self._make_blank({disk: place})
         self._engine.bookkeeper.resize({disk: finding}, self._engine.sizes_with({disk: finding}))
         self._engine.bookkeeper.change(new, joining)
@@ -127,7 +126,7 @@ class Reshaping:
 
     def _finish(self) -> None:
         array, old = self._array, self._array.roster
-        self._check_reachable(old, {})
+        self._engine.require_reachable(old)
         drained = {*old.label.drained, *old.label.draining}.intersection(range(old.code.n))
         leaving = sorted(old.leaving & array.writable())
         with array.awake(array.writable(), f"the {old.job} ends"):
@@ -148,7 +147,7 @@ class Reshaping:
                 on_each(work, array.options, array.environment)
 
     def _change(self, new: Roster) -> None:
-        self._check_reachable(new, {})
+        self._engine.require_reachable(new)
         self._engine.bookkeeper.change(new)
 
     def _begin(
@@ -162,7 +161,7 @@ class Reshaping:
                 f"disk {swap.disk} is being swapped; let that end, or call it off"
             )
         self._check_fits(new, sizes)
-        self._check_reachable(new, places)
+        self._engine.require_reachable(new, places)
         outlook = self._outlook(new, sizes, places)
         if is_trial:
             return outlook
@@ -199,13 +198,6 @@ class Reshaping:
                 f"padding, and the array would hold {placement.capacity_bytes()}. "
                 "Nothing was changed"
             )
-
-    def _check_reachable(self, new: Roster, places: Mapping[int, Place]) -> None:
-        self._engine.require_certain()
-        if self._catalog.closed_because:
-            raise UnavailableError(self._catalog.closed_because)
-        if lack := shortfall(new.quorums(), self._array.writable() | places.keys()):
-            raise UnavailableError(f"{lack} can be written. Nothing was changed")
 
     def _outlook(self, new: Roster, sizes: list[int], places: Mapping[int, Place]) -> Outlook:
         catalog, placement = self._catalog, self._array.placement_for(new, sizes)

@@ -22,7 +22,6 @@ from coldspin.store.members import (
     make_blank,
     on_each,
     prepare,
-    shortfall,
 )
 from coldspin.store.upkeep import Copier, SparePower
 
@@ -36,13 +35,11 @@ class Swapping:
 
     def begin(self, disk: int, spare: Place) -> None:
         array, engine, (volume, finding) = self._array, self._engine, spare
-        engine.require_certain()
+        engine.require_reachable(array.roster)
         if swap := array.roster.label.swap:
             raise DiskConflictError(f"disk {swap.disk} is being swapped; one goes at a time")
         if disk in array.roster.leaving:
             raise DiskConflictError(f"disk {disk} is leaving the array, and needs no spare")
-        if lack := shortfall(array.roster.quorums(), array.writable()):
-            raise UnavailableError(f"{lack} can be written. Nothing was changed")
         if array.spare and array.spare.bay.may_still_change:
             raise DiskConflictError(f"a write to {array.spare.bay.name} has not returned")
         self._let_go_of_spare()

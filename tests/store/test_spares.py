@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from coldspin.store._errors import NoSpareError, OpenError
+from coldspin.store._errors import NoSpareError, OpenError, UnavailableError
 
 
 @contextmanager
@@ -137,3 +137,17 @@ def test_an_array_opens_when_all_that_is_left_of_it_lies_in_spares(shelf):
     shelf.remove([0, 1], index=True)
     shelf.open()
     assert shelf.stored() == shelf.expected
+
+
+def test_no_swap_begins_while_the_index_is_being_rebuilt(shelf):
+    store = shelf.open(code="rs-5-3")
+    shelf.fill(5)
+    spare = shelf.add_spare()
+    store.engine.catalog.close("the index failed")
+    with pytest.raises(UnavailableError, match="the index failed"):
+        store.swap(1)
+    assert (store.array.roster.label.swap, list(spare.iterdir())) == (None, [])
+    shelf.work()
+    store.swap(1)
+    shelf.work()
+    assert (store.disks()[1].folder, shelf.stored()) == (str(spare), shelf.expected)
