@@ -125,3 +125,23 @@ def test_an_expiry_can_be_called_off_on_a_full_array(daemon):
     s3.delete_object_tagging(**AT)
     s3.delete_bucket_lifecycle(**BUCKET)
     assert {"Expiration", "TagCount"}.isdisjoint(s3.head_object(**AT))
+
+
+def test_a_part_whose_last_change_was_lost_does_not_replace_an_object(daemon):
+    s3 = client(daemon)
+    s3.put_object(**AT, Body=b"whole")
+    upload = AT | {"UploadId": s3.create_multipart_upload(**AT)["UploadId"]}
+    etag = s3.upload_part(**upload, PartNumber=1, Body=b"part")["ETag"]
+    listed = {"Parts": [{"PartNumber": 1, "ETag": etag}]}
+    daemon.flush()
+    older = chunks_of(daemon)
+    s3.upload_part(**upload, PartNumber=1, Body=b"part")
+    daemon.stop()
+    s3 = restart_without(daemon, chunks_of(daemon) - older)
+    daemon.post("/v1/accept-loss")
+    with refused("InvalidPart"):
+        s3.complete_multipart_upload(**upload, MultipartUpload=listed)
+    assert contents(s3, "vault") == {"key": b"whole"}
+    s3.upload_part(**upload, PartNumber=1, Body=b"part")
+    s3.complete_multipart_upload(**upload, MultipartUpload=listed)
+    assert contents(s3, "vault") == {"key": b"part"}

@@ -100,6 +100,8 @@ def _chosen(uploaded: Mapping[str, Record], upload_id: str, listed: _Listed) -> 
         record = uploaded.get(part_key(upload_id, number))
         if not record or _etag_in(fields) != record.metadata["etag"]:
             raise S3Error("InvalidPart", f"no part {number} with that ETag was uploaded")
+        if record.is_stand_in:
+            raise S3Error("InvalidPart", f"part {number} was lost: upload it again")
         stored = checksums.as_elements(record.metadata)
         for tag, text in fields.items():
             if tag.startswith("Checksum") and text and text != stored.get(tag):
