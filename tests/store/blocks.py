@@ -23,6 +23,10 @@ def put(store, key, data, metadata=None):
         store.commit(setting(key, upload, metadata), upload)
 
 
+def edit(store, key, metadata):
+    store.commit(lambda lookup: [Edit(BLOCKS, key, lookup(BLOCKS, key).parts, metadata)])
+
+
 def delete(store, key):
     store.commit(deleting(key))
 

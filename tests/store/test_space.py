@@ -125,3 +125,36 @@ def test_an_array_full_of_long_keys_can_be_emptied(shelf):
     store.flush()
     store.flush()
     assert shelf.chunk_bytes() == 0
+
+
+def fill_with_described_blocks(shelf):
+    store = shelf.open(code="rs-6-4", layout="packed", disk_bytes=1 << 20)
+    with suppress(ArrayFullError):
+        while True:
+            key, data = f"block {len(shelf.expected)}", shelf.random.randbytes(20_000)
+            blocks.put(store, key, data, long_note(shelf))
+            shelf.expected[key] = data
+    return store
+
+
+def long_note(shelf):
+    return {"note": shelf.random.randbytes(3000).hex()}
+
+
+def test_an_edit_cannot_grow_a_record_on_a_full_array_by_many_short_names(shelf):
+    store = fill_with_described_blocks(shelf)
+    blocks.edit(store, "block 0", long_note(shelf))
+    with pytest.raises(ArrayFullError):
+        blocks.edit(store, "block 0", {f"{number:03x}": "" for number in range(2000)})
+
+
+def test_edits_leave_room_for_deletes_on_a_full_array_that_cannot_settle(shelf):
+    store = fill_with_described_blocks(shelf)
+    store.fail(0)
+    store.fail(1)
+    with suppress(ArrayFullError):
+        for key in shelf.random.choices(list(shelf.expected), k=200):
+            blocks.edit(store, key, long_note(shelf))
+    for key in list(shelf.expected)[:8]:
+        shelf.delete(key)
+    assert shelf.stored() == shelf.expected

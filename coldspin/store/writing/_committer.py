@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from coldspin.disk_sim import Bytes, without_frames
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store._limits import check_key, check_metadata
-from coldspin.store.catalog import Catalog
+from coldspin.store.catalog import Catalog, record_weight
 from coldspin.store.format import Contents, Extent, Part, Record
 from coldspin.store.members import Array
 from coldspin.store.writing._request import Purpose
@@ -48,12 +48,14 @@ class Lookup:
             record = self._found[namespace, key] = index.get(namespace, key)
         return record
 
-    def adds(self, record: Record) -> bool:
-        """Whether it may need more room than the record it replaces. The index is not asked."""
-        old = self._found.get((record.namespace, record.key))
-        if old and old.parts == record.parts:
-            return _metadata_bytes(record) > _metadata_bytes(old)
-        return bool(record.parts)
+    def purpose(self) -> Purpose:
+        """Of the batch's records, by what they replace. The index is not asked."""
+        blocks = {name: record for name, record in self.newest.items() if record.parts}
+        for name, record in blocks.items():
+            old = self._found.get(name)
+            if not old or old.parts != record.parts or record_weight(old) < record_weight(record):
+                return Purpose.PUT
+        return Purpose.EDIT if blocks else Purpose.DELETE
 
     def is_empty(self, namespace: str) -> bool:
         with self._catalog.index() as index:
@@ -192,9 +194,8 @@ class Committer:
                 payload += tail.buffers
                 offset += tail.size
         if newest:
-            adds = bool(offset) or any(map(lookup.adds, newest.values()))
             contents = Contents(list(newest.values()), extents)
-            purpose = Purpose.PUT if adds else Purpose.DELETE
+            purpose = Purpose.PUT if offset else lookup.purpose()
             self._writer.write(payload, contents, purpose, is_last_resort=is_last_resort)
         return outcomes
 
@@ -203,7 +204,3 @@ class Committer:
         check_metadata(edit.metadata)
         sequence, now = self._catalog.ids.next(), self._wall_ns()
         return Record(edit.namespace, edit.key, sequence, now, edit.parts, dict(edit.metadata))
-
-
-def _metadata_bytes(record: Record) -> int:
-    return sum(len(name.encode()) + len(value.encode()) for name, value in record.metadata.items())

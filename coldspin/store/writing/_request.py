@@ -13,6 +13,8 @@ _DELETES_WHILE_SETTLING = 64
 
 class Purpose(Enum):
     PUT = auto()
+    # Of metadata, which does not grow. It frees nothing, so it never gets the last room.
+    EDIT = auto()
     DELETE = auto()
     SETTLE = auto()
     COMPACT = auto()
@@ -50,7 +52,7 @@ class Request:
                 each.write if self.is_last_resort else _landing_limit(each, home)
                 for each, home in zip(placement.limits, homes, strict=True)
             ]
-        elif purpose is Purpose.DELETE and not self.is_last_resort:
+        elif purpose is Purpose.EDIT or (purpose is Purpose.DELETE and not self.is_last_resort):
             limits = [each.delete for each in placement.limits]
         elif purpose is Purpose.SETTLE:
             limits = placement.growth_limits(table.width, healthy)

@@ -32,7 +32,7 @@ from coldspin.store.writing._open_stripes import OpenStripes, Slot, geometry_of
 from coldspin.store.writing._request import Purpose, Request
 
 _ENDLESS_ROOM = 1 << 62
-_CLIENTS = (Purpose.PUT, Purpose.DELETE)
+_CLIENTS = (Purpose.PUT, Purpose.EDIT, Purpose.DELETE)
 
 
 @dataclass(slots=True)
@@ -96,6 +96,8 @@ class RowWriter:
         if purpose is not Purpose.ACCEPT_LOSS:
             self._bookkeeper.make_ready()
         if purpose is Purpose.PUT and not ballast.leaves_room_for(2 * request.size):
+            raise self._refusal(request)
+        if purpose is Purpose.EDIT and ballast.is_eaten_by(sum(catalog.stripes.landed)):
             raise self._refusal(request)
         may_wait = purpose is Purpose.DELETE and not request.is_last_resort
         if may_wait and ballast.is_eaten_by(sum(catalog.stripes.landed)):
