@@ -5,6 +5,7 @@ Thread-safe. It does no file I/O, and blocks only in `wait`.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, Self
 
 from coldspin.codecs import Plan
@@ -53,11 +54,17 @@ class Route:
     hold: Hold
 
 
+@lru_cache(maxsize=64)
+def _as_set(mask: int) -> frozenset[int]:
+    """Every write asks which disks spin, and that seldom changes."""
+    return frozenset(members(mask))
+
+
 class PowerController(Executor):
     def spinning(self) -> frozenset[int]:
         with self._lock:
             self._now()
-            return frozenset(members(self._shelf.spinning))
+            return _as_set(self._shelf.spinning)
 
     def worn(self) -> frozenset[int]:
         """The disks that have used over half of their spin-up budget."""

@@ -140,9 +140,8 @@ class RowWriter:
         catalog = self._catalog
         if request.purpose is Purpose.PUT:
             self.check_capacity(request.size + self._coming_bytes)
-        table, healthy = catalog.stripes, self._array.writable() - request.full_disks
-        room = request.room(table, healthy)
-        geometry = self._place(request, room)
+        healthy = self._array.writable() - request.full_disks
+        geometry = self._place(request, healthy, request.room(catalog.stripes, healthy))
         if geometry is None:
             raise self._refusal(request)
         may_wait = not request.is_last_resort or request.purpose is Purpose.ACCEPT_LOSS
@@ -150,10 +149,11 @@ class RowWriter:
             raise NoRoomYetError(geometry.disks)
         return geometry
 
-    def _place(self, request: Request, room: Sequence[int]) -> Geometry | None:
+    def _place(
+        self, request: Request, healthy: frozenset[int], room: Sequence[int]
+    ) -> Geometry | None:
         catalog, is_move = self._catalog, request.purpose.is_move
         placement, table = catalog.placement, catalog.stripes
-        healthy = self._array.writable() - request.full_disks
         filling = self.open_stripes.with_room(
             self.open_stripes.home_slot(is_move), placement.full_chunk_bytes
         )
@@ -197,7 +197,8 @@ class RowWriter:
         placement = self._catalog.placement
         request.full_disks.clear()
         with self._catalog.lock:
-            is_possible = self._place(request, [_ENDLESS_ROOM] * len(self._array.disks))
+            room = [_ENDLESS_ROOM] * len(self._array.disks)
+            is_possible = self._place(request, self._array.writable(), room)
         if not is_possible:
             return UnavailableError(
                 f"only {len(self._array.writable() & placement.space.disks)} disks can be written, "
