@@ -3,12 +3,13 @@ VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
+PYTEST = $(BIN)/pytest --numprocesses auto --dist loadfile --ignore tests/containers --ignore tests/cluster
 SOURCES := pyproject.toml constraints.txt setup.py $(shell find coldspin -path "*/csrc/*")
 
 # Tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo run test test-cluster test-swift test-machines images test-containers test-oldest test-quiet test-kernel lint bench clean
+.PHONY: demo run test test-long test-cluster test-swift test-machines images test-containers test-oldest test-quiet test-kernel lint bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/coldspin demo $(ARGS)
@@ -17,8 +18,10 @@ run: $(VENV)/.run
 	$(BIN)/coldspin serve --data $(DATA) $(ARGS)
 
 test: $(VENV)/.test
-	$(BIN)/pytest --numprocesses auto --dist loadfile --ignore tests/containers \
-		--ignore tests/cluster $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: $(VENV)/.test
+	$(PYTEST) -m long $(ARGS)
 
 test-cluster: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(or $(ARGS),tests/cluster)

@@ -1,7 +1,19 @@
+from collections import Counter
+
 import pytest
 
 from tests.daemon import Daemon
 from tests.drives.control import Drives
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if marker := item.get_closest_marker("long_after"):
+            seen[item.function] += 1
+            if seen[item.function] > marker.args[0]:
+                item.add_marker("long")
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from pathlib import Path
 import httpx
 
 from coldspin.cli._client import block_path
+from tests.launching import launch
 
 COMMAND = [sys.executable, "-m", "coldspin"]
 # For whatever is sure to happen. Only a test that is failing waits this long.
@@ -26,14 +27,18 @@ def clean_environment(extra=None):
 
 
 def run_cli(*arguments, env=None, stdin=b""):
-    return subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        input=stdin,
-        capture_output=True,
-        env=clean_environment(env),
-        timeout=PATIENCE_SECONDS,
-        check=False,
-    )
+    command, env = [*COMMAND, *map(str, arguments)], clean_environment(env)
+    if stdin:
+        options = {"capture_output": True, "env": env, "timeout": PATIENCE_SECONDS}
+        return subprocess.run(command, input=stdin, check=False, **options)
+    with tempfile.NamedTemporaryFile("ab") as output, tempfile.NamedTemporaryFile("ab") as errors:
+        process = launch(command, env, output, errors)
+        try:
+            status = process.wait(PATIENCE_SECONDS)
+        finally:
+            process.kill()
+        said = [Path(file.name).read_bytes() for file in (output, errors)]
+    return subprocess.CompletedProcess(command, status, *said)
 
 
 def wait_until(condition, what, timeout=PATIENCE_SECONDS, interval=0.02):
@@ -56,9 +61,9 @@ class Daemon:
         self.process = None
 
     def start(self):
-        self._log = tempfile.NamedTemporaryFile(suffix=".log")  # noqa: SIM115
+        self._log = tempfile.NamedTemporaryFile("ab", suffix=".log")  # noqa: SIM115
         command = [*self.command, "serve", "--data", str(self.data), "--port", "0", *self.flags]
-        self.process = subprocess.Popen(command, stdout=self._log, stderr=self._log, env=self.env)
+        self.process = launch(command, self.env, self._log, self._log)
         self.url = self._wait_for_url("dashboard")
         self.s3_url = self._wait_for_url("S3") if "--s3-port" in self.flags else None
         token = self.env.get("COLDSPIN_TOKEN")

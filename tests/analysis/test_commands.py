@@ -30,6 +30,7 @@ def test_a_catalog_code_has_the_ultimate_distance_that_it_states(name):
     assert report("show", name) == catalog_entry(name)
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize(
     "name", ["ldpc-10-5", "ldpc-10-5-gf8", "ldpc-36-27-j2", "ldpc-36-27", "ldpc-36-27-sleep"]
 )
@@ -156,6 +157,7 @@ def test_bad_input_names_its_cause(arguments, cause):
         run(*arguments.split())
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize(("disks", "failures"), [(12, 3), (24, 4)])
 def test_a_designed_code_stores_and_recovers_data(start_daemon, tmp_path, disks, failures):
     path = tmp_path / "shelf.json"

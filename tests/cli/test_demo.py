@@ -8,6 +8,7 @@ from coldspin.cli._demo_story import Story
 from tests.daemon import run_cli
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize(("layout", "asleep"), [("spread", 9), ("packed", 30)])
 def test_the_demo_runs_and_cleans_up(tmp_path, layout, asleep):
     result = run_cli("demo", "--pace", 0, "--layout", layout, env={"TMPDIR": tmp_path})

@@ -118,6 +118,7 @@ def test_neon_under_emulation(cases, tmp_path):
     assert output.split() == ["neon", str(len(cases))]
 
 
+@pytest.mark.long
 def test_the_binding_under_sanitizers(tmp_path):
     environment = os.environ | {
         "LD_PRELOAD": sanitizer_library(),

@@ -10,11 +10,14 @@ def test_with_a_token_every_route_that_holds_data_needs_it(start_daemon):
     daemon = start_daemon("--code", "rs-4-2", env={"COLDSPIN_TOKEN": TOKEN})
     daemon.put("key", b"secret")
     paths = daemon.http.get("/openapi.json").json()["paths"]
-    routes = [(m, p) for p, methods in paths.items() for m in methods if p not in ("/healthz", "/")]
+    open_paths = ("/healthz", "/", "/download/{secret}")
+    routes = [(m, p) for p, methods in paths.items() for m in methods if p not in open_paths]
     assert len(routes) > 20
     with httpx.Client(base_url=daemon.url, timeout=PATIENCE_SECONDS, trust_env=False) as stranger:
         for method, path in routes:
-            url = path.format(key="key", id=0, name="rs-4-2", namespace="mine")
+            url = path.format(
+                key="key", id=0, name="rs-4-2", namespace="mine", bucket="b", secret="s"
+            )
             for credentials in ("", f"Bearer {TOKEN}x", f"Basic {TOKEN}"):
                 response = stranger.request(method, url, headers={"Authorization": credentials})
                 assert response.status_code == 401, (method, path)

@@ -55,6 +55,7 @@ def test_a_full_array_answers_507_and_recovers(start_daemon):
     fill_and_recover(start_daemon("--code", "rs-6-4", "--disk-size", "4MiB"))
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize(("code", "size"), [("rs-6-4", "64m"), ("ldpc-36-27", "200m")])
 def test_a_full_file_system_answers_507_and_recovers(
     start_daemon, small_file_system, tmp_path, code, size

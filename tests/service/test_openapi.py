@@ -1,10 +1,14 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.daemon import PATIENCE_SECONDS
 
 
-def test_schemathesis_finds_no_server_error(start_daemon, tmp_path):
+@pytest.mark.long_after(1)
+@pytest.mark.parametrize(("phases", "examples"), [("fuzzing", "3"), ("coverage,fuzzing", "25")])
+def test_schemathesis_finds_no_server_error(start_daemon, tmp_path, phases, examples):
     """With no failed disk, not even a 503 is in order."""
     daemon = start_daemon("--code", "ldpc-10-5", "--no-fault-injection", "--time-scale", 1000)
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance"
@@ -13,11 +17,11 @@ def test_schemathesis_finds_no_server_error(start_daemon, tmp_path):
         "--checks",
         checks,
         "--max-examples",
-        "25",
+        examples,
         "--seed",
         "1",
         "--phases",
-        "coverage,fuzzing",
+        phases,
         "--request-timeout",
         str(PATIENCE_SECONDS),
         "--suppress-health-check",

@@ -1,6 +1,9 @@
 from random import Random
 
+import pytest
 
+
+@pytest.mark.long
 def test_a_packed_array_is_filled_and_emptied(start_daemon):
     daemon = start_daemon("--layout", "packed", "--disk-size", "2MiB", "--time-scale", 1000)
     capacity, random, blocks = daemon.status()["capacity_bytes"], Random(1), {}

@@ -14,6 +14,7 @@ from tests.simulation.world import World
 pytestmark = pytest.mark.timeout(0)
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize("first", range(0, 4 * len(STORIES), len(STORIES)))
 def test_the_promises_hold_in_every_story(first):
     seen = sum(map(simulate, range(first, first + len(STORIES))), Counter())
@@ -21,6 +22,7 @@ def test_the_promises_hold_in_every_story(first):
         assert seen[kind], f"no {kind}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["widen", "narrow"])
 def test_a_crash_while_the_width_changes_loses_nothing(tmp_path, kind):
     """Random histories seldom crash just there, so here the crash is stepped through it."""

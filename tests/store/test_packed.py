@@ -22,6 +22,7 @@ def width(shelf):
     return shelf.store.engine.catalog.stripes.width
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize("code", ["rs-8-6", "rs-12-9"])
 def test_the_array_widens_and_narrows_by_itself_a_disk_at_a_time(shelf, code):
     array = shelf.open(code=code, layout="packed", disk_bytes=2 << 20).array
@@ -88,7 +89,8 @@ def test_a_spare_disk_is_given_up_once_it_has_used_what_that_costs():
     assert days == math.ceil(joules / spin_watts / DAY)
 
 
-@pytest.mark.parametrize("code", ["ldpc-36-27", "rs-7-5"])
+@pytest.mark.long_after(1)
+@pytest.mark.parametrize("code", ["rs-7-5", "ldpc-36-27"])
 def test_full_capacity_is_within_five_percent_of_spread(shelf, other_shelf, code):
     for each, layout in ((shelf, "packed"), (other_shelf, "spread")):
         each.open(code=code, layout=layout, disk_bytes=1 << 20)
@@ -98,6 +100,7 @@ def test_full_capacity_is_within_five_percent_of_spread(shelf, other_shelf, code
     assert packed >= 0.95 * spread
 
 
+@pytest.mark.long_after(4)
 @pytest.mark.parametrize(
     "code", ["ldpc-36-27-j2", "ldpc-52-39", "ldpc-76-57", "ldpc-10-5", "ldpc-64-48", "rs-36-27"]
 )

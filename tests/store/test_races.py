@@ -290,6 +290,7 @@ def test_a_packed_array_settles_however_disks_have_come_and_gone():
     assert bench.stored() == bench.expected
 
 
+@pytest.mark.long_after(2)
 @pytest.mark.parametrize("at_call", range(0, 12, 2))
 def test_stripes_may_empty_while_they_are_compacted(at_call):
     bench = Bench(layout="packed")

@@ -235,6 +235,7 @@ def test_a_code_file_is_verified(shelf, tmp_path):
     assert shelf.open(code=str(path)).array.roster.distance == 5
 
 
+@pytest.mark.long_after(3)
 @pytest.mark.parametrize("code", ["rs-2-1", "rs-3-2", "rs-9-1", "rs-256-255", "rs-256-128"])
 def test_the_smallest_and_largest_shapes_work(shelf, code):
     distance = shelf.open(code=code, disk_bytes=4 << 20).array.roster.distance
