@@ -3,7 +3,9 @@ VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
-PYTEST = $(BIN)/pytest --numprocesses auto --dist loadfile --ignore tests/containers --ignore tests/cluster
+# One worker more than there are cores, since tests also wait.
+PYTEST = $(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --dist loadfile \
+	--ignore tests/containers --ignore tests/cluster
 SOURCES := pyproject.toml constraints.txt setup.py $(shell find coldspin -path "*/csrc/*")
 
 # Tests start hundreds of processes, and each would compile the package again.

@@ -55,6 +55,7 @@ def test_example_1_as_printed():
     assert report("analyze", "example-1", "--polynomial", "0xd")["minimum_distance"] == 3
 
 
+@pytest.mark.long
 def test_one_command_reproduces_the_paper(tmp_path):
     found = report("paper", "--out", tmp_path / "new")
     keys = "girth", "binary_distance", "ultimate_distance", "minimum_distance", "field_bits"

@@ -35,6 +35,7 @@ def test_a_wrong_byte_ends_the_demo_and_other_keys_are_left_alone(start_daemon):
     assert [block["key"] for block in daemon.http.get("/v1/blocks").json()["blocks"]] == ["mine"]
 
 
+@pytest.mark.long
 def test_a_named_demo_restores_the_disks_that_it_failed_and_no_others(start_daemon):
     daemon = start_daemon("--code", "rs-5-3", "--policy", "always-on")
 

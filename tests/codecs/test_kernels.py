@@ -100,6 +100,7 @@ def test_kernel_matches_galois(kernel, use_kernel):
         assert np.array_equal(code.encode(data), galois_parity(code, data))
 
 
+@pytest.mark.long
 def test_native_kernels_under_sanitizers(cases, tmp_path):
     sanitizer_library()
     harness = tmp_path / "harness"

@@ -52,6 +52,7 @@ def test_a_check_free_of_other_erasures_is_always_found():
     assert found > 50
 
 
+@pytest.mark.long
 def test_peeling_fails_on_27_patterns_of_three():
     code = fresh(LDPC)
     stages = [code.plan(erased).stage for erased in itertools.combinations(range(36), 3)]

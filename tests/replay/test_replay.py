@@ -137,6 +137,7 @@ def office():
         yield trace
 
 
+@pytest.mark.long
 def test_the_policies_keep_their_promises_on_the_built_in_workload(office):
     coded, deep, timer = (replay(office, scenario(name)) for name in ("coded", "deep", "timer"))
     assert 0.17 < coded.saved_fraction < 9 * (7.4 - 1.37) / (36 * 7.4)

@@ -19,6 +19,7 @@ def daemon(start_daemon, drives):
     return start_daemon("--policy", "always-on", "--disk-size", "64MiB", env=drives.env)
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize("is_settled", [False, True])
 def test_a_small_get_is_one_seek(daemon, drives, is_settled):
     # Less than a page: a row that holds little else puts only one page on each disk.
@@ -43,6 +44,7 @@ def test_a_small_put_is_one_sync_on_d_disks_and_creates_no_file(daemon, drives):
         assert (cost.syncs, cost.creations) == ([1] * distance, [])
 
 
+@pytest.mark.long
 def test_a_start_after_a_crash_reads_no_more_with_more_data(daemon, drives):
     block, costs = os.urandom(32 << 20), []
     for keys in ("a", "bcde"):

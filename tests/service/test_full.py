@@ -65,6 +65,7 @@ def test_a_full_file_system_answers_507_and_recovers(
     fill_and_recover(daemon, lambda: take_the_rest(mount))
 
 
+@pytest.mark.long
 def test_deletes_on_a_full_file_system_leave_room_to_compact(
     start_daemon, small_file_system, tmp_path
 ):

@@ -31,6 +31,7 @@ def accesses(daemon, disks):
     return [[disk[name] for name in fields] for disk in daemon.disks() if disk["id"] in disks]
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize("code", ["ldpc-36-27", "rs-36-27"])
 def test_nine_disks_sleep_and_are_decoded_also_after_a_restart(start_daemon, code):
     daemon = start_daemon("--code", code, "--time-scale", 300, "--disk-size", "8MiB")

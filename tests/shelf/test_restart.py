@@ -110,6 +110,7 @@ def reboot(shelf):
         logbook.write_text(logbook.read_text().replace(boot.read().strip(), "an earlier boot"))
 
 
+@pytest.mark.long_after(3)
 @pytest.mark.parametrize(
     "mishap",
     [crash, lose_the_index, corrupt_the_index, corrupt_the_note, corrupt_the_logbook, reboot],

@@ -11,7 +11,7 @@ def stored_bytes(shelf):
     return sum(map(len, shelf.expected.values()))
 
 
-@pytest.mark.long_after(1)
+@pytest.mark.long
 @pytest.mark.parametrize("layout", ["packed", "spread"])
 @pytest.mark.parametrize("order", [range(8), (5, 0, 6, 2, 4, 7, 1, 3)])
 def test_mixed_disks_hold_all_but_the_largest_and_again_after_deletes(

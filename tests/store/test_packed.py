@@ -22,7 +22,7 @@ def width(shelf):
     return shelf.store.engine.catalog.stripes.width
 
 
-@pytest.mark.long_after(1)
+@pytest.mark.long
 @pytest.mark.parametrize("code", ["rs-8-6", "rs-12-9"])
 def test_the_array_widens_and_narrows_by_itself_a_disk_at_a_time(shelf, code):
     array = shelf.open(code=code, layout="packed", disk_bytes=2 << 20).array

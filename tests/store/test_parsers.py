@@ -14,6 +14,7 @@ def test_mutated_files_are_parsed_or_refused():
     assert outcomes["refused"] > 100
 
 
+@pytest.mark.long
 def test_a_forged_file_gives_right_bytes_or_an_error():
     assert fuzz_start(400)["whole"] > 350
 

@@ -107,6 +107,7 @@ def test_a_stored_file_is_never_overwritten():
     assert [volume.chunks() for volume in bench.machine.volumes] == before
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize("is_cut_short", [False, True])
 def test_settled_blocks_outlive_the_ledgers_even_if_accepting_the_loss_is_cut_short(is_cut_short):
     for fuse in range(0, 80, 7) if is_cut_short else [None]:

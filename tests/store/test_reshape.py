@@ -21,6 +21,7 @@ def steps(shelf, each):
         yield
 
 
+@pytest.mark.long_after(2)
 @pytest.mark.parametrize(
     ("old", "new"),
     [
@@ -132,6 +133,7 @@ def test_a_reshape_can_be_turned_back_half_way(shelf):
     assert (len(store.disks()), is_moving(store), shelf.stored()) == (6, False, shelf.expected)
 
 
+@pytest.mark.long_after(2)
 @pytest.mark.parametrize("layout", ["spread", "packed"])
 @pytest.mark.parametrize(("disk", "has_failed"), [(0, False), (5, False), (1, True)])
 def test_a_drained_disk_leaves_the_full_margin(shelf, other_shelf, layout, disk, has_failed):

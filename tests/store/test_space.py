@@ -114,6 +114,7 @@ def test_settling_copies_each_byte_once_where_rows_cut_through_extents(shelf):
     assert shelf.stored() == shelf.expected
 
 
+@pytest.mark.long
 def test_an_array_full_of_long_keys_can_be_emptied(shelf):
     store = shelf.open(code="rs-6-4", disk_bytes=1 << 20, rows_per_stripe=2)
     with suppress(ArrayFullError):
