@@ -10,9 +10,10 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from coldspin import ColdspinError
+from coldspin._words import count_text
 from coldspin.cli._client import RefusedError, UnreachableError
 from coldspin.cli._meter import Meter, Reading
-from coldspin.cli._terminal import count_text, say, size_text
+from coldspin.cli._terminal import say, size_text
 from coldspin.cli._transfer import Advance
 
 _PARALLEL_FILES = 8

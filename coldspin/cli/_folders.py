@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from coldspin import ColdspinError
-from coldspin.cli._terminal import count_text, say
+from coldspin._words import count_text
+from coldspin.cli._terminal import say
 
 
 def files_in(folder: Path, on_error: Callable[[str, OSError], None]) -> dict[Path, int]:

@@ -8,10 +8,11 @@ from typing import Annotated, Any
 import typer
 
 from coldspin import ColdspinError
+from coldspin._words import count_text
 from coldspin.cli._asking import DryRunOption, YesOption, confirm
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._following import WaitOption, follow
-from coldspin.cli._terminal import count_text, rows_text, say, size_text
+from coldspin.cli._terminal import rows_text, say, size_text
 
 
 def reshape(

@@ -8,11 +8,12 @@ from typing import Annotated
 import typer
 
 from coldspin import ColdspinError
+from coldspin._words import count_text
 from coldspin.cli._asking import DryRunOption, YesOption, confirm
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._meter import Meter, Reading
 from coldspin.cli._place import NamespaceOption, Place, folder_prefix
-from coldspin.cli._terminal import count_text, printable, say, size_text
+from coldspin.cli._terminal import printable, say, size_text
 
 _KEYS_AT_ONCE = 1000
 

@@ -3,10 +3,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from coldspin._words import count_text
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, RefusedError, UrlOption
 from coldspin.cli._following import running
 from coldspin.cli._meter import Reading
-from coldspin.cli._terminal import count_text, energy_text, rows_text, size_text
+from coldspin.cli._terminal import energy_text, rows_text, size_text
 from coldspin.cli._troubles import finding_rows, margin_text
 
 _MOST_NAMES = 5

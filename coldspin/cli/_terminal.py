@@ -32,10 +32,6 @@ def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) 
         typer.secho(text, bold=bool(header) and index == 0)
 
 
-def count_text(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def time_text(unix_time: float) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(unix_time))
 

@@ -2,6 +2,7 @@
 
 import json
 
+from coldspin._words import count_text
 from coldspin.cli._asking import YesOption, confirm
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._following import (
@@ -13,7 +14,7 @@ from coldspin.cli._following import (
     require_reached,
     running,
 )
-from coldspin.cli._terminal import count_text, say, size_text
+from coldspin.cli._terminal import say, size_text
 from coldspin.cli._troubles import margin_text, require_no_loss, tell_troubles
 
 

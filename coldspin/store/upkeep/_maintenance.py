@@ -6,6 +6,7 @@ from functools import partial
 from itertools import chain, count
 from typing import Literal, NamedTuple, TypeVar, cast
 
+from coldspin._words import count_text
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
 from coldspin.store.format import Record, Stripe
 from coldspin.store.reading import Tally
@@ -182,7 +183,7 @@ class Maintenance:
         if self.repairer.step():
             return True
         if chunks := self.repairer.done.total():
-            self._array.power.note("repair", f"rebuilt or verified {chunks} chunks")
+            self._array.power.note("repair", f"rebuilt or verified {count_text(chunks, 'chunk')}")
             self.repairer.done.clear()
             self.repairer.done_bytes = 0
             self._bookkeeper.record()

@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 
 from coldspin import ColdspinError
+from coldspin._words import count_text
 from coldspin.store.catalog import ENTRIES_PER_TURN, Index, Location
 from coldspin.store.format import Record, Stripe, files_of
 from coldspin.store.reading import Tally, verify, wants_for
@@ -72,7 +73,8 @@ class Scrubber:
                 yield
         self.total_bytes = self.done_bytes
         found = self.found_chunks
-        array.power.note("scrub", f"checked {len(checked)} stripes; {found} chunks were damaged")
+        stripes, damage = count_text(len(checked), "stripe"), count_text(found, "damaged chunk")
+        array.power.note("scrub", f"checked {stripes}, and found {damage}")
 
     def lost_blocks(self) -> Iterator[Record | None]:
         """The blocks that cannot be read in full, given the damage that is known.

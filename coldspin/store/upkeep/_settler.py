@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from coldspin import ColdspinError
+from coldspin._words import count_text
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog import ENTRIES_PER_TURN, Location, record_weight
 from coldspin.store.format import Contents, Extent, Record, Stripe
@@ -135,7 +136,7 @@ class Settler:
         self._batch, self._copied, self._problem = _Batch(), [], None
         self.done, self.total = 0, count
         self.done_bytes, self.total_bytes = 0, sum(map(_payload_bytes, victims.stripes))
-        power.note("settle", f"settling {count} segments: {reason}")
+        power.note("settle", f"settling {count_text(count, 'segment')}: {reason}")
         with self._array.awake(self.disks_needed(width), f"settling: {reason}"):
             try:
                 self.is_running = True
