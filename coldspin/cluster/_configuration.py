@@ -131,11 +131,10 @@ def _proxy(cluster: Cluster, machine: str, middleware: str) -> Sections:
 
 def _object(cluster: Cluster, machine: str) -> Sections:
     plan = cluster.plan
-    sections = _server(cluster, machine, "object", "healthcheck recon report expiry")
-    sections["filter:report"] = {"use": "egg:coldspin#report"}
-    sections["filter:expiry"] = {
-        "paste.filter_factory": "coldspin.swift_backend._expiry:filter_factory"
-    }
+    sections = _server(cluster, machine, "object", "healthcheck recon report expiry listings")
+    for name in ("report", "expiry", "listings"):
+        factory = f"coldspin.swift_backend._{name}:filter_factory"
+        sections[f"filter:{name}"] = {"paste.filter_factory": factory}
     sections["DEFAULT"] |= {
         "cluster_id": cluster.id,
         "machine": machine,

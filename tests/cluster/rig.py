@@ -17,6 +17,12 @@ MACHINES = ("ash", "birch", "cedar")
 POLICIES = ("copies-3", "ec-2-1")
 SETTINGS = {"policies": list(POLICIES), "partition_power": 2, "heal_seconds": 2}
 SHELF = {"code": "rs-6-4", "disk_size": "64MiB", "policy": "always-on"}
+NEVER = {"interval": 10**7}
+# Whatever a machine has missed stays missed.
+LATE_HEALING = {
+    "object-server": {"object-replicator": NEVER, "object-updater": NEVER},
+    "container-server": {"container-replicator": NEVER},
+}
 
 
 @contextmanager

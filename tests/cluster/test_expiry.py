@@ -2,15 +2,8 @@
 
 import time
 
-from tests.cluster.rig import running_cluster
+from tests.cluster.rig import LATE_HEALING, running_cluster
 from tests.daemon import wait_until
-
-# The expirer gets to a machine that has been away before any of these does.
-NEVER = {"interval": 10**7}
-LATE_HEALING = {
-    "object-server": {"object-replicator": NEVER, "object-updater": NEVER},
-    "container-server": {"container-replicator": NEVER},
-}
 
 
 def wait_for_the_expirer(rig, machine):
