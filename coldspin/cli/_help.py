@@ -73,7 +73,8 @@ def _entries(command: Any, ctx: Any) -> Iterator[tuple[str, str, str]]:
 
 
 def _title(item: Any, usual: str) -> str:
-    return item.rich_help_panel if isinstance(item.rich_help_panel, str) else usual
+    title = getattr(item, "rich_help_panel", None)
+    return title if isinstance(title, str) else usual
 
 
 def _argument_name(argument: Any) -> str:

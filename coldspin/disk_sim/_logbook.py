@@ -67,7 +67,7 @@ class Logbook:
             if os.path.exists(self._path):
                 content = read_limited(self._path, _MAX_BYTES, ColdspinError, "it")
                 self._pages = msgspec.json.decode(content, type=_Pages)
-        except (ColdspinError, ValueError, RecursionError) as error:
+        except (ColdspinError, msgspec.DecodeError, ValueError, RecursionError) as error:
             log.warning("%s is not used, and its counts begin anew: %s", self._path, error)
         self.earlier_energy = self._pages.energy
         for record in self._pages.drives:

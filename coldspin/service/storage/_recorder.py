@@ -27,6 +27,7 @@ _MAX_BYTES = 16 << 20
 _SAMPLE_SECONDS = 5.0
 _LEAST_REAL_SECONDS = 0.25
 _SAVE_SECONDS = 60.0
+_OF_DAMAGE = (OSError, EOFError, zlib.error, msgspec.DecodeError, ValueError, RecursionError)
 
 
 class _Saved(Struct):
@@ -109,7 +110,7 @@ class Recorder:
                 raise ColdspinError("it is another array's")
         except FileNotFoundError:
             return History(time.time())
-        except (ColdspinError, OSError, EOFError, ValueError, RecursionError, zlib.error) as error:
+        except (ColdspinError, *_OF_DAMAGE) as error:
             log.warning("%s is not used, and the history begins anew: %s", self._path, error)
             return History(time.time())
         # No clock runs fast while the daemon is stopped.
