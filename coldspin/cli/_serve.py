@@ -117,13 +117,12 @@ def serve(
     """Run the daemon. Each setting is also a COLDSPIN_* variable and a key in the file."""
     from coldspin.cli._config import read_config
     from coldspin.service import load_settings
+    from coldspin.service import serve as serve_daemon
 
     flags = {name: value for name, value in context.params.items() if name != "config"}
     first = read_config(config) if config else {}
     settings = load_settings(flags, first)
     log_to_stderr()
-
-    from coldspin.service import serve as serve_daemon
 
     # A pipe can be read only once.
     serve_daemon(

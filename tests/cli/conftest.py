@@ -1,7 +1,7 @@
 import pytest
 
-from tests.cli.running import S3_KEYS
 from tests.daemon import Daemon
+from tests.service.with_a_bucket import S3_KEYS
 
 
 @pytest.fixture(scope="module")

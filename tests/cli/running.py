@@ -12,8 +12,6 @@ from typer.testing import CliRunner
 from coldspin.cli._main import app
 from tests.daemon import COMMAND, PATIENCE_SECONDS, clean_environment
 
-S3_KEYS = {"COLDSPIN_S3_ACCESS_KEY": "key", "COLDSPIN_S3_SECRET_KEY": "secret"}
-
 
 def said(result, status=0):
     text = (result.stdout + result.stderr).decode()

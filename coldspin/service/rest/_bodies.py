@@ -20,9 +20,14 @@ def json_body(model: type[BaseModel]) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def document_in(request: Request, model: type[Document]) -> Document:
-    timeout = context_of(request).settings.client_timeout
+async def document_in(
+    request: Request,
+    model: type[Document],
+    max_bytes: int = _MAX_DOCUMENT_BYTES,
+    if_empty: bytes = b"",
+) -> Document:
+    body = await whole_body(request, max_bytes, context_of(request).settings.client_timeout)
     try:
-        return model.model_validate_json(await whole_body(request, _MAX_DOCUMENT_BYTES, timeout))
+        return model.model_validate_json(body or if_empty)
     except ValidationError as error:
         raise HttpError(422, describe_invalid(error.errors())) from None

@@ -5,15 +5,15 @@ import time
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Request, Response
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
 from coldspin.codecs import Code, UnknownCodeError, named_code
 from coldspin.policy import DiskBusyError
 from coldspin.service._context import context_of
-from coldspin.service.http import HttpError, whole_body
+from coldspin.service.http import HttpError
 from coldspin.service.reports import check_report, disk_reports, models, status_report
-from coldspin.service.rest._problems import describe_invalid
+from coldspin.service.rest._bodies import document_in
 from coldspin.store import DiskConflictError, Layout, NoSpareError, Outlook, Store
 
 log = logging.getLogger("coldspin")
@@ -144,11 +144,7 @@ def keep_disk(request: Request, disk: DiskId) -> models.Disk:
 async def reshape(request: Request, response: Response, dry_run: bool = False) -> models.Outlook:
     """Move the array to another code or layout. 507, and no change, if the data would not fit."""
     context = context_of(request)
-    body = await whole_body(request, _MAX_RESHAPE_BYTES, context.settings.client_timeout)
-    try:
-        wanted = Reshape.model_validate_json(body or b"{}")
-    except ValidationError as error:
-        raise HttpError(422, describe_invalid(error.errors())) from None
+    wanted = await document_in(request, Reshape, _MAX_RESHAPE_BYTES, if_empty=b"{}")
 
     def begin() -> Outlook:
         code = _code_of(wanted.code, context.store.code)

@@ -72,8 +72,8 @@ class Scrubber:
                 self.done = self.total - len(left)
                 yield
         self.total_bytes = self.done_bytes
-        found = self.found_chunks
-        stripes, damage = count_text(len(checked), "stripe"), count_text(found, "damaged chunk")
+        stripes = count_text(len(checked), "stripe")
+        damage = count_text(self.found_chunks, "damaged chunk")
         array.power.note("scrub", f"checked {stripes}, and found {damage}")
 
     def lost_blocks(self) -> Iterator[Record | None]:
