@@ -1,9 +1,15 @@
+import signal
 from collections import Counter
 
 import pytest
 
 from tests.daemon import Daemon
 from tests.drives.control import Drives
+
+
+def pytest_configure():
+    # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)

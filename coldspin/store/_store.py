@@ -28,7 +28,7 @@ from coldspin.store._overview import (
 )
 from coldspin.store._reshaping import Outlook, Reshaping
 from coldspin.store._swapping import Swapping
-from coldspin.store.catalog import IndexFolder
+from coldspin.store.catalog import ENTRIES_PER_TURN, IndexFolder
 from coldspin.store.format import Layout, Record
 from coldspin.store.members import assemble, first_spare, is_listed, listed_place
 from coldspin.store.reading import BlockReader, Cache, Name, Tally, open_at_once, read_small_blocks
@@ -124,8 +124,12 @@ class Store:
 
     def whole_among(self, records: Sequence[Record]) -> list[Record]:
         """Those of which no part went with an accepted loss. Touches no disk."""
-        with self.engine.catalog.index() as index:
-            return list(filter(index.is_whole, records))
+        catalog = self.engine.catalog
+        whole: list[Record] = []
+        for start in range(0, len(records), ENTRIES_PER_TURN):
+            with catalog.turn(), catalog.index() as index:
+                whole += filter(index.is_whole, records[start : start + ENTRIES_PER_TURN])
+        return whole
 
     def namespaces(self, prefix: str) -> list[str]:
         """Those that hold a block, in order. Touches no disk."""

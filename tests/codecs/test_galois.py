@@ -120,7 +120,7 @@ def test_the_manuals_example_stores_data_with_a_daemon_that_never_loads_galois(
     exec(program, {})
     assert get_code("ours.json").minimum_distance == 3
 
-    serve, *others = (shlex.split(line.rstrip("&"))[1:] for line in commands.splitlines())
+    serve, *others = (shlex.split(line, comments=True)[1:] for line in commands.splitlines())
     daemon = start_daemon(*serve[1:], env={"PYTHONPROFILEIMPORTTIME": 1})
     for arguments in others:
         assert daemon.cli(*arguments).returncode == 0

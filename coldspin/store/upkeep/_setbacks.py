@@ -24,10 +24,9 @@ class Setbacks:
         self.count = 0
         self._array = array
         self._retries: dict[str, Backoff] = {}
-        self._stopped: dict[str, str] = {}
-        self._failing: set[str] = set()
+        self._obstacles: dict[str, Finding] = {}
         # When each kind of work last met an unexpected error, and which.
-        self.bugs: dict[str, tuple[float, str]] = {}
+        self.bugs: dict[str, tuple[float, Finding]] = {}
 
     def attempt(self, work: str, step: Callable[[], bool | None]) -> bool:
         """Take a step, unless the work is pausing after a setback. Returns what the step does."""
@@ -37,34 +36,31 @@ class Setbacks:
         try:
             is_busy = step()
         except Exception as error:
-            self.note(work, error)
-            if isinstance(error, ColdspinError | OSError):
-                self._stopped[work] = _stopped(work, error)
-            self._failing.add(work)
+            self._obstacles[work] = self.note(work, error)
             retry = retry or Backoff(_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
             retry.set_back(self._array.clock.now())
             self._retries[work] = retry
             return False
-        self._failing.discard(work)
-        self._stopped.pop(work, None)
+        self._obstacles.pop(work, None)
         return bool(is_busy)
 
-    def note(self, work: str, error: Exception) -> None:
+    def note(self, work: str, error: Exception) -> Finding:
         self.count += 1
         if isinstance(error, ColdspinError | OSError):
-            text = _stopped(work, error)
-            log.warning("%s", text)
+            finding = Finding(f"{work} stopped, and will be tried again: {error}", RETRY_STEP)
+            log.warning("%s", finding.what)
         else:
             text = f"{work} hit an unexpected error, and goes on; see the log: {error!r}"
+            finding = Finding(text, _BUG_STEP)
             log.error("%s hit an unexpected error", work, exc_info=error)
-            self.bugs[work] = self._array.threads.now(), text
-        self._array.power.note("stopped", text)
+            self.bugs[work] = self._array.threads.now(), finding
+        self._array.power.note("stopped", finding.what)
+        return finding
 
     def obstacle(self, work: str) -> str | None:
         """What its last step ended in, unless that succeeded."""
-        if work not in self._failing:
-            return None
-        return self._stopped.get(work) or self.bugs.get(work, (0, None))[1]
+        finding = self._obstacles.get(work)
+        return finding.what if finding else None
 
     def retry_now(self) -> None:
         for retry in list(self._retries.values()):
@@ -72,12 +68,5 @@ class Setbacks:
 
     def findings(self) -> list[Finding]:
         since = self._array.threads.now() - _SHOWN_SECONDS
-        recent = [text for when, text in list(self.bugs.values()) if when > since]
-        return [
-            *(Finding(text, RETRY_STEP) for text in list(self._stopped.values())),
-            *(Finding(text, _BUG_STEP) for text in recent),
-        ]
-
-
-def _stopped(work: str, error: Exception) -> str:
-    return f"{work} stopped, and will be tried again: {error}"
+        recent = [finding for when, finding in list(self.bugs.values()) if when > since]
+        return list(dict.fromkeys([*self._obstacles.values(), *recent]))
