@@ -5,13 +5,14 @@ or a change of that date, would replace the newer object on all the others. Touc
 """
 
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import Any
 
 from swift.common.direct_client import ClientException, direct_head_object
 from swift.common.exceptions import Timeout
 from swift.common.request_helpers import get_name_and_placement
 from swift.common.swob import HTTPServiceUnavailable, Request
-from swift.common.utils import Timestamp, hash_path
+from swift.common.utils import Timestamp, hash_path, quorum_size
 
 from coldspin.swift_backend import _blocks
 from coldspin.swift_backend._blocks import Block
@@ -52,12 +53,17 @@ class ExpiryCheck:
         except ShelfError:
             return True
         policy.load_ring(self._swift_dir)
-        homes = policy.object_ring.get_part_nodes(int(partition))
+        ring = policy.object_ring
+        homes = ring.get_part_nodes(int(partition))
+        # Under erasure coding, a change of metadata may need fewer machines than a write.
+        quorum = min(policy.quorum, quorum_size(len(homes)))
+        # The proxy writes to as many stand-ins, for homes that are down or full.
+        homes += islice(ring.get_more_nodes(int(partition)), len(homes))
         others = [home for home in homes if home["device"] != self._machine]
         changes = [_last_change(home, partition, names, asked) for home in others]
         told = [change for change in changes if change is not None]
         # Enough silent machines could have acknowledged a write among themselves.
-        return len(changes) - len(told) >= policy.quorum or any(change > known for change in told)
+        return len(changes) - len(told) >= quorum or any(change > known for change in told)
 
     def _changes_on_shelf(self, policy: Any, names: list[str]) -> list[Any]:
         """The stubs may have come from a backup, and not have been surveyed yet."""

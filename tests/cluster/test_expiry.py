@@ -35,3 +35,44 @@ def test_a_machine_that_was_away_expires_only_what_is_still_due(tmp_path):
             answers = [http.get(f"copies-3/{n}") for n in ("overwritten", "posted", "unwanted")]
         assert [answer.status_code for answer in answers] == [200, 200, 404]
         assert [answer.content for answer in answers[:2]] == [b"new", b"old"]
+
+
+def test_an_expiry_heeds_stand_ins_and_a_post_that_only_a_majority_took(tmp_path):
+    settings = {"policies": ["copies-2", "ec-2-1"], "partition_power": 4, "swift": LATE_HEALING}
+    with running_cluster(tmp_path, settings) as rig:
+        with rig.client("cedar") as http:
+            rig.make_containers(http)
+            overwritten, posted = name_without_a_copy_on(rig, "cedar", http), "ec-2-1/posted"
+            for name in (overwritten, posted):
+                http.put(name, content=b"old", headers={"X-Delete-After": "15"}).raise_for_status()
+            rig.kill("ash")
+            http.post(posted, headers={"X-Remove-Delete-At": "1"}).raise_for_status()
+            rig.kill("birch")
+            http.put(overwritten, content=b"new").raise_for_status()
+            rig.kill("cedar")
+
+        rig.start("ash")
+        for name in (overwritten, posted):
+            wait_until(lambda n=name: n in rig.log_path("ash").read_text(), "an attempt to expire")
+        rig.start("birch")
+        for _ in range(2):
+            wait_for_the_expirer(rig, "ash")
+        rig.settings["swift"] = {}
+        rig.configure()
+        rig.start("cedar")
+        rig.heal()
+        with rig.client("cedar") as http:
+            answers = [http.get(name) for name in (overwritten, posted)]
+        assert [answer.status_code for answer in answers] == [200, 200]
+        assert [answer.content for answer in answers] == [b"new", b"old"]
+
+
+def name_without_a_copy_on(rig, machine, http):
+    def put(number):
+        http.put(f"copies-2/{number}", content=b"x").raise_for_status()
+        wait_until(lambda: sum(len(rig.stubs(m)) for m in rig.nodes) == 2 * number, "both copies")
+
+    number = 0
+    while len(rig.stubs(machine)) == number:
+        put(number := number + 1)
+    return f"copies-2/{number}"
