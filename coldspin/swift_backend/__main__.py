@@ -16,6 +16,8 @@ from coldspin.swift_backend import use_configuration
 
 log = logging.getLogger("coldspin")
 
+# As long as Swift lets a write wait.
+_LISTING_WAIT_SECONDS = 10
 _MODULES = {
     "account": ("server", "replicator", "auditor", "reaper"),
     "container": ("server", "replicator", "updater", "auditor", "reconciler"),
@@ -37,6 +39,7 @@ def main(folder: Path) -> None:
     utils.drop_privileges = lambda user: None
     _send_swifts_log_here()
     _keep_reading_from_full_shelves()
+    _let_listings_wait()
     os.register_at_fork(after_in_child=die_with_parent)
 
     def keep(act: Callable[[Keeper], None], *, is_endless: bool) -> None:
@@ -82,6 +85,16 @@ def _keep_reading_from_full_shelves() -> None:
 
     Application.error_limit = lambda app, node, text: app.logger.error(
         "%s: %s", node["device"], text
+    )
+
+
+def _let_listings_wait() -> None:
+    """After 0.1 s at a busy database, Swift would list it without its latest writes."""
+    from swift.container.server import ContainerController
+
+    open_database = ContainerController._get_container_broker
+    ContainerController._get_container_broker = lambda *place, **options: open_database(
+        *place, **options | {"pending_timeout": _LISTING_WAIT_SECONDS}
     )
 
 
