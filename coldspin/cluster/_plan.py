@@ -94,6 +94,7 @@ class Plan(BaseModel):
     partition_power: int = Field(10, ge=2, le=20)
     heal_seconds: float = Field(60, ge=0.5, le=3600)
     sweep_seconds: float = Field(3600, ge=0.5, le=12 * 3600)
+    expiry_seconds: float = Field(3600, ge=0, le=24 * 3600)
     swift: dict[str, Sections] = {}
 
     @model_validator(mode="after")

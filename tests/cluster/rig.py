@@ -15,7 +15,12 @@ from tests.tools import require_tool
 
 MACHINES = ("ash", "birch", "cedar")
 POLICIES = ("copies-3", "ec-2-1")
-SETTINGS = {"policies": list(POLICIES), "partition_power": 2, "heal_seconds": 2}
+SETTINGS = {
+    "expiry_seconds": 0,
+    "policies": list(POLICIES),
+    "partition_power": 2,
+    "heal_seconds": 2,
+}
 SHELF = {"code": "rs-6-4", "disk_size": "64MiB", "policy": "always-on"}
 NEVER = {"interval": 10**7}
 # Whatever a machine has missed stays missed.

@@ -67,6 +67,23 @@ def test_an_expiry_heeds_stand_ins_and_a_post_that_only_a_majority_took(tmp_path
         assert [answer.content for answer in answers] == [b"new", b"old"]
 
 
+def test_an_overwrite_that_is_still_uploading_outlives_the_old_objects_expiry(tmp_path):
+    def slowly():
+        yield b"n"
+        wait_until(lambda: http.head("copies-1/kept").status_code == 404, "the old to be hidden")
+        for _ in range(3):
+            wait_for_the_expirer(rig, "ash")
+        yield b"ew"
+
+    settings = {"policies": ["copies-1"], "expiry_seconds": 3600}
+    with running_cluster(tmp_path, settings, machines=["ash"]) as rig, rig.client("ash") as http:
+        rig.make_containers(http)
+        due = {"X-Delete-After": "5"}
+        http.put("copies-1/kept", content=b"old", headers=due).raise_for_status()
+        http.put("copies-1/kept", content=slowly()).raise_for_status()
+        assert http.get("copies-1/kept").content == b"new"
+
+
 def name_without_a_copy_on(rig, machine, http):
     def put(number):
         http.put(f"copies-2/{number}", content=b"x").raise_for_status()
