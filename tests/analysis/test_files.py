@@ -79,6 +79,7 @@ def test_an_alist_with_labels_and_an_empty_column(read):
         ("2 4 5\n1 1 1\n1 2 1\n1 4 1\n2 2 1\n2 3 1\n", "a list of rows and columns"),
         ("(0, 0)\t1\n(1, 0)\t1\n(0, 1)\t1\n(1, 2)\t1\n(0, 3)\t1", "a list of rows and columns"),
         ("n: 4\npolynomial: 283\nH: [[1, 2, 1, 0], [128, 27, 0, 1]]", "names the polynomial 283"),
+        pytest.param(("word " * 1000 + "\n") * 50, "line 41: entry 1 is 'word'", id="words"),
         (ALIST.replace("4 3", "1000000000 3"), "line 1: the matrix is 3 x 1000000000"),
         (ALIST[:-6], "line 10: the file ends here, before the list of row 3"),
         (ALIST + "1 2\n", "line 12: there is more"),

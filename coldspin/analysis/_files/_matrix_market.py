@@ -19,8 +19,8 @@ _BANNER_WORDS = (
     ("general", "symmetric"),
 )
 _CELL = re.compile(r"[^\s,;|\"]+")
-# A line's content, or a comment. Blank lines are passed over within the search.
-_CONTENT = re.compile(r"(?:[%#]|```).*|([^\s,;|\"][^%#\n]*)")
+# A line's content, or a run of comments. Blank lines are passed over within the search.
+_CONTENT = re.compile(r"(?:(?:[%#]|```).*+\s*+)++|([^\s,;|\"][^%#\n]*)")
 
 
 def parse_matrix_market(text: str, banner: re.Match[str]) -> Written:
@@ -90,7 +90,8 @@ def _lines(text: str, start: int, line: int) -> Iterator[Row]:
 
 
 def _cells(line: str) -> list[str]:
-    return _CELL.findall(line)
+    """One cell more than the longest line has is enough to refuse it."""
+    return [cell[0] for cell in islice(_CELL.finditer(line), len(_BANNER_WORDS) + 1)]
 
 
 def _entry(line: Row, is_sparse: bool, is_pattern: bool) -> list[int]:

@@ -15,12 +15,13 @@ _POLYNOMIAL = re.compile(
     r"poly(?:nomial)?[\"']?[ \t]*+[:=][ \t]*+(0x[\da-f]{1,9}|[1-9]\d{0,8})\b", re.I
 )
 _NAMED_MATRIX = re.compile(r"=\s*+[\w.]*+\(?\s*+\[[\s\[]*+-?\d")
-_MATRIX_AFTER_MATRIX = re.compile(r"\][\s,]*+\][^\[]*+\[")
+_END_OF_MATRIX = re.compile(r"\][\s,]*+\]")
 
 
 def parse_plain(rows: list[Row], text: str) -> Written:
     """`text` is the whole file, for what the rows leave out."""
-    if len(_NAMED_MATRIX.findall(text)) > 1 or _MATRIX_AFTER_MATRIX.search(text):
+    end = _END_OF_MATRIX.search(text)
+    if len(_NAMED_MATRIX.findall(text)) > 1 or (end and text.rfind("[") >= end.end()):
         raise AnalysisError("holds more than one matrix; keep only H")
     rows = [
         Row(row.line, list(row.cells[0])) if len(row.cells) == 1 and _is_bits(row.cells[0]) else row

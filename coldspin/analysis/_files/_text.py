@@ -1,7 +1,8 @@
 """Turns a text file of numbers into rows, however it was saved."""
 
 import re
-from itertools import takewhile
+from bisect import bisect
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 from coldspin.analysis._errors import AnalysisError
@@ -10,15 +11,18 @@ from coldspin.analysis._matrix import MAX_SIDE
 # Room for an alist with each weight on a line of its own, and for its longest list.
 _MAX_ROWS = 5 * MAX_SIDE
 _MAX_CELLS = 2 * MAX_SIDE
+# More comments or signs than that are junk, which is refused sooner if it is left in.
+_MAX_ENTRIES = MAX_SIDE**2
 _MAX_TITLE_LINES = 10_000
 _MAX_TITLE_CHARACTERS = 10_000
+_MAX_CHARACTERS_OF_TITLES = 200_000
 
 # A spreadsheet's #REF! or #N/A is a damaged entry, not a comment.
 _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|%|//|```).*")
 _ASSIGNMENT = re.compile(r"^[^\S\n]*+\w++[^\S\n]*+=(?=.*[\[\d]|[^\S\n]*+$)", re.MULTILINE)
 _ARRAY_CALL = re.compile(r"(?<![\w.])[\w.]*array\(|dtype=[\w.]+")
 # A spreadsheet may write -1 as (1).
-_IN_PARENTHESES = re.compile(r"\((?<!\w\()(1(?:\.0+)?)\)")
+_IN_PARENTHESES = re.compile(r"\((?<!\w\()1(?:\.0+)?\)")
 _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}", "-", "()\"'")
 _SEPARATOR = re.compile(r" ?[,;&|] ?| ")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
@@ -52,23 +56,24 @@ def as_number(cell: str) -> int | None:
 
 
 def without_comments(text: str) -> str:
-    return _COMMENT.sub("", text)
+    return _COMMENT.sub("", text, _MAX_ENTRIES)
 
 
 def split_rows(text: str) -> list[Row]:
     """The rows that hold anything. In nested brackets a row ends at `]`, not at the line's end."""
-    text = _ASSIGNMENT.sub("", text) if "=" in text else text
+    text = _ASSIGNMENT.sub("", text, _MAX_TITLE_LINES) if "=" in text else text
     text = _ARRAY_CALL.sub("", text) if "array(" in text or "dtype=" in text else text
-    text = _IN_PARENTHESES.sub(r"-\1", text)
+    text = _IN_PARENTHESES.sub("-1", text, _MAX_ENTRIES)
     lines = text.translate(_PLAIN_SIGNS).replace("\\\\", "").split("\n", _MAX_TITLE_LINES)
-    titles = len(list(takewhile(_is_title, lines)))
+    titles = _count_titles(lines)
     text = "\n" * titles + "\n".join(lines[titles:])
+    # Each search passes over what holds only separators, which is too slow to do in the loop.
     if re.search(r"\[\s*\[", text):
-        pieces = re.finditer(r"\[([^\[\]]+)", text)
+        pieces = re.finditer(r"\[(?=[\s,;&|]*+[^\[\]])([^\[\]]+)", text)
     elif re.search(r"\[\s*-?[0-9]", text):
-        pieces = re.finditer(r"([^\[\];\s][^\[\];\n]*)", text)
+        pieces = re.finditer(r"(?<![^\[\];\n])(?=(?:[^\S\n]|[,&|])*+[^\[\];\n])([^\[\];\n]+)", text)
     else:
-        pieces = re.finditer(r"(\S.*)", text)
+        pieces = re.finditer(r"(?m)^(?=(?:[^\S\n]|[,;&|])*+.)(.+)", text)
     rows: list[Row] = []
     line, counted = 1, 0
     for piece in pieces:
@@ -87,6 +92,12 @@ def _cells(content: str) -> list[str]:
     if any(mark in content for mark in ",;&|"):
         return _SEPARATOR.split(" ".join(words), _MAX_CELLS)
     return words
+
+
+def _count_titles(lines: list[str]) -> int:
+    lengths = accumulate(min(len(line), _MAX_TITLE_CHARACTERS) for line in lines)
+    near_the_top = bisect(list(lengths), _MAX_CHARACTERS_OF_TITLES)
+    return len(list(takewhile(_is_title, lines[:near_the_top])))
 
 
 def _is_title(line: str) -> bool:
