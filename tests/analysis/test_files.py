@@ -36,6 +36,7 @@ ALIST = "4 3\n2 3\n2 2 2 1\n3 2 2\n1 3\n1 2\n2 3\n1 0\n1 2 4\n2 3 0\n1 3 0\n"
         json.dumps(MATRIX, indent=2),
         json.dumps({"n": 4, "k": 1, "field_bits": 2, "polynomial": 7, "H": MATRIX}),
         f"generator polynomial: 11\n{PLAIN}",
+        f"Matrix 1 of 2\n{PLAIN}",
         gzip.compress(ALIST.encode(), mtime=0),
         ALIST,
         ALIST.replace("2 3\n2 2 2 1", "2 2 2 1"),
@@ -80,6 +81,9 @@ def test_an_alist_with_labels_and_an_empty_column(read):
         ("(0, 0)\t1\n(1, 0)\t1\n(0, 1)\t1\n(1, 2)\t1\n(0, 3)\t1", "a list of rows and columns"),
         ("n: 4\npolynomial: 283\nH: [[1, 2, 1, 0], [128, 27, 0, 1]]", "names the polynomial 283"),
         pytest.param(("word " * 1000 + "\n") * 50, "line 41: entry 1 is 'word'", id="words"),
+        ("NaN NaN 1 1\n0 1 1 0", "line 1: entry 1 is 'NaN'"),
+        ("ff 1d 01 00\n01 02 00 01", "line 1: entry 1 is 'ff'"),
+        (". 1 1 .\n1 1 0 1", "line 1: entry 1 is '.'"),
         (ALIST.replace("4 3", "1000000000 3"), "line 1: the matrix is 3 x 1000000000"),
         (ALIST[:-6], "line 10: the file ends here, before the list of row 3"),
         (ALIST + "1 2\n", "line 12: there is more"),
@@ -131,3 +135,8 @@ def test_a_code_file_with_comments_keeps_its_field(saved, content):
 def test_what_only_looks_like_json_is_never_read_as_a_matrix(read, content):
     with pytest.raises(InvalidCodeError, match=r"is not a JSON code file: .*line 1"):
         read(content)
+
+
+def test_a_first_row_of_powers_that_is_mostly_zeros_is_no_title(read):
+    content = "-Inf -Inf -Inf 0 1\n0 1 2 -Inf 0\n"
+    assert read(content, field_bits=3) == [[0, 0, 0, 1, 2], [1, 2, 4, 0, 1]]

@@ -25,6 +25,7 @@ _ARRAY_CALL = re.compile(r"(?<![\w.])[\w.]*array\(|dtype=[\w.]+")
 _IN_PARENTHESES = re.compile(r"\((?<!\w\()1(?:\.0+)?\)")
 _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}", "-", "()\"'")
 _SEPARATOR = re.compile(r" ?[,;&|] ?| ")
+_SYMBOL = re.compile(r"[\w.?*-]|[\da-f]{2}|\w\^\d+|nan|n/?a|none|null|inf", re.IGNORECASE)
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _DECIMAL = re.compile(r"[+-]?[0-9]{1,9}(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?")
 
@@ -97,7 +98,16 @@ def _cells(content: str) -> list[str]:
 def _count_titles(lines: list[str]) -> int:
     lengths = accumulate(min(len(line), _MAX_TITLE_CHARACTERS) for line in lines)
     near_the_top = bisect(list(lengths), _MAX_CHARACTERS_OF_TITLES)
-    return len(list(takewhile(_is_title, lines[:near_the_top])))
+    titles = list(takewhile(_is_title, lines[:near_the_top]))
+    width = len(_cells(lines[len(titles)].strip())) if len(titles) < len(lines) else 0
+    return next((at for at, line in enumerate(titles) if _is_row(line, width)), len(titles))
+
+
+def _is_row(line: str, width: int) -> bool:
+    """As wide as the matrix, and of symbols or missing values beside numbers."""
+    cells = _cells(line[:_MAX_TITLE_CHARACTERS].strip())
+    symbols = [cell for cell in cells if as_number(cell) is None]
+    return len(symbols) < len(cells) == width and all(map(_SYMBOL.fullmatch, symbols))
 
 
 def _is_title(line: str) -> bool:
@@ -105,6 +115,8 @@ def _is_title(line: str) -> bool:
     cells = re.findall(r"[\w.+]+", line[:_MAX_TITLE_CHARACTERS])
     if not cells:
         return "[" not in line
+    if re.match(r"\W*?-inf\b", line[:_MAX_TITLE_CHARACTERS], re.IGNORECASE):
+        return False
     if cells[0][0].isdigit() or re.fullmatch(r".?[01]{4,}", line.strip()):
         return False
     numbers = sum(as_number(cell) is not None for cell in cells)
