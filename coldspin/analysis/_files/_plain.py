@@ -7,14 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from coldspin.analysis._errors import AnalysisError
-from coldspin.analysis._files._text import Row, as_number
+from coldspin.analysis._files._text import Row, as_number, split_rows
 from coldspin.analysis._files._written import ABSENT, MAX_LABEL, Written
-from coldspin.analysis._matrix import check_shape
+from coldspin.analysis._matrix import MAX_SIDE, check_shape
 
 _POLYNOMIAL = re.compile(
     r"poly(?:nomial)?[\"']?[ \t]*+[:=][ \t]*+(0x[\da-f]{1,9}|[1-9]\d{0,8})\b", re.I
 )
 _NAMED_MATRIX = re.compile(r"=\s*+[\w.]*+\(?\s*+\[[\s\[]*+-?\d")
+_END_OF_ROW = re.compile(r";|\\\\|\)[ ,]*+\(")
+_TRANSPOSED = re.compile(r"\](?:\.?'|\)?\.T)[\s;]*+\Z")
 _END_OF_MATRIX = re.compile(r"\][\s,]*+\]")
 
 
@@ -23,6 +25,7 @@ def parse_plain(rows: list[Row], text: str) -> Written:
     end = _END_OF_MATRIX.search(text)
     if len(_NAMED_MATRIX.findall(text)) > 1 or (end and text.rfind("[") >= end.end()):
         raise AnalysisError("holds more than one matrix; keep only H")
+    rows = _rows_within(rows[0], text) if len(rows) == 1 else rows
     rows = [
         Row(row.line, list(row.cells[0])) if len(row.cells) == 1 and _is_bits(row.cells[0]) else row
         for row in rows
@@ -47,11 +50,22 @@ def parse_plain(rows: list[Row], text: str) -> Written:
             "save it as Matrix Market, with its banner and its shape"
         )
     mention = _POLYNOMIAL.search(text)
+    entries = np.array(matrix, dtype=np.int16)
+    is_transposed = _TRANSPOSED.search(text) and "'[" not in text
     return Written(
-        np.array(matrix, dtype=np.int16),
+        entries.T if is_transposed else entries,
         sign_of_powers=sign_of_powers,
         mentioned_polynomial=int(mention[1], 0) if mention else None,
     )
+
+
+def _rows_within(only: Row, text: str) -> list[Row]:
+    """One line may hold all the rows, as tuples or with MATLAB's or LaTeX's ends of rows."""
+    line = text.split("\n", only.line)[only.line - 1]
+    rows = split_rows(_END_OF_ROW.sub("\n", line, count=MAX_SIDE))
+    if len(rows) < 2 or any(len(row.cells) < 2 for row in rows):
+        return [only]
+    return [Row(only.line, row.cells) for row in rows]
 
 
 def _is_bits(cell: str) -> bool:

@@ -14,7 +14,7 @@ from coldspin.analysis._files._alist import looks_like_alist, parse_alist
 from coldspin.analysis._files._matrix_market import BANNER, parse_matrix_market
 from coldspin.analysis._files._plain import parse_plain
 from coldspin.analysis._files._statement import with_statement
-from coldspin.analysis._files._text import split_rows, without_comments
+from coldspin.analysis._files._text import split_rows, with_decimal_points, without_comments
 from coldspin.analysis._files._written import Written
 from coldspin.codecs import Code
 from coldspin.codecs._internal import MAX_FILE_BYTES, parse_code
@@ -37,15 +37,18 @@ def read_file(path: Path) -> Code | Written:
     text = decode_text(raw)
     if "\0" in text:
         raise AnalysisError("is not a text file")
-    if banner := BANNER.search(text):
-        return with_statement(parse_matrix_market(text, banner), text)
-    bare = without_comments(text)
+    # JSON keeps Unicode's own line ends, since they may be part of a name.
+    lines = text.replace("\x85", "\n").replace("\u2028", "\n").replace("\u2029", "\n")
+    if banner := BANNER.search(lines):
+        return with_statement(parse_matrix_market(lines, banner), lines)
+    bare = without_comments(lines)
     if "{" in bare and _JSON_OBJECT.search(bare):
         return parse_code(text, str(path))
     return with_statement(_parse_rows(bare, path.suffix.lower() == ".alist"), text)
 
 
 def _parse_rows(text: str, is_named_alist: bool) -> Written:
+    text = with_decimal_points(text)
     if not (rows := split_rows(text)):
         raise AnalysisError("holds no rows of numbers")
     if is_named_alist or looks_like_alist(rows):

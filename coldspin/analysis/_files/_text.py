@@ -26,6 +26,8 @@ _IN_PARENTHESES = re.compile(r"\((?<!\w\()1(?:\.0+)?\)")
 _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}", "-", "()\"'")
 _SEPARATOR = re.compile(r" ?[,;&|] ?| ")
 _SYMBOL = re.compile(r"[\w.?*-]|[\da-f]{2}|\w\^\d+|nan|n/?a|none|null|inf", re.IGNORECASE)
+_DECIMAL_COMMAS = re.compile(r',0++(?:"?[;\t ]++"?|",")-?\d++,0')
+_OTHER_COMMA = re.compile(r',(?!(?<=\d,)0++(?:[;\s"]|\Z)|(?<=",)")')
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _DECIMAL = re.compile(r"[+-]?[0-9]{1,9}(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?")
 
@@ -58,6 +60,13 @@ def as_number(cell: str) -> int | None:
 
 def without_comments(text: str) -> str:
     return _COMMENT.sub("", text, _MAX_ENTRIES)
+
+
+def with_decimal_points(text: str) -> str:
+    """For a table in which every comma is a decimal mark, as in 1,0;0,0."""
+    if "[" in text or not _DECIMAL_COMMAS.search(text) or _OTHER_COMMA.search(text):
+        return text
+    return text.replace('","', '" "').replace(",", ".")
 
 
 def split_rows(text: str) -> list[Row]:
