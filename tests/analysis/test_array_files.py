@@ -53,6 +53,7 @@ def test_scipy_reads_what_is_written(saved):
 @pytest.mark.parametrize(
     "content",
     [
+        SPARSE.replace("%%", "%% "),
         SPARSE.upper().replace("\n", "\r"),
         SPARSE.replace(" ", "\t").replace("\n", "\r\n\r\n").encode("utf-16"),
         SPARSE.replace(" ", ";").encode("utf-8-sig"),

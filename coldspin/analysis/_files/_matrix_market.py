@@ -10,7 +10,7 @@ from coldspin.analysis._files._text import Row
 from coldspin.analysis._files._written import ABSENT, MAX_LABEL, Written
 from coldspin.analysis._matrix import MAX_SIDE
 
-BANNER = re.compile(r"%MatrixMarket\b(.*)", re.IGNORECASE)
+BANNER = re.compile(r"%(?: (?=\w+ matrix (?:coordinate|array)))?MatrixMarket\b(.*)", re.IGNORECASE)
 
 _BANNER_WORDS = (
     ("matrix",),

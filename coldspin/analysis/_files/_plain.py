@@ -2,11 +2,10 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
 
 import numpy as np
 
-from coldspin.analysis._errors import AnalysisError
+from coldspin.analysis._files._lookalikes import check_entries, check_one_matrix
 from coldspin.analysis._files._text import Row, as_number, split_rows
 from coldspin.analysis._files._written import ABSENT, MAX_LABEL, Written
 from coldspin.analysis._matrix import MAX_SIDE, check_shape
@@ -14,22 +13,19 @@ from coldspin.analysis._matrix import MAX_SIDE, check_shape
 _POLYNOMIAL = re.compile(
     r"poly(?:nomial)?[\"']?[ \t]*+[:=][ \t]*+(0x[\da-f]{1,9}|[1-9]\d{0,8})\b", re.I
 )
-_NAMED_MATRIX = re.compile(r"=\s*+[\w.]*+\(?\s*+\[[\s\[]*+-?\d")
 _END_OF_ROW = re.compile(r";|\\\\|\)[ ,]*+\(")
 _TRANSPOSED = re.compile(r"\](?:\.?'|\)?\.T)[\s;]*+\Z")
-_END_OF_MATRIX = re.compile(r"\][\s,]*+\]")
 
 
 def parse_plain(rows: list[Row], text: str) -> Written:
     """`text` is the whole file, for what the rows leave out."""
-    end = _END_OF_MATRIX.search(text)
-    if len(_NAMED_MATRIX.findall(text)) > 1 or (end and text.rfind("[") >= end.end()):
-        raise AnalysisError("holds more than one matrix; keep only H")
+    check_one_matrix(text)
     rows = _rows_within(rows[0], text) if len(rows) == 1 else rows
     rows = [
         Row(row.line, list(row.cells[0])) if len(row.cells) == 1 and _is_bits(row.cells[0]) else row
         for row in rows
     ]
+    lines = text.split("\n", rows[-1].line)
     rows = _without_headers(rows)
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     check_shape(len(rows), width)
@@ -44,11 +40,7 @@ def parse_plain(rows: list[Row], text: str) -> Written:
             at = numbers.index(ABSENT)
             sign_of_powers = f"line {row.line}: entry {at + 1} is {row.cells[at]!r}"
         matrix.append(numbers)
-    if _lists_positions(matrix):
-        raise rows[0].error(
-            "this looks like a list of rows and columns, not a matrix; "
-            "save it as Matrix Market, with its banner and its shape"
-        )
+    check_entries(rows, matrix, lines)
     mention = _POLYNOMIAL.search(text)
     entries = np.array(matrix, dtype=np.int16)
     is_transposed = _TRANSPOSED.search(text) and "'[" not in text
@@ -70,17 +62,6 @@ def _rows_within(only: Row, text: str) -> list[Row]:
 
 def _is_bits(cell: str) -> bool:
     return re.fullmatch(r"[01]{2,}", cell) is not None
-
-
-def _lists_positions(matrix: list[list[int]]) -> bool:
-    """Does each line after the first, which may be the shape, start with a later position?"""
-    if len(matrix[0]) not in (2, 3) or len(matrix) < 5:
-        return False
-    positions = [row[:2] for row in matrix[1:]]
-    return max(map(max, positions)) > 1 and any(
-        all(before[::step] < after[::step] for before, after in pairwise(positions))
-        for step in (1, -1)
-    )
 
 
 def _without_headers(rows: list[Row]) -> list[Row]:

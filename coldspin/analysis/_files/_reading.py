@@ -11,6 +11,7 @@ from coldspin._files import decode_text, read_limited
 from coldspin.analysis._errors import AnalysisError
 from coldspin.analysis._files import _npy
 from coldspin.analysis._files._alist import looks_like_alist, parse_alist
+from coldspin.analysis._files._lookalikes import check_octave_comments
 from coldspin.analysis._files._matrix_market import BANNER, parse_matrix_market
 from coldspin.analysis._files._plain import parse_plain
 from coldspin.analysis._files._statement import with_statement
@@ -44,6 +45,7 @@ def read_file(path: Path) -> Code | Written:
     bare = without_comments(lines)
     if "{" in bare and _JSON_OBJECT.search(bare):
         return parse_code(text, str(path))
+    check_octave_comments(text)
     return with_statement(_parse_rows(bare, path.suffix.lower() == ".alist"), text)
 
 
