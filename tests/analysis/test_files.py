@@ -5,7 +5,7 @@ import pytest
 
 from coldspin.analysis import AnalysisError
 from coldspin.codecs import InvalidCodeError, get_code
-from tests.analysis.command import report
+from tests.analysis.command import report, run
 
 MATRIX = [[1, 1, 0, 1], [0, 1, 1, 0], [1, 0, 1, 0]]
 PLAIN = "1 1 0 1\n0 1 1 0\n1 0 1 0\n"
@@ -48,7 +48,13 @@ ALIST = "4 3\n2 3\n2 2 2 1\n3 2 2\n1 3\n1 2\n2 3\n1 0\n1 2 4\n2 3 0\n1 3 0\n"
         "np.array([[1, 0, 1], [1, 1, 0], [0, 1, 1], [1, 0, 0]]).T",
         f"'{MATRIX}'",
         f"# name: H\n# type: matrix\n# rows: 3\n# columns: 4\n{PLAIN}",
+        "[[1; 1; 0; 1]; [0; 1; 1; 0]; [1; 0; 1; 0]]",
+        f"Entries are in [0, 2)\n{PLAIN}",
         f"=====\nH =\n\n{PLAIN}",
+        ",a,b,c,d\n0,1,1,0,1\n1,0,1,1,0\n2,1,0,1,0\n",
+        '"","V1","V2","V3","V4"\n"1",1,1,0,1\n"2",0,1,1,0\n"3",1,0,1,0\n',
+        '"V1" "V2" "V3" "V4"\n"1" 1 1 0 1\n"2" 0 1 1 0\n"3" 1 0 1 0\n',
+        "   0  1  2  3\n0  1  1  0  1\n1  0  1  1  0\n2  1  0  1  0\n",
         gzip.compress(ALIST.encode(), mtime=0),
         ALIST,
         ALIST.replace("2 3\n2 2 2 1", "2 2 2 1"),
@@ -59,6 +65,10 @@ ALIST = "4 3\n2 3\n2 2 2 1\n3 2 2\n1 3\n1 2\n2 3\n1 0\n1 2 4\n2 3 0\n1 3 0\n"
 )
 def test_a_matrix_reads_the_same_however_it_was_saved(read, content):
     assert read(content) == MATRIX
+
+
+def test_three_numbered_columns_are_no_alist_header(read):
+    assert read("\t0\t1\t2\n0\t1\t0\t1\n1\t0\t1\t1\n") == [[1, 0, 1], [0, 1, 1]]
 
 
 def test_an_alist_with_labels_and_an_empty_column(read):
@@ -160,3 +170,19 @@ def test_what_only_looks_like_json_is_never_read_as_a_matrix(read, content):
 def test_a_first_row_of_powers_that_is_mostly_zeros_is_no_title(read):
     content = "-Inf -Inf -Inf 0 1\n0 1 2 -Inf 0\n"
     assert read(content, field_bits=3) == [[0, 0, 0, 1, 2], [1, 2, 4, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        (f"1 2 3 4\n{PLAIN}", "line 1 is read as a row; delete it if"),
+        ("1 1 0 1\n2 0 1 1\n3 1 1 0\n", "the first column is read as entries; delete it if"),
+        (f"{PLAIN}\n{PLAIN}", "the rows from line 5 on are read as part of the same matrix"),
+    ],
+)
+def test_a_layout_that_fits_two_readings_gets_a_note(saved, content, note):
+    assert note in run("show", saved(content), "--format", "mtx").stderr
+
+
+def test_rows_that_are_evenly_spaced_get_no_note(saved):
+    assert not run("show", saved(PLAIN.replace("\n", "\n\n")), "--format", "mtx").stderr

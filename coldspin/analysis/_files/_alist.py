@@ -26,7 +26,7 @@ Entries = NDArray[np.int16]
 
 def looks_like_alist(rows: list[Row]) -> bool:
     """Is the header an alist's, so that a fault is better reported as an alist's too?"""
-    if len(rows) < 3:
+    if len(rows) < 3 or rows[0].cells[0] == "0":
         return False
     header, second, third = (row.cells for row in rows[:3])
     if len(header) in (2, 3) and len(second) == 2 and len(third) > 2:

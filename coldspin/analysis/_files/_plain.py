@@ -5,8 +5,9 @@ from collections import Counter
 
 import numpy as np
 
+from coldspin.analysis._files._headers import doubts, without_headers
 from coldspin.analysis._files._lookalikes import check_entries, check_one_matrix
-from coldspin.analysis._files._text import Row, as_number, split_rows
+from coldspin.analysis._files._text import Row, split_rows
 from coldspin.analysis._files._written import ABSENT, MAX_LABEL, Written
 from coldspin.analysis._matrix import MAX_SIDE, check_shape
 
@@ -26,7 +27,7 @@ def parse_plain(rows: list[Row], text: str) -> Written:
         for row in rows
     ]
     lines = text.split("\n", rows[-1].line)
-    rows = _without_headers(rows)
+    rows = without_headers(rows, lines)
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     check_shape(len(rows), width)
     matrix, sign_of_powers = [], None
@@ -48,6 +49,7 @@ def parse_plain(rows: list[Row], text: str) -> Written:
         entries.T if is_transposed else entries,
         sign_of_powers=sign_of_powers,
         mentioned_polynomial=int(mention[1], 0) if mention else None,
+        notes=doubts(rows, lines),
     )
 
 
@@ -62,17 +64,3 @@ def _rows_within(only: Row, text: str) -> list[Row]:
 
 def _is_bits(cell: str) -> bool:
     return re.fullmatch(r"[01]{2,}", cell) is not None
-
-
-def _without_headers(rows: list[Row]) -> list[Row]:
-    """Drop a first line that gives the shape, or that numbers the columns as a data frame does."""
-    first, *rest = rows
-    if not rest or (width := len(rest[0].cells)) <= 2:
-        return rows
-    if sorted(first.cells) == sorted([str(len(rest)), str(width)]):
-        return rest
-    numbering = [str(column) for column in range(width)]
-    if first.cells == ["", *numbering[:-1]]:
-        return [Row(row.line, row.cells[1:]) for row in rest]
-    is_binary = all(as_number(cell) in (0, 1) for row in rest for cell in row.cells)
-    return rest if first.cells == numbering and is_binary else rows

@@ -35,6 +35,8 @@ class Written:
     first_power: int = 0
     # A number that the text around the matrix calls a polynomial, in whatever notation.
     mentioned_polynomial: int | None = None
+    # What the layout left open, and how that was settled.
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def interpret(
             f"names the polynomial {mentioned}, but is no JSON code file; "
             "pass --polynomial to read its matrix"
         )
-    notes = []
+    notes = list(written.notes)
     if bits is None and field.bits > 1:
         notes.append(
             f"the file states no field, so its entries are read in {field}; "
