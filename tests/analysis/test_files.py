@@ -186,3 +186,10 @@ def test_a_layout_that_fits_two_readings_gets_a_note(saved, content, note):
 
 def test_rows_that_are_evenly_spaced_get_no_note(saved):
     assert not run("show", saved(PLAIN.replace("\n", "\n\n")), "--format", "mtx").stderr
+
+
+@pytest.mark.parametrize(
+    ("field", "element"), [("GF(2^6) modulo 0x5b", 0x1B), ("GF(64) modulo 91", 0x1B), ("GF(64)", 3)]
+)
+def test_a_comment_states_the_field_in_any_usual_spelling(read, field, element):
+    assert read(f"# field: {field}, labels: power\n0 1 6\n") == [[1, 2, element]]
