@@ -247,3 +247,11 @@ def test_rows_are_put_in_order_within_a_window_and_refused_beyond_it(read, monke
     assert [row[0] for row in read(table(time ^ 7 for time in range(96)))] == list(range(96))
     with pytest.raises(TraceError, match=r"line 51: .* out of order"):
         read(table([*range(1, 50), 0]))
+
+
+def test_named_columns_that_are_mostly_words_lose_no_first_rows(read):
+    columns = ["key", "op", "user", "size", "time"]
+    text = "/a,GET,ann,10,1\n/b,GET,bob,20,2\n/c,GET,7,30,3\n"
+    assert [row[4] for row in read(f"Our reads\n{text}", columns=columns)] == [10, 20, 30]
+    with pytest.raises(TraceError, match="line 1: 'GTE' is not an operation"):
+        read(text.replace("GET", "GTE", 1), columns=columns)

@@ -164,14 +164,26 @@ def _named_table(sample: Sequence[Line], names: Sequence[str], hints: Hints) -> 
         is_data = _is_data(line)
         for split, cells in () if _is_comment(line) else _readings(line):
             if len(cells) >= len(names) and (
-                (is_data and find_op(cells[columns.op]) is not None)
-                or (is_digit_op(cells[columns.op]) and (is_data or _is_time(cells[columns.time])))
+                _is_op(cells[columns.op]) and (is_data or _is_time(cells[columns.time]))
             ):
                 wide = replace(columns, count=len(cells))
-                return _headed_table(names, wide, split, sample[index:], hints)
+                above = (at for at in range(index) if _is_damaged(sample[at][1], wide, split))
+                return _headed_table(names, wide, split, sample[next(above, index) :], hints)
         if is_data:
             raise TraceError(f"line {number}: {line!r:.80} does not fit {','.join(names)}")
     raise TraceError(f"line {sample[0][0]}: found no request that fits {','.join(names)}")
+
+
+def _is_op(cell: str) -> bool:
+    return find_op(cell) is not None or is_digit_op(cell)
+
+
+def _is_damaged(line: str, columns: Columns, split: Splitter) -> bool:
+    """Whether a line is a request with one bad cell, rather than a title."""
+    if _is_comment(line) or len(cells := [cell.strip() for cell in split(line)]) != columns.count:
+        return False
+    is_op = _is_op(cells[columns.op])
+    return cells[columns.size].isdigit() and (is_op or _is_time(cells[columns.time]))
 
 
 def _headed_table(
