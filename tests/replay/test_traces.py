@@ -152,6 +152,17 @@ def test_in_a_web_log_only_what_succeeded_touches_a_disk(read, content):
     assert rows[0][2] == rows[1][2] != rows[6][2] == rows[7][2]
 
 
+def test_a_web_log_that_a_spreadsheet_quoted_keeps_its_reads(read):
+    line = WEB_LOG.splitlines()[1]
+    assert read('"' + line.replace('"', '""') + '"') == read(line)
+
+
+@pytest.mark.parametrize(("first", "keys"), [("{}.example", 2), ("192.0.2.{}", 1)])
+def test_a_name_with_no_port_is_a_virtual_host_but_an_address_is_not(read, first, keys):
+    text = "".join(f"{first.format(n)} {WEB_LOG.splitlines()[1]}\n" for n in (1, 2))
+    assert len({row[2] for row in read(text)}) == keys
+
+
 def test_virtual_hosts_keep_their_paths_apart(read):
     line = WEB_LOG.splitlines(keepends=True)[0]
     hosts = ("a.example:80", "a.example:443", "b.example:80")
@@ -207,6 +218,7 @@ BAD = {
     "line 3: the time '30 Feb 2026 10:00' is neither": TABLE.replace("10.5", "30 Feb 2026 10:00"),
     "line 1: .* lacks the": WEB_LOG.replace('1.1" 200 700', '1.1" 700'),
     "line 2: the size 'x' is not": WEB_LOG.replace("206 50", "206 x"),
+    "line 1: this is Envoy's": '[2026-03-04T10:00:03.310Z] "GET /a HTTP/2" 200 - 0 154 22 10 "-"',
     "line 8: .* lacks the": WEB_LOG[:-12],
     "line 3: the size '-512' is not a whole": TABLE.replace("512", "-512"),
     "line 3: the size is missing": TABLE.replace("512", ""),

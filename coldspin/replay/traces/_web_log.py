@@ -13,8 +13,11 @@ _ENTRY = re.compile(
     r"\s+(?P<status>\d{3})\s+(?P<size>[^\s\"]+)"
 )
 _PART_OF_ENTRY = re.compile(r'\[\d+/\w+/\d|\sHTTP/\d[.\d]*"')
-# Apache's log of all virtual hosts starts with one's name and port, then three more fields.
-_VIRTUAL_HOST = re.compile(r"([\w.-]+):\d+\s+(?:\S+\s+){3}\[")
+# A log of all virtual hosts starts with one's name, then three more fields. An address with no
+# port there is a proxy's.
+_VIRTUAL_HOST = re.compile(r"(?![\d.]+\s)([\w.-]+)(?::\d+)?\s+(?!-)(?:\S+\s+){3}\[")
+# Envoy's log starts with the time, and has flags where the size would be.
+_ENVOY_SIZES = re.compile(r'(?:\s\S+){0,3}?(?:\s\d+){3}\s[\d-]+\s"')
 _OPS = {"GET": Op.READ, "PUT": Op.WRITE, "DELETE": Op.DELETE}
 _PARTIAL_CONTENT = "206"
 
@@ -30,7 +33,10 @@ def web_log(sample: Sequence[Line]) -> Format | None:
 def _parse(line: str) -> Row:
     if not (entry := _ENTRY.match(line)):
         raise ValueError(f'{line!r:.80} lacks the [time] "request" status and size of a web log')
-    method, target = [*str(entry["request"]).split(), "", ""][:2]
+    if line.startswith("[") and _ENVOY_SIZES.match(line, entry.end()):
+        raise ValueError("this is Envoy's log, which is not read; make a table of it")
+    # A spreadsheet doubles the quotes.
+    method, target = [*str(entry["request"]).strip('"').split(), "", ""][:2]
     host = _VIRTUAL_HOST.match(line)
     key = (host[1].lower() if host else "") + unquote(target.partition("?")[0], "latin-1")
     op = _OPS.get(method.upper(), Op.LOOK) if entry["status"].startswith("2") else Op.LOOK
