@@ -189,6 +189,8 @@ def test_operations_of_0_and_1_are_read_as_told(read, zero_is, digits):
         "%a %b %e %H:%M:%S UTC %Y",
         "%d-%^b-%Y %H:%M:%S.%f",
         "%Y-%b-%d %H:%M:%S",
+        "%Y-%b-%dT%H:%M:%S",
+        "%a %b %d %Y %H:%M:%S GMT%z (Newfoundland Standard Time)",
         "%b. %-dth %Y %I:%M:%S%P%z",
     ],
 )

@@ -17,9 +17,9 @@ _MONTHS = {
 _MONTH = re.compile(rf"(?<![a-z])({'|'.join(_MONTHS)})(?![a-z])")
 _CLOCK = re.compile(
     r"(?<!\d)(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*(?:(?P<half>[ap])\.?m\b\.?)?"
-    r"\s*(?:utc|gmt|z)?\s*(?P<zone>[+-]\d\d(?::?\d\d)?\b)?"
+    r"\s*(?:utc|gmt|z)?\s*(?:(?P<zone>[+-]\d\d(?::?\d\d)?\b)(?:\s*\([^()]*\))?)?"
 )
-_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\bat\b|(?<=\d)(st|nd|rd|th)\b")
+_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|\bat\b|(?<=\d)(st|nd|rd|th|t)\b")
 
 
 def has_month_name(text: str) -> bool:
