@@ -234,6 +234,7 @@ BAD = {
     "line 4: 3 cells where 4": TABLE[:-6],
     "line 2: the comma in the time": "time;op;offset;size\n1,250;r;0;1\n",
     "line 2: .*day number": "time,op,offset,size\n45352.4166666667,r,0,1\n",
+    "line 2: .*date with no separators": "time,op,offset,size\n20260304100003,r,0,1\n",
     "line 1: .*lost digits": "1.28166E+17,web,1,Write,1024,4096,9\n",
     "line 4: read as seconds.*--time-unit": TABLE.replace("1210", "600000000"),
     "line 1: the range 9 to 2": "1 REST.GET.OBJECT a 100 9 2\n",

@@ -20,6 +20,7 @@ from coldspin.replay.traces._values import (
     DIGIT_OPS,
     NANOSECONDS,
     Op,
+    are_packed_dates,
     are_spreadsheet_dates,
     find_op,
     is_ambiguous_time,
@@ -205,6 +206,11 @@ def _headed_table(
         raise TraceError(
             f"line {times[0][0]}: the time {first_time!r} looks like a spreadsheet's day number; "
             "save times as dates, or pass --time-unit s if they are seconds"
+        )
+    if unit is None and are_packed_dates([text for _, text in times]):
+        raise TraceError(
+            f"line {times[0][0]}: the time {first_time!r} looks like a date with no separators; "
+            "write it like 2024-01-31T09:30:00, or pass --time-unit if it is a number"
         )
     name = "coldspin access log" if is_log else "table"
     return Format(

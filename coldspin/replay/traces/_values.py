@@ -22,6 +22,7 @@ _EPOCH_RANGES = (
     ("ns", 7.9e17, 3.2e18),
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '\u2019\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_PACKED_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}(\.\d+)?")
 _MAX_DIGITS = 24
 
 
@@ -118,6 +119,11 @@ def are_spreadsheet_dates(times: Sequence[str]) -> bool:
         and any(len(day) > 10 for day in days)
         and all(abs(math.remainder(float(day) * 86_400, 1)) < 0.05 for day in days)
     )
+
+
+def are_packed_dates(times: Sequence[str]) -> bool:
+    """Whether these are like 20240131093000, which as a number jumps at each minute."""
+    return bool(times) and all(_PACKED_DATE.fullmatch(text.strip()) for text in times)
 
 
 def unit_by_size(text: str) -> str | None:
