@@ -4,7 +4,7 @@ DATA ?= data
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
 # One worker more than there are cores, since tests also wait.
-PYTEST = $(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --dist loadfile \
+PYTEST = $(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --dist loadfile --no-loadscope-reorder \
 	--ignore tests/containers --ignore tests/cluster
 SOURCES := pyproject.toml constraints.txt setup.py $(shell find coldspin -path "*/csrc/*")
 

@@ -1,10 +1,19 @@
+import os
+import shutil
 import signal
+import tempfile
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
 from tests.daemon import Daemon
 from tests.drives.control import Drives
+
+_MEMORY = Path("/dev/shm")
+_ROOM_BYTES = 4 << 30
+# Syncs are half of a test's time, and these are not about the daemon on a file system.
+_FOLDERS_IN_MEMORY = {"cli", "dashboard", "deploy", "replay", "shelf", "store"}
 
 
 def pytest_configure():
@@ -20,6 +29,17 @@ def pytest_collection_modifyitems(items):
             seen[item.function] += 1
             if seen[item.function] > marker.args[0]:
                 item.add_marker("long")
+
+
+@pytest.fixture
+def tmp_path(request, tmp_path):
+    is_quick = not request.node.get_closest_marker("long")
+    has_room = os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > _ROOM_BYTES
+    if is_quick and has_room and request.path.parent.name in _FOLDERS_IN_MEMORY:
+        with tempfile.TemporaryDirectory(dir=_MEMORY, ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+    else:
+        yield tmp_path
 
 
 @pytest.fixture

@@ -42,11 +42,12 @@ def run_cli(*arguments, env=None, stdin=b""):
 
 
 def wait_until(condition, what, timeout=PATIENCE_SECONDS, interval=0.02):
-    deadline = time.monotonic() + timeout
+    started = time.monotonic()
     while not (result := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - started) > timeout:
             raise TimeoutError(f"waited {timeout} s for {what}")
-        time.sleep(interval)
+        # Asking takes the processor from the work that is waited for.
+        time.sleep(max(interval, min(waited / 8, 0.25)))
     return result
 
 

@@ -93,6 +93,7 @@ def test_impossible_requests_are_refused_with_the_reason():
         analysis.search_labels(np.ones((9, 36), dtype=int))
 
 
+@pytest.mark.long_after(2)
 @pytest.mark.parametrize(
     ("disks", "parity", "distance"), [(2, 1, 2), (3, 1, 2), (5, 2, 3), (6, 3, 4), (36, 9, 7)]
 )

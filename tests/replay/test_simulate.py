@@ -76,6 +76,7 @@ def test_a_configured_drive_may_have_idle_states(trace, tmp_path):
     assert result["kwh_per_year"] == pytest.approx(36 * 2 * 8.76, rel=1e-4)
 
 
+@pytest.mark.long
 def test_the_report_plots_each_code_against_load_and_its_headline_tries_both_layouts(
     trace, tmp_path
 ):
@@ -99,6 +100,7 @@ def test_with_no_trace_the_workload_is_labelled_synthetic():
     assert "Modelled disk energy" in text
 
 
+@pytest.mark.long
 def test_a_trace_that_takes_no_time_is_reported(tmp_path):
     lone = b"time,op,key,size\n5,head,a,1\n"
     assert "0.0%" in simulate("-", "--report", tmp_path / "report.html", stdin=lone)

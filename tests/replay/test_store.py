@@ -56,7 +56,7 @@ def compare(policy, layout, seed):
     return outcome.energy_joules, used_joules
 
 
-@pytest.mark.long_after(2)
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize(
     ("policy", "layout"), [*((name, "spread") for name in POLICY_NAMES), ("deep", "packed")]
 )

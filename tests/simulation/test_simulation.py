@@ -55,11 +55,13 @@ def test_a_crash_while_the_width_changes_loses_nothing(tmp_path, kind):
     assert crashes >= 5
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize("seed", [3, 10, 12])
 def test_one_seed_is_one_history(seed):
     assert simulate(seed) == simulate(seed)
 
 
+@pytest.mark.long_after(2)
 @pytest.mark.parametrize(
     ("safeguard", "story"),
     [
