@@ -58,6 +58,7 @@ def scrape(tmp_path):
         process.wait()
 
 
+@pytest.mark.long
 def test_the_demo_fills_the_panels_and_failed_disks_fire_alerts(start_daemon, scrape):
     daemon = start_daemon("--disk-size=64MiB", "--time-scale=120", env={"COLDSPIN_TOKEN": TOKEN})
     prometheus = scrape(daemon)

@@ -6,9 +6,8 @@ import pytest
 from tests.daemon import PATIENCE_SECONDS
 
 
-@pytest.mark.long_after(1)
-@pytest.mark.parametrize(("phases", "examples"), [("fuzzing", "3"), ("coverage,fuzzing", "25")])
-def test_schemathesis_finds_no_server_error(start_daemon, tmp_path, phases, examples):
+@pytest.mark.long
+def test_schemathesis_finds_no_server_error(start_daemon, tmp_path):
     """With no failed disk, not even a 503 is in order."""
     daemon = start_daemon("--code", "ldpc-10-5", "--no-fault-injection", "--time-scale", 1000)
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance"
@@ -17,11 +16,11 @@ def test_schemathesis_finds_no_server_error(start_daemon, tmp_path, phases, exam
         "--checks",
         checks,
         "--max-examples",
-        examples,
+        "25",
         "--seed",
         "1",
         "--phases",
-        phases,
+        "coverage,fuzzing",
         "--request-timeout",
         str(PATIENCE_SECONDS),
         "--suppress-health-check",

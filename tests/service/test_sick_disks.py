@@ -68,6 +68,7 @@ def test_failing_a_hanging_disk_frees_the_writes_that_wait_for_it(start_daemon, 
     assert daemon.stop() == 0
 
 
+@pytest.mark.long
 def test_a_shelf_that_cannot_be_written_is_still_read(start_daemon, drives):
     daemon = start_daemon("--policy", "always-on", env=drives.env)
     daemon.put("key", data := os.urandom(5 << 20))

@@ -12,7 +12,7 @@ from tests.daemon import wait_until
 from tests.s3.endpoint import S3_ENV, S3_FLAGS, client
 
 
-@pytest.mark.long_after(2)
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize("loses_disks", [False, True])
 @pytest.mark.parametrize(("name", "distance"), [("spread", 6), ("packed", 3)])
 def test_format_1_opens_whole_and_is_upgraded_through_kills(
