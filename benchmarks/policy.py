@@ -4,6 +4,7 @@ python -m benchmarks.policy
 """
 
 import gc
+import logging
 import random
 import statistics
 import time
@@ -59,6 +60,7 @@ def one_round(name: str, reserve: int, chance: random.Random) -> dict[str, float
 
 
 def main() -> None:
+    logging.disable()
     print(f"CPU microseconds, with {LANDING_SHAPES} landing shapes: median and worst of {ROUNDS}")
     for name, reserve in (("ldpc-36-27", 0), ("ldpc-76-57", 0), ("ldpc-76-57", 2)):
         chance, samples = random.Random(1), defaultdict(list)
