@@ -23,6 +23,8 @@ def pytest_configure():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    # Chromium drops its requests when an interface changes, as in CI's image builds at the start.
+    items.sort(key=lambda item: item.path.parent.name == "dashboard")
     seen = Counter()
     for item in items:
         if marker := item.get_closest_marker("long_after"):

@@ -14,7 +14,7 @@ def browser():
     with sync_playwright() as playwright:
         path = require_tool("chromium")
         yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-background-networking", "--disable-gpu"]
+            executable_path=path, args=["--disable-background-networking"]
         )
 
 
