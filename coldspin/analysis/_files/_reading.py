@@ -45,8 +45,8 @@ def read_file(path: Path) -> Code | Written:
     bare = without_comments(lines)
     if "{" in bare and _JSON_OBJECT.search(bare):
         return parse_code(text, str(path))
-    check_octave_comments(text)
-    return with_statement(_parse_rows(bare, path.suffix.lower() == ".alist"), text)
+    check_octave_comments(lines)
+    return with_statement(_parse_rows(bare, path.suffix.lower() == ".alist"), lines)
 
 
 def _parse_rows(text: str, is_named_alist: bool) -> Written:
