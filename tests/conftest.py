@@ -1,5 +1,4 @@
 import os
-import shutil
 import signal
 import tempfile
 from collections import Counter
@@ -9,9 +8,8 @@ import pytest
 
 from tests.daemon import Daemon
 from tests.drives.control import Drives
+from tests.files import in_memory
 
-_MEMORY = Path("/dev/shm")
-_ROOM_BYTES = 4 << 30
 # Syncs are half of a test's time, and these are not about the daemon on a file system.
 _FOLDERS_IN_MEMORY = {"cli", "dashboard", "deploy", "replay", "shelf", "store"}
 
@@ -19,12 +17,12 @@ _FOLDERS_IN_MEMORY = {"cli", "dashboard", "deploy", "replay", "shelf", "store"}
 def pytest_configure():
     # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # galois would take longer to compile its arithmetic than the tests spend in it.
+    os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    # Chromium drops its requests when an interface changes, as in CI's image builds at the start.
-    items.sort(key=lambda item: item.path.parent.name == "dashboard")
     seen = Counter()
     for item in items:
         if marker := item.get_closest_marker("long_after"):
@@ -36,9 +34,8 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def tmp_path(request, tmp_path):
     is_quick = not request.node.get_closest_marker("long")
-    has_room = os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > _ROOM_BYTES
-    if is_quick and has_room and request.path.parent.name in _FOLDERS_IN_MEMORY:
-        with tempfile.TemporaryDirectory(dir=_MEMORY, ignore_cleanup_errors=True) as folder:
+    if is_quick and request.path.parent.name in _FOLDERS_IN_MEMORY and (memory := in_memory()):
+        with tempfile.TemporaryDirectory(dir=memory, ignore_cleanup_errors=True) as folder:
             yield Path(folder)
     else:
         yield tmp_path

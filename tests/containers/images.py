@@ -1,6 +1,7 @@
 """Images made without a container registry. Each tag is a hash of what goes into the image.
 
-`python -m tests.containers.images` builds them ahead of the tests.
+`python -m tests.containers.images` builds them ahead of the tests. No build adds a network
+interface, since a Chromium that runs meanwhile would drop its requests.
 """
 
 import fcntl
@@ -50,7 +51,7 @@ def prometheus_image():
     settings = ("USER nobody", "WORKDIR /prometheus", "VOLUME /prometheus", 'CMD ["prometheus"]')
 
     def build(tag, _scratch):
-        container = docker("create", *preparation).strip()
+        container = docker("create", "--network=none", *preparation).strip()
         try:
             docker("cp", "--follow-link", program, f"{container}:/usr/bin/prometheus")
             docker("start", "--attach", container)
@@ -70,7 +71,7 @@ def project_image(extras="", packages=""):
     ]
 
     def build(tag, _scratch):
-        docker_build(*flags, "--tag", tag, ROOT)
+        docker_build(*flags, "--network=host", "--tag", tag, ROOT)
 
     return _cached("project", [*flags, *sources], build)
 

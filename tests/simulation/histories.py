@@ -6,18 +6,17 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from tests.files import in_memory
 from tests.simulation import checks, clients, disasters, faults, old_arrays, operations, reshaping
 from tests.simulation.scheduler import Crash, require
 from tests.simulation.world import World, pick
-
-# The index is a real database, and its syncs would take most of the time on a disk.
-_MEMORY = Path("/dev/shm")
 
 
 def simulate(seed):
     """Returns counts of what happened. Raises if a promise is broken."""
     story = STORIES[seed % len(STORIES)]
-    with tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None) as scratch:
+    # The index is a real database, and its syncs would take most of the time on a disk.
+    with tempfile.TemporaryDirectory(dir=in_memory()) as scratch:
         world = World(
             seed, Path(scratch), *_shape_for(story, seed), mixed_share=_MIXED_SHARES.get(story, 0)
         )
