@@ -10,6 +10,7 @@ SOURCES := pyproject.toml constraints.txt setup.py $(shell find coldspin -path "
 
 # Tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
+export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
 .PHONY: demo run test test-long test-cluster test-swift test-machines images test-containers test-oldest test-quiet test-kernel lint bench clean
 
@@ -73,6 +74,8 @@ $(VENV)/.test: EXTRAS := [test,lint,cluster]
 $(VENV)/.bench: EXTRAS := [bench]
 $(VENV)/.run $(VENV)/.test $(VENV)/.bench: $(SOURCES) | $(BIN)/python
 	@echo "Installing coldspin and what it needs into $(VENV) ..."
+	@# The pip that comes with Python 3.11 takes twice as long.
+	$(BIN)/pip install --quiet --constraint constraints.txt pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
 	touch $@
 
