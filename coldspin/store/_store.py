@@ -123,12 +123,17 @@ class Store:
             return index.page(namespace, prefix, after, limit)
 
     def whole_among(self, records: Sequence[Record]) -> list[Record]:
-        """Those of which no part went with an accepted loss. Touches no disk."""
+        """Those that no accepted loss has cost a part, or what replaced them. Touches no disk."""
         catalog = self.engine.catalog
         whole: list[Record] = []
         for start in range(0, len(records), ENTRIES_PER_TURN):
             with catalog.turn(), catalog.index() as index:
-                whole += filter(index.is_whole, records[start : start + ENTRIES_PER_TURN])
+                for record in records[start : start + ENTRIES_PER_TURN]:
+                    if index.is_whole(record):
+                        whole.append(record)
+                    # An overwrite since the listing has freed the old bytes, which is no loss.
+                    elif (now := index.get(record.namespace, record.key)) and index.is_whole(now):
+                        whole.append(now)
         return whole
 
     def namespaces(self, prefix: str) -> list[str]:

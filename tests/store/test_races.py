@@ -390,3 +390,14 @@ def test_a_torn_copy_does_not_take_the_place_of_its_source(tmp_path, loses_index
         if fuse > 40:
             break
     assert fuse > 10
+
+
+def test_a_block_that_was_overwritten_since_its_listing_is_still_whole():
+    bench = Bench()
+    for key in ("deleted", "kept", "overwritten"):
+        bench.put(key, 3000)
+    listed = bench.store.page("", "", 10)
+    bench.delete("deleted")
+    bench.put("overwritten", 10)
+    blocks.finish_background_work(bench.store)
+    assert bench.store.whole_among(listed) == bench.store.page("", "", 10)
