@@ -90,12 +90,21 @@ def _keep_reading_from_full_shelves() -> None:
 
 def _let_listings_wait() -> None:
     """After 0.1 s at a busy database, Swift would list it without its latest writes."""
+    from swift.container.backend import ContainerBroker
     from swift.container.server import ContainerController
 
     open_database = ContainerController._get_container_broker
     ContainerController._get_container_broker = lambda *place, **options: open_database(
         *place, **options | {"pending_timeout": _LISTING_WAIT_SECONDS}
     )
+    list_objects = ContainerBroker.list_objects_iter
+
+    def list_or_fail(database: ContainerBroker, *bounds: object, **options: object) -> object:
+        # The proxy then asks another machine. A HEAD may still lag, since reads depend on it.
+        database.stale_reads_ok = False
+        return list_objects(database, *bounds, **options)
+
+    ContainerBroker.list_objects_iter = list_or_fail
 
 
 def _send_swifts_log_here() -> None:

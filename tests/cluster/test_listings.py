@@ -20,7 +20,7 @@ def test_while_a_machine_is_down_listings_show_each_change_at_once(tmp_path):
         assert http.get("copies-3").text.split() == names[:1]
 
 
-def test_a_listing_waits_for_a_database_that_is_busy(tmp_path):
+def test_a_listing_waits_for_a_busy_database_and_fails_rather_than_lag(tmp_path):
     swift = {"container-server": {"container-replicator": NEVER, "container-updater": NEVER}}
     settings = {"policies": ["copies-1"], "swift": swift}
     with running_cluster(tmp_path, settings, machines=["ash"]) as rig, rig.client("ash") as http:
@@ -32,3 +32,8 @@ def test_a_listing_waits_for_a_database_that_is_busy(tmp_path):
             fcntl.flock(held, fcntl.LOCK_EX)
             Timer(2, held.close).start()
             assert http.get("copies-1").text.split() == ["index"]
+        http.put("copies-1/pack", content=b"x").raise_for_status()
+        with lock.open("w") as held:
+            fcntl.flock(held, fcntl.LOCK_EX)
+            assert http.get("copies-1").status_code == 503
+        assert http.get("copies-1").text.split() == ["index", "pack"]
