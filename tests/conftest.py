@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import tempfile
@@ -29,6 +30,11 @@ def pytest_collection_modifyitems(items):
             seen[item.function] += 1
             if seen[item.function] > marker.args[0]:
                 item.add_marker("long")
+
+
+def pytest_collection_finish():
+    # The collector would otherwise walk all that was imported, again and again.
+    gc.freeze()
 
 
 @pytest.fixture

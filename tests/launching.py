@@ -4,6 +4,7 @@ Most of a start goes on imports. So under pytest it is forked from a server that
 unless the command or its environment needs a fresh interpreter.
 """
 
+import gc
 import multiprocessing
 import os
 import runpy
@@ -64,6 +65,8 @@ class _Fork:
 
 
 def _run(arguments, env, folder, *outputs):
+    # The collector would touch, and so copy, each page of the server.
+    gc.freeze()
     os.environ.clear()
     os.environ.update(env)
     os.chdir(folder)

@@ -158,7 +158,7 @@ def test_bad_input_names_its_cause(arguments, cause):
         run(*arguments.split())
 
 
-@pytest.mark.long_after(1)
+@pytest.mark.long
 @pytest.mark.parametrize(("disks", "failures"), [(12, 3), (24, 4)])
 def test_a_designed_code_stores_and_recovers_data(start_daemon, tmp_path, disks, failures):
     path = tmp_path / "shelf.json"

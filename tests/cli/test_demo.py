@@ -9,14 +9,16 @@ from tests.daemon import run_cli
 
 
 @pytest.mark.long_after(1)
-@pytest.mark.parametrize(("layout", "asleep"), [("spread", 9), ("packed", 30)])
-def test_the_demo_runs_and_cleans_up(tmp_path, layout, asleep):
-    result = run_cli("demo", "--pace", 0, "--layout", layout, env={"TMPDIR": tmp_path})
+@pytest.mark.parametrize(
+    ("flags", "asleep"), [(["--code", "rs-6-4"], 2), ([], 9), (["--layout", "packed"], 30)]
+)
+def test_the_demo_runs_and_cleans_up(tmp_path, flags, asleep):
+    result = run_cli("demo", "--pace", 0, *flags, env={"TMPDIR": tmp_path})
     assert result.returncode == 0, result.stderr
     for line in (f"{asleep} disks are asleep", "rebuilt from", "Every byte was right", "% saved"):
         assert line in result.stdout.decode()
     decode = re.search(r"is decoded from (\d+) others", result.stdout.decode())
-    assert int(decode[1]) < 20 if layout == "spread" else not decode
+    assert not decode if "packed" in flags else int(decode[1]) < 20
     assert not list(tmp_path.iterdir())
 
 

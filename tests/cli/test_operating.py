@@ -52,6 +52,7 @@ def test_an_operators_day(start_daemon, folder, tmp_path):
     assert said(run("ls")).split() == ["1048576", "photos/a", "1048576", "photos/b"]
 
 
+@pytest.mark.long
 def test_a_rebuild_on_a_terminal_is_asked_for_left_and_watched_again(slow_shelf):
     daemon = slow_shelf
     daemon.drives["sync_us"][:] = 200_000
@@ -101,6 +102,7 @@ def test_a_flush_outlives_ctrl_c_and_watchers_end_with_the_daemon(slow_shelf):
     assert error.endswith("went away")
 
 
+@pytest.mark.long
 def test_a_move_that_cannot_go_on_ends_its_watcher(slowly_reshaping):
     daemon = slowly_reshaping
     for disk in (0, 1, 2):

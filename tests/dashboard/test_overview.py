@@ -118,6 +118,7 @@ def test_the_keyboard_selects_a_sleeper_and_its_stand_ins_show(start_daemon, vis
     expect(tile(page, 1)).to_contain_text("spinning")
 
 
+@pytest.mark.long
 def test_the_history_shows_what_slept_before_the_page_and_the_daemon_began(start_daemon, visit):
     daemon = start_daemon("--code", "rs-6-4", "--time-scale", 20_000, "--price-per-kwh", 100)
     asleep = daemon.wait_for_sleepers(2)
@@ -136,6 +137,7 @@ def test_the_history_shows_what_slept_before_the_page_and_the_daemon_began(start
     expect(page.locator("#history-note")).to_contain_text("of this month")
 
 
+@pytest.mark.long
 def test_disks_stay_asleep_while_watched_and_76_fit_a_phone(start_daemon, visit):
     daemon = start_daemon("--code", "ldpc-76-57", "--layout", "packed", "--time-scale", 600)
     page = visit(daemon)
@@ -161,6 +163,7 @@ def test_disks_stay_asleep_while_watched_and_76_fit_a_phone(start_daemon, visit)
     assert [(disk["reads"], disk["writes"], disk["spin_ups"]) for disk in daemon.disks()] == before
 
 
+@pytest.mark.long
 def test_a_rebuild_and_a_reshape_show_bytes_rate_and_time_left(slow_shelf, visit):
     daemon, page = slow_shelf, visit(slow_shelf)
     pace = r" [\d.]+ \w*B of [\d.]+ MiB · [\d.]+ \w*B/s · \d+ (s|min) left"

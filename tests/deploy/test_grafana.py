@@ -75,6 +75,7 @@ def test_the_demo_fills_the_panels_and_failed_disks_fire_alerts(start_daemon, sc
         prometheus.wait_for(f'count(ALERTS{{alertname="{name}", alertstate="firing"}}) == {count}')
 
 
+@pytest.mark.long
 def test_the_panels_follow_a_reshape(slowly_reshaping, scrape):
     prometheus = scrape(slowly_reshaping)
     for query in queries_about("a reshape"):

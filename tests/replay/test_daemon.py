@@ -28,7 +28,7 @@ def replayed(rows, layout):
     return result["energy_joules"], result["elapsed_seconds"]
 
 
-@pytest.mark.long_after(1)
+@pytest.mark.long
 @pytest.mark.parametrize(("layout", "sleepers"), [("spread", 9), ("packed", 30)])
 def test_a_workload_draws_the_power_that_its_replay_predicts(
     start_daemon, tmp_path, layout, sleepers

@@ -107,6 +107,7 @@ def test_a_code_file_is_sent_by_the_command_and_never_opened_by_the_daemon(start
     assert daemon.get("key").content == DATA
 
 
+@pytest.mark.long
 def test_progress_has_bytes_a_rate_and_the_time_left(slowly_reshaping):
     daemon = slowly_reshaping
     move = wait_until(lambda: (m := daemon.status()["reshape"])["seconds_left"] and m, "a rate")
@@ -120,6 +121,7 @@ def test_progress_has_bytes_a_rate_and_the_time_left(slowly_reshaping):
     assert b"/s, " in daemon.cli("status").stdout
 
 
+@pytest.mark.long
 def test_a_command_whose_move_is_called_off_does_not_say_done(slowly_reshaping):
     daemon = slowly_reshaping
     with ThreadPoolExecutor(1) as thread:

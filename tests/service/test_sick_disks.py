@@ -23,6 +23,7 @@ def write_and_read(daemon, blocks, name):
         assert daemon.get(key).content == data
 
 
+@pytest.mark.long
 def test_it_goes_on_with_nine_asleep_one_hanging_and_one_read_only(start_daemon, drives):
     daemon = start_daemon("--time-scale", 200, "--disk-timeout", 2, env=drives.env)
     blocks = {f"small {number}": os.urandom(20_000) for number in range(60)}
