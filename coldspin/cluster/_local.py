@@ -37,6 +37,8 @@ class LocalCluster:
         # The user's own settings could point at real disks.
         self.environment = {n: v for n, v in os.environ.items() if not n.startswith("COLDSPIN_")}
         self.environment |= {f"COLDSPIN_{name.upper()}": str(v) for name, v in shelf.items()}
+        # Swift leaves its scratch files behind when it is killed.
+        self.environment["TMPDIR"] = str(root)
         # So that several can run at once.
         self._network = "127.{}.{}".format(*random.SystemRandom().sample(range(1, 255), 2))
 
