@@ -89,6 +89,9 @@ def main() -> None:
     print_table("Reads a second", list(scenarios), map(row, options.rates))
     if options.chart:
         write_chart(saved, options.chart)
+    # The targets are for the default drives, when all spin as the load begins.
+    if options.drive != parser.get_default("drive") or options.idle_before:
+        return
     if missed:
         sys.exit("Missed:\n" + "\n".join(missed))
     print("\nEvery target is met.")
