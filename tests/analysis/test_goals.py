@@ -63,6 +63,7 @@ def test_each_design_is_the_best_of_the_three_at_its_goal(disks):
     assert max(found.helpers) - min(found.helpers) <= 1
 
 
+@pytest.mark.long
 def test_one_design_beats_the_default_code_at_all_three():
     code, default = design_code(36, "sleep", groups=3, polish=0), get_code("ldpc-36-27")
     assert analysis.repair_reads(code).value == 10.5

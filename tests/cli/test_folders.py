@@ -76,6 +76,7 @@ def test_get_goes_on_past_keys_that_are_no_file_names(daemon, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["fine"]
 
 
+@pytest.mark.long
 def test_ctrl_c_ends_a_transfer_that_waits_for_a_disk_and_a_rerun_resumes(slow_shelf, tmp_path):
     daemon, copy = slow_shelf, make(tmp_path / "copy", {"small": b"kept", "key": b"old"})
     daemon.put("small", b"kept")

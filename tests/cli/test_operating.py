@@ -78,6 +78,7 @@ def test_a_rebuild_on_a_terminal_is_asked_for_left_and_watched_again(slow_shelf)
     assert daemon.status()["health"] == "ok"
 
 
+@pytest.mark.long
 def test_a_flush_outlives_ctrl_c_and_watchers_end_with_the_daemon(slow_shelf):
     daemon = slow_shelf
     daemon.delete("key")

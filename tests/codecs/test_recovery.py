@@ -91,7 +91,7 @@ def test_a_shard_is_recovered_exactly_when_galois_finds_it_determined(name):
     assert outcomes == {True, False}
 
 
-@pytest.mark.long_after(9)
+@pytest.mark.long_after(4)
 @pytest.mark.parametrize(
     "name", [*list_codes(), "lrc-27-5-4", "rs-36-27", "rs-6-1", "rs-7-6", *ODD_CODES]
 )

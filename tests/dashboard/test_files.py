@@ -1,5 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.daemon import wait_until
@@ -63,6 +64,7 @@ def test_with_a_token_blocks_go_up_and_down_and_their_keys_stay_text(start_daemo
     expect(page.locator("#unreachable")).to_be_visible()
 
 
+@pytest.mark.long
 def test_a_long_folder_is_paged_and_deleted_without_its_neighbours(start_daemon, visit):
     daemon = start_daemon("--code", "rs-4-2")
     keys = [f"logs/{number:03}" for number in range(150)]

@@ -82,6 +82,7 @@ def test_the_controls_drive_the_disks_and_those_that_cost_margin_ask_first(start
     assert "Fail disk 0" not in page.inner_text("#events")
 
 
+@pytest.mark.long
 def test_settling_a_scrub_and_a_drain_have_buttons(start_daemon, visit):
     daemon = start_daemon(*SMALL)
     daemon.put("key", bytes(100_000))

@@ -47,6 +47,7 @@ def test_as_many_disks_sleep_as_pay(code, rate, helpers):
     assert not any(rig.spin_ups())
 
 
+@pytest.mark.long_after(4)
 @pytest.mark.parametrize("seed", range(12))
 def test_no_code_at_any_rate_uses_more_than_always_on_or_cycles_a_disk(seed):
     chance = random.Random(seed)

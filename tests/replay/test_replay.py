@@ -149,7 +149,7 @@ def test_the_policies_keep_their_promises_on_the_built_in_workload(office):
     assert asleep_share == pytest.approx(0.25, abs=0.005)
 
 
-@pytest.mark.long_after(1)
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fill", "width", "least"), [(0.3, 9, 0.55), (0.6, 17, 0.40), (0.9, 25, 0.22)]
 )

@@ -56,6 +56,7 @@ def test_rclone_syncs_checks_and_purges(daemon, s3, folder, tmp_path):
     assert not s3.list_buckets(Prefix="mirror")["Buckets"]
 
 
+@pytest.mark.long
 def test_the_aws_cli_copies_archives_and_presigns(daemon, s3, bucket, folder, tmp_path):
     aws, source = Aws(daemon, tmp_path), folder / LARGE
     aws.run("cp", source, f"s3://{bucket}", "--storage-class", "GLACIER")
@@ -66,6 +67,7 @@ def test_the_aws_cli_copies_archives_and_presigns(daemon, s3, bucket, folder, tm
         assert http.get(url).content == source.read_bytes()
 
 
+@pytest.mark.long
 def test_s3cmd_copies_sets_rules_and_presigns(daemon, s3, bucket, folder, tmp_path):
     s3cmd, source, at = S3cmd(daemon, tmp_path), folder / LARGE, f"s3://{bucket}/{LARGE}"
     s3cmd.run("put", "--multipart-chunk-size-mb=5", "--storage-class=GLACIER", source, at)

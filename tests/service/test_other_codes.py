@@ -19,7 +19,7 @@ def read(daemon, keys):
     return {key: daemon.get(key).content for key in keys}
 
 
-@pytest.mark.long_after(1)
+@pytest.mark.long
 @pytest.mark.parametrize("layout", ["spread", "packed"])
 @pytest.mark.parametrize("name", ["ldpc-36-27-sleep", "ldpc-36-27-d7", "lrc-27-5-4"])
 def test_data_outlives_two_rounds_of_the_most_failures(start_daemon, name, layout):

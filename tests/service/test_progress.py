@@ -13,6 +13,7 @@ def paced(daemon, job):
     )
 
 
+@pytest.mark.long
 def test_a_failure_names_its_step_and_the_rebuild_counts_the_disks_bytes(slow_shelf):
     daemon = slow_shelf
     on_disk = sum(path.stat().st_size for path in daemon.disk_folder(1).glob("chunks/*"))

@@ -87,6 +87,7 @@ def test_a_shelf_that_cannot_be_written_is_still_read(start_daemon, drives):
     daemon.put("other", b"x")
 
 
+@pytest.mark.long
 def test_a_rebuild_outlasts_a_lack_of_file_descriptors(start_daemon, drives):
     daemon = start_daemon("--code", "rs-6-4", "--disk-size", "8MiB", env=drives.env)
     daemon.put("key", os.urandom(10 << 20))

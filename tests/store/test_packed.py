@@ -38,6 +38,7 @@ def test_the_array_widens_and_narrows_by_itself_a_disk_at_a_time(shelf, code):
     assert not shelf.chunks(array.roster.distance)
 
 
+@pytest.mark.long
 def test_a_wider_array_rewrites_only_as_much_as_the_new_data_needs(shelf):
     store = shelf.open(code="rs-14-12", layout="packed", disk_bytes=4 << 20)
     fill_to(shelf, 83)

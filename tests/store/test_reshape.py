@@ -262,7 +262,7 @@ def test_a_reshape_that_has_begun_ends_without_most_of_the_old_disks(shelf):
     assert (is_moving(store), shelf.stored()) == (False, shelf.expected)
 
 
-@pytest.mark.long_after(1)
+@pytest.mark.long
 @pytest.mark.parametrize("layout", ["spread", "packed"])
 def test_no_write_waits_for_much_of_a_move_while_clients_overwrite(shelf, layout):
     store = shelf.open(code="rs-6-4", layout=layout, disk_bytes=8 * MIB)
