@@ -195,13 +195,16 @@ class World:
     @contextmanager
     def excusing(self, what, on_refusal=lambda: None):
         """A refusal needs a cause that the simulation knows of."""
-        troubles, engine = self.troubles, self.store.engine
+        troubles, engine, first = self.troubles, self.store.engine, self.store.array.roster
         try:
             yield
         except REFUSALS as error:
             self.seen[type(error).__name__] += 1
             is_troubled = troubles != self.troubles or engine.catalog.closed_because
-            if not (is_troubled or engine.doubt or self._explains(what, error)):
+            # The operator may have changed the roster since the store refused.
+            rosters = (first, self.store.array.roster)
+            is_explained = (self._explains(what, error, roster) for roster in rosters)
+            if not (is_troubled or engine.doubt or any(is_explained)):
                 raise BrokenPromiseError(f"a {what} is refused for no reason: {error}") from error
             on_refusal()
 
@@ -217,8 +220,8 @@ class World:
         if not (engine.bookkeeper.is_started or engine.doubt):
             self.dictionary.allow(self._states_at_start)
 
-    def _explains(self, what, error):
-        roster, out = self.store.array.roster, self.harmed | self.absent
+    def _explains(self, what, error, roster):
+        out = self.harmed | self.absent
         if what == "read":
             return len(out) >= self.distance
         if isinstance(error, ArrayFullError):
