@@ -56,8 +56,14 @@ class Story:
             self._summarise()
         finally:
             # An interrupted demo must not leave someone's array degraded.
-            with suppress(ColdspinError):
-                self._clear_up()
+            try:
+                with suppress(ColdspinError):
+                    self._clear_up()
+            except KeyboardInterrupt:
+                # The signal may come just as a story has ended.
+                with suppress(ColdspinError):
+                    self._clear_up()
+                raise
 
     def _clear_up(self) -> None:
         """Goes by what the daemon holds, since the demo that left it may have been killed."""

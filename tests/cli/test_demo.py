@@ -63,3 +63,21 @@ def test_a_named_demo_restores_the_disks_that_it_failed_and_no_others(start_daem
     refused = daemon.cli("demo", "--url", daemon.url, "--name", "a/b")
     assert refused.returncode == 1
     assert b"--name takes" in refused.stderr
+
+
+def test_a_demo_that_is_stopped_while_it_clears_up_still_does(start_daemon):
+    daemon = start_daemon("--code", "rs-4-2", "--policy", "always-on")
+    interrupts = {"PUT": 3, "DELETE": 0}
+
+    class Interrupted(Client):
+        def request(self, method, path, **options):
+            if method in interrupts:
+                interrupts[method] -= 1
+                if interrupts[method] == -1:
+                    raise KeyboardInterrupt
+            return super().request(method, path, **options)
+
+    with Interrupted(daemon.url) as client, pytest.raises(KeyboardInterrupt):
+        Story(client, pace=0).tell()
+    assert interrupts["DELETE"] < -1
+    assert not daemon.http.get("/v1/blocks").json()["blocks"]
