@@ -46,6 +46,7 @@ class Source:
     code: Code | None = None
     labels: Labels = "polynomial"
     notes: tuple[str, ...] = ()
+    has_choices: bool = False
 
     def systematic_order(self) -> list[int]:
         """The columns, with the last that can be the parity moved to the end."""
@@ -104,9 +105,8 @@ def _source(
         read = interpret(content, field_bits, polynomial, labels)
     except AnalysisError as error:
         raise AnalysisError(f"{name}: {error}") from None
-    return Source(
-        code.name if code else name, read.checks, read.field, code, read.labels, read.notes
-    )
+    name = code.name if code else name
+    return Source(name, read.checks, read.field, code, read.labels, read.notes, read.has_choices)
 
 
 def _find(argument: str) -> Code | Written | Path:

@@ -63,7 +63,7 @@ def load(
 def load_without_options(argument: str) -> "Source":
     """For the commands that lack the options which a note may name."""
     source = load(argument, None, None, None)
-    if any("--" in note for note in source.notes):
+    if source.has_choices:
         typer.echo(
             f"note: to read {argument} otherwise, make a code file of it with "
             "`coldspin code show --json`, which takes those options",

@@ -143,3 +143,26 @@ def test_an_alist_is_written_as_other_programs_expect_it(saved):
     assert binary == "3 2\n2 2\n1 2 1\n2 2\n1 0\n1 2\n2 0\n1 2\n2 3\n"
     with pytest.raises(AnalysisError, match="would be read as its transpose"):
         run("show", saved("1 1\n0 1\n1 0"), "--format", "alist")
+
+
+@pytest.mark.parametrize("bits", range(1, 9))
+def test_an_array_that_galois_printed_keeps_its_field(saved, bits):
+    import galois
+
+    field = galois_field(bits, int(galois.conway_poly(2, bits)))
+    # Entries too small to tell the field by, in rows that galois wraps.
+    entries = np.hstack([np.full((2, 38), min(2, bits)), np.eye(2, dtype=int)])
+    shown = run("show", saved(repr(field(entries))), "--json")
+    code = get_code(saved(shown.stdout))
+    assert (code.field_bits, code.polynomial) == (bits, int(field.irreducible_poly))
+    assert code.H.tolist() == entries.tolist()
+    assert ("--polynomial changes that" in shown.stderr) == (bits > 2)
+
+
+def test_a_printed_array_takes_another_polynomial_but_no_other_field(saved, read):
+    printed = "GF([[1, 2, 1, 0],\n    [3, 1, 0, 1]], order=2^6)"
+    assert report("show", saved(printed), "--polynomial", "0x43")["polynomial"] == 0x43
+    with pytest.raises(AnalysisError, match=r"is over GF\(2\^6\), not GF\(2\^8\)"):
+        read(printed, field_bits=8)
+    with pytest.raises(AnalysisError, match=r"is over GF\(9\); the field must be GF\(2\^m\)"):
+        read(printed.replace("2^6", "3^2"))

@@ -1,4 +1,4 @@
-"""`python -m tests.simulation.run 0 10000` runs a range of seeds; one seed alone shows its log."""
+"""`python -m tests.simulation.run 0 3000` runs a range of seeds; one seed alone shows its log."""
 
 import argparse
 import logging

@@ -1,6 +1,7 @@
 """Refuses what has rows of numbers and yet is no plain matrix."""
 
 import re
+from collections import Counter
 from itertools import islice, pairwise
 
 from coldspin.analysis._errors import AnalysisError
@@ -16,6 +17,10 @@ _SEVERAL = "holds more than one matrix; keep only H"
 _POSITIONS = (
     "this looks like a list of rows and columns, not a matrix; "
     "save it as Matrix Market, with its banner and its shape"
+)
+_INDEXES = (
+    "these look like lists of indexes, not rows of a matrix; "
+    "save them as an alist, or save a matrix as Matrix Market or .npy"
 )
 
 
@@ -39,6 +44,8 @@ def check_entries(rows: list[Row], matrix: list[list[int]], lines: list[str]) ->
     """For rows that are all of one width."""
     if _lists_positions(matrix):
         raise rows[0].error(_POSITIONS)
+    if len(lists := _as_lists(matrix)) > 2 and (_all_rise(lists) or _is_regular(lists)):
+        raise rows[0].error(_INDEXES)
     text = _HALF_OPEN.sub("", "".join(lines))
     if text.count("[") > text.count("]"):
         raise rows[-1].error("the file ends here, before the closing bracket")
@@ -46,8 +53,48 @@ def check_entries(rows: list[Row], matrix: list[list[int]], lines: list[str]) ->
     _check_tabs(rows, lines)
 
 
+def doubts_of_lists(matrix: list[list[int]]) -> tuple[str, ...]:
+    """For lists that are too few, or too unordered, to be sure of."""
+    lists = _as_lists(matrix)
+    if lists and (_all_rise(lists) or len(set().union(*lists)) >= 2 * len(matrix[0])):
+        return ("the numbers are read as entries; if they are lists of indexes, save an alist",)
+    return ()
+
+
+def _as_lists(matrix: list[list[int]]) -> list[list[int]]:
+    """The rows without their padding, if each could list some of a set of rows or columns."""
+    if len(matrix) < 2 or len(matrix[0]) < 2:
+        return []
+    for lists in (matrix, [_without_padding(row) for row in matrix]):
+        indexes = set().union(*lists)
+        if (
+            len(indexes) > len(matrix[0])
+            and _has_no_gap(indexes)
+            and all(1 < len(row) == len(set(row)) for row in lists)
+        ):
+            return lists
+    return []
+
+
+def _without_padding(row: list[int]) -> list[int]:
+    return row[: max((at for at, number in enumerate(row, 1) if number), default=0)]
+
+
+def _has_no_gap(numbers: set[int]) -> bool:
+    return min(numbers) in (0, 1) and max(numbers) - min(numbers) + 1 == len(numbers)
+
+
+def _all_rise(lists: list[list[int]]) -> bool:
+    return all(row == sorted(row) for row in lists)
+
+
+def _is_regular(lists: list[list[int]]) -> bool:
+    weights = set(Counter(index for row in lists for index in row).values())
+    return len(weights) == 1 and weights != {1}
+
+
 def _lists_positions(matrix: list[list[int]]) -> bool:
-    """Does the first line give their shape and number, or is each later than the one before?"""
+    """Does the first line give their shape and number, are they in order, or do they fill one?"""
     first, positions = matrix[0], [tuple(row[:2]) for row in matrix[1:]]
     if len(first) not in (2, 3) or len(positions) < 3 or max(map(max, positions)) <= 1:
         return False
@@ -55,9 +102,24 @@ def _lists_positions(matrix: list[list[int]]) -> bool:
         row <= first[0] and column <= first[1] for row, column in positions
     ):
         return True
-    return len(positions) > 3 and any(
+    if len(positions) == 3:
+        return False
+    # The first line may be a shape, or one of them.
+    if _fill_a_matrix(positions) or _fill_a_matrix([tuple(first[:2]), *positions]):
+        return True
+    return any(
         all(before[::step] < after[::step] for before, after in pairwise(positions))
         for step in (1, -1)
+    )
+
+
+def _fill_a_matrix(positions: list[tuple[int, ...]]) -> bool:
+    sides = [set(side) for side in zip(*positions, strict=True)]
+    # Entries of GF(4) would often do so by chance.
+    return (
+        max(map(len, sides)) > 4
+        and len(set(positions)) == len(positions)
+        and all(map(_has_no_gap, sides))
     )
 
 

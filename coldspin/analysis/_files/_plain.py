@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from coldspin.analysis._files._headers import doubts, without_headers
-from coldspin.analysis._files._lookalikes import check_entries, check_one_matrix
+from coldspin.analysis._files._lookalikes import check_entries, check_one_matrix, doubts_of_lists
 from coldspin.analysis._files._text import Row, split_rows
 from coldspin.analysis._files._written import ABSENT, MAX_LABEL, Written
 from coldspin.analysis._matrix import MAX_SIDE, check_shape
@@ -49,7 +49,7 @@ def parse_plain(rows: list[Row], text: str) -> Written:
         entries.T if is_transposed else entries,
         sign_of_powers=sign_of_powers,
         mentioned_polynomial=int(mention[1], 0) if mention else None,
-        notes=doubts(rows, lines),
+        notes=doubts(rows, lines) + doubts_of_lists(matrix),
     )
 
 

@@ -14,7 +14,7 @@ from coldspin.analysis._files._alist import looks_like_alist, parse_alist
 from coldspin.analysis._files._lookalikes import check_octave_comments
 from coldspin.analysis._files._matrix_market import BANNER, parse_matrix_market
 from coldspin.analysis._files._plain import parse_plain
-from coldspin.analysis._files._statement import with_statement
+from coldspin.analysis._files._statement import with_galois_order, with_statement
 from coldspin.analysis._files._text import split_rows, with_decimal_points, without_comments
 from coldspin.analysis._files._written import Written
 from coldspin.codecs import Code
@@ -58,7 +58,7 @@ def _parse_rows(text: str, is_named_alist: bool) -> Written:
     # The alist of a very small matrix has no telling shape, but no other file adds up as one does.
     with suppress(AnalysisError):
         return parse_alist(rows)
-    return parse_plain(rows, text)
+    return with_galois_order(parse_plain(rows, text), text)
 
 
 def _unzipped(raw: bytes) -> bytes:

@@ -29,6 +29,8 @@ class Written:
     labels: Labels | None = None
     # How the form's labels are usually meant, where it is in use with both meanings.
     usual_labels: Labels | None = None
+    # The default of the program that printed the matrix with only its field's size.
+    usual_polynomial: int | None = None
     # The place and the value of a label that only a power can be.
     sign_of_powers: str | None = None
     # What the form writes for alpha^0.
@@ -41,12 +43,16 @@ class Written:
 
 @dataclass(frozen=True)
 class Reading:
-    """`notes` tell what the file left open, how that was settled, and how to choose otherwise."""
+    """`notes` tell what the file left open, how that was settled, and how to choose otherwise.
+
+    `has_choices` is whether the arguments of `interpret` could settle any of that.
+    """
 
     checks: Symbols
     field: Field
     labels: Labels
     notes: tuple[str, ...]
+    has_choices: bool
 
 
 def interpret(
@@ -63,7 +69,9 @@ def interpret(
     largest = int(written.entries.max())
     # The powers in GF(q) run to q - 2.
     needed = max(1, largest + (meaning == "power")).bit_length()
-    field = get_field(min(needed, 8) if bits is None else bits, polynomial)
+    field = get_field(
+        min(needed, 8) if bits is None else bits, polynomial or written.usual_polynomial
+    )
     if largest >= field.size:
         raise AnalysisError(f"holds {largest}, which is outside GF({field.size})")
     mentioned = written.mentioned_polynomial
@@ -72,17 +80,24 @@ def interpret(
             f"names the polynomial {mentioned}, but is no JSON code file; "
             "pass --polynomial to read its matrix"
         )
-    notes = list(written.notes)
+    choices = []
     if bits is None and field.bits > 1:
-        notes.append(
+        choices.append(
             f"the file states no field, so its entries are read in {field}; "
             "--field-bits and --polynomial change that"
         )
+    # GF(2) and GF(4) have only one polynomial.
+    if written.usual_polynomial and polynomial is None and field.bits > 2:
+        choices.append(
+            f"galois prints no polynomial, so the entries are read in its default, {field}; "
+            "--polynomial changes that"
+        )
     if chosen is None and field.bits > 1 and (written.usual_labels or written.sign_of_powers):
-        notes.append(_labels_note(written, meaning, field))
-    if meaning == "power":
-        return Reading(_powers(written, field), field, meaning, tuple(notes))
-    return Reading(written.entries.clip(0).astype(np.uint8), field, meaning, tuple(notes))
+        choices.append(_labels_note(written, meaning, field))
+    checks = (
+        _powers(written, field) if meaning == "power" else written.entries.clip(0).astype(np.uint8)
+    )
+    return Reading(checks, field, meaning, (*written.notes, *choices), bool(choices))
 
 
 def check_primitive(field: Field) -> None:

@@ -1,0 +1,81 @@
+"""Sparse forms of real codes that have rows of one length, and matrices that resemble them."""
+
+import random
+
+import numpy as np
+import pytest
+
+from coldspin.analysis import AnalysisError, complete_graph, gallager
+from coldspin.codecs import get_code, list_codes
+from tests.analysis.command import run
+
+HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+SPARSE = {
+    "hamming": HAMMING,
+    "complete": complete_graph(5),
+    "gallager": gallager(24, 3, 6, seed=1),
+    "labelled": get_code("ldpc-36-27").H,
+}
+
+
+def text(rows):
+    return "".join(" ".join(map(str, row)) + "\n" for row in rows)
+
+
+def lists(matrix, first):
+    return [(np.flatnonzero(row) + first).tolist() for row in matrix]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("name", SPARSE)
+def test_positions_in_any_order_are_refused(read, name, first):
+    matrix = SPARSE[name]
+    triples = [(r + first, c + first, matrix[r, c]) for r, c in np.argwhere(matrix)]
+    for seed in range(5):
+        random.Random(seed).shuffle(triples)
+        for width in (2, 3):
+            with pytest.raises(AnalysisError, match="a list of rows and columns"):
+                read(text(triple[:width] for triple in triples))
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("name", SPARSE)
+def test_the_columns_of_each_check_are_refused(read, name, first):
+    with pytest.raises(AnalysisError, match=r"line 1: .* lists of indexes.* alist"):
+        read(text(lists(SPARSE[name], first)))
+
+
+def test_lists_are_refused_also_by_column_unordered_or_padded(read):
+    regular = SPARSE["gallager"]
+    unordered = [row[::-1] for row in lists(regular, 1)]
+    padded = [[1, 2, 4, 5], [1, 3, 6, 0], [2, 7, 0, 0]]
+    for rows in (lists(regular.T, 0), unordered, padded):
+        with pytest.raises(AnalysisError, match="lists of indexes"):
+            read(text(rows))
+
+
+@pytest.mark.parametrize(
+    "rows", [[[1, 2, 4], [2, 3, 5]], [[4, 1, 2], [6, 2, 3], [5, 1, 7], [8, 3, 4]]]
+)
+def test_what_may_be_lists_is_read_as_entries_with_a_note(saved, read, rows):
+    assert read(text(rows)) == rows
+    assert (
+        "if they are lists of indexes" in run("show", saved(text(rows)), "--format", "mtx").stderr
+    )
+
+
+@pytest.mark.parametrize("name", [*list_codes(), "rs-6-4", "rs-14-10", "rs-36-27", "lrc-12-2-2"])
+def test_no_code_is_taken_for_lists(saved, read, name):
+    rows = get_code(name).H.tolist()
+    assert read(text(rows)) == rows
+    assert "lists" not in run("show", saved(text(rows)), "--format", "mtx").stderr
+
+
+def test_rows_that_each_hold_the_whole_field_are_no_lists(read):
+    vandermonde = [[1, 2, 4, 3, 6, 7, 5], [1, 4, 6, 5, 2, 3, 7], [1, 3, 5, 4, 7, 2, 6]]
+    assert read(text(vandermonde)) == vandermonde
+
+
+def test_a_tall_matrix_over_a_small_field_is_no_list_of_positions(read):
+    rows = [[1, 0, 2], [0, 1, 1], [3, 2, 0], [2, 3, 1], [1, 1, 1], [0, 2, 3]]
+    assert read(text(rows)) == rows
