@@ -18,8 +18,10 @@ MAX_FILE_BYTES = 16 << 20
 
 # A string is matched whole, so that nothing in it is taken for a comment.
 _STRING_OR_REMARK = re.compile(
-    r'("(?:[^"\\\n]++|\\.)*+"?)|(?:#|//|```).*|/\*(?s:.*?)(?:\*/|\Z)|,(?=\s*+[\]}])|\xa0'
+    r'("(?:[^"\\\n]++|\\.)*+"?)|(?:#|//|```).*|/\*(?s:.*?)(?:\*/|\Z)|,(?=\s*+[\]}])|\xa0++'
 )
+# More than that are junk, which is refused sooner if it is left in.
+_MAX_STRINGS_AND_REMARKS = 250_000
 _CATALOG = Path(__file__).with_name("catalog")
 _NUMBER = "-(0|[1-9][0-9]{0,8})"
 _REED_SOLOMON = re.compile("rs" + 2 * _NUMBER)
@@ -103,9 +105,12 @@ def _loads(text: str) -> Any:
     # Looking for comments is slow, and most files have none.
     with suppress(ValueError):
         return json.loads(text)
-    return json.loads(_STRING_OR_REMARK.sub(_string_or_blanks, text))
+    return json.loads(_STRING_OR_REMARK.sub(_string_or_blanks, text, _MAX_STRINGS_AND_REMARKS))
 
 
 def _string_or_blanks(match: re.Match[str]) -> str:
     """Blanks keep the line and column of any later fault."""
-    return match[1] or "\n".join(" " * len(line) for line in match[0].split("\n"))
+    if match[1]:
+        return match[1]
+    last_line = match[0].rpartition("\n")[2]
+    return ("\n" * match[0].count("\n") + " " * len(last_line)).rjust(len(match[0]))

@@ -167,6 +167,16 @@ def test_what_only_looks_like_json_is_never_read_as_a_matrix(read, content):
         read(content)
 
 
+def test_a_fault_after_a_comment_keeps_its_place(read):
+    with pytest.raises(InvalidCodeError, match=r"line 3 column 9 \(char 20\)"):
+        read("{/* one\ntwo\nend */\xa0\xa0x}")
+
+
+def test_comments_past_all_reason_are_not_searched(read):
+    with pytest.raises(InvalidCodeError, match="line 250001 column 1"):
+        read("{" + "#\n" * 300_000)
+
+
 def test_a_first_row_of_powers_that_is_mostly_zeros_is_no_title(read):
     content = "-Inf -Inf -Inf 0 1\n0 1 2 -Inf 0\n"
     assert read(content, field_bits=3) == [[0, 0, 0, 1, 2], [1, 2, 4, 0, 1]]
