@@ -17,6 +17,7 @@ from coldspin import ColdspinError
 
 _PORT = 8080
 _TIME_SCALE = 120
+_CLEARING_SECONDS = 30
 
 
 def demo(
@@ -39,8 +40,7 @@ def demo(
     from coldspin.cli._client import Client
     from coldspin.cli._demo_story import Story
 
-    # So that the daemon and its folder are cleaned up on SIGTERM too.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _stop_on_signals()
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         time_scale = _TIME_SCALE / min(1, max(pace, 0.1))
         url = url or stack.enter_context(_own_daemon(code, layout, time_scale))
@@ -48,6 +48,22 @@ def demo(
         story.tell()
         while loop:
             story.tell()
+
+
+def _stop_on_signals() -> None:
+    """Further ones must not cut the clearing up short, unless it hangs."""
+    deaf_until = 0.0
+
+    def stop(*_: object) -> None:
+        nonlocal deaf_until
+        if time.monotonic() >= deaf_until:
+            deaf_until = time.monotonic() + _CLEARING_SECONDS
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, stop)
+    # A shell's background job ignores it.
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, stop)
 
 
 @contextmanager

@@ -45,8 +45,8 @@ class Story:
         _say(f"{status['time_scale']:g} simulated seconds a second")
         _say("In the rows below, o spins, # is busy, . sleeps, ^ wakes and X has failed.")
         self._pause(4)
-        self._clear_up()
         try:
+            self._clear_up()
             self._write(self._status()["free_bytes"])
             self._idle()
             self._read_while_asleep()
@@ -74,10 +74,12 @@ class Story:
             noted = self._client.json("GET", block_path(self._note_key))
             for disk in self._disks():
                 if disk["id"] in noted and disk["state"] == "failed":
-                    _say(f"   Restoring disk {disk['id']}, which the demo had failed")
-                    self._client.request("POST", f"/v1/disks/{disk['id']}/restore")
+                    # Ctrl-C also ends whatever reads the output.
+                    with suppress(OSError):
+                        _say(f"   Restoring disk {disk['id']}, which the demo had failed")
+                    self._change("POST", f"/v1/disks/{disk['id']}/restore")
         for key in keys:
-            self._client.request("DELETE", block_path(key))
+            self._change("DELETE", block_path(key))
 
     def _write(self, free_bytes: int) -> None:
         _say(f"\n1. Writing {_BLOCKS} blocks, and settling them into the array's code")

@@ -1,11 +1,14 @@
 import re
+import signal
+import subprocess
+import threading
 
 import pytest
 
 from coldspin import ColdspinError
 from coldspin.cli._client import Client
 from coldspin.cli._demo_story import Story
-from tests.daemon import run_cli
+from tests.daemon import COMMAND, PATIENCE_SECONDS, clean_environment, run_cli, wait_until
 
 
 @pytest.mark.long_after(1)
@@ -80,4 +83,52 @@ def test_a_demo_that_is_stopped_while_it_clears_up_still_does(start_daemon):
     with Interrupted(daemon.url) as client, pytest.raises(KeyboardInterrupt):
         Story(client, pace=0).tell()
     assert interrupts["DELETE"] < -1
+    assert not daemon.http.get("/v1/blocks").json()["blocks"]
+
+
+def test_a_delete_that_lands_after_the_stop_does_not_end_the_clearing_up(start_daemon):
+    daemon = start_daemon("--code", "rs-4-2", "--policy", "always-on")
+    for name in "abc":
+        daemon.put(f"coldspin-demo/loop/{name}", b"left by a demo that was killed")
+    overtaken, late = threading.Event(), []
+
+    class Slow(Client):
+        def request(self, method, path, **options):
+            if method == "DELETE" and not late:
+                late.append(threading.Thread(target=self.delete_late, args=[path]))
+                late[0].start()
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+                return late[0].join()
+            if method == "DELETE":
+                overtaken.set()
+                late[0].join()
+            return super().request(method, path, **options)
+
+        def delete_late(self, path):
+            overtaken.wait(0.3)
+            daemon.http.delete(path)
+
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with Slow(daemon.url) as client, pytest.raises(KeyboardInterrupt):
+            Story(client, pace=0, name="loop").tell()
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    assert not daemon.http.get("/v1/blocks").json()["blocks"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("trouble", ["more signals", "a closed pipe"])
+def test_a_stopped_demo_clears_up_in_spite_of(start_daemon, trouble):
+    daemon = start_daemon("--code", "rs-5-3", "--policy", "always-on")
+    command = [*COMMAND, "demo", "--url", daemon.url, "--pace", "0.1"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=clean_environment()) as demo:
+        wait_until(lambda: daemon.in_state("failed"), "a disk to fail")
+        if trouble == "a closed pipe":
+            demo.stdout.close()
+        demo.terminate()
+        if trouble == "more signals":
+            wait_until(lambda: demo.terminate() or demo.poll() is not None, "the demo to end")
+        demo.wait(PATIENCE_SECONDS)
+    assert not daemon.in_state("failed")
     assert not daemon.http.get("/v1/blocks").json()["blocks"]
