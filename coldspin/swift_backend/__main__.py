@@ -1,13 +1,16 @@
 """The process that runs a machine's Swift services. They are forked, to share one import."""
 
 import importlib
+import json
 import logging
 import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from coldspin import ColdspinError
 from coldspin._log import log_to_stderr
@@ -40,6 +43,7 @@ def main(folder: Path) -> None:
     _send_swifts_log_here()
     _keep_reading_from_full_shelves()
     _let_listings_wait()
+    _keep_the_parts_of_full_buckets()
     os.register_at_fork(after_in_child=die_with_parent)
 
     def keep(act: Callable[[Keeper], None], *, is_endless: bool) -> None:
@@ -90,6 +94,7 @@ def _keep_reading_from_full_shelves() -> None:
 
 def _let_listings_wait() -> None:
     """After 0.1 s at a busy database, Swift would list it without its latest writes."""
+    from swift.account.backend import AccountBroker
     from swift.container.backend import ContainerBroker
     from swift.container.server import ContainerController
 
@@ -97,14 +102,43 @@ def _let_listings_wait() -> None:
     ContainerController._get_container_broker = lambda *place, **options: open_database(
         *place, **options | {"pending_timeout": _LISTING_WAIT_SECONDS}
     )
-    list_objects = ContainerBroker.list_objects_iter
 
-    def list_or_fail(database: ContainerBroker, *bounds: object, **options: object) -> object:
-        # The proxy then asks another machine. A HEAD may still lag, since reads depend on it.
-        database.stale_reads_ok = False
-        return list_objects(database, *bounds, **options)
+    def current(list_rows: Callable[..., object]) -> Callable[..., object]:
+        def list_or_fail(database: Any, *bounds: object, **options: object) -> object:
+            # The proxy then asks another machine. A HEAD may still lag, since reads depend on it.
+            database.stale_reads_ok = False
+            database.pending_timeout = max(database.pending_timeout, _LISTING_WAIT_SECONDS)
+            return list_rows(database, *bounds, **options)
 
-    ContainerBroker.list_objects_iter = list_or_fail
+        return list_or_fail
+
+    ContainerBroker.list_objects_iter = current(ContainerBroker.list_objects_iter)
+    AccountBroker.list_containers_iter = current(AccountBroker.list_containers_iter)
+
+
+def _keep_the_parts_of_full_buckets() -> None:
+    """S3's DeleteBucket first deletes all multipart data, if a HEAD counts no objects.
+
+    That count may lag, and leaves out old versions. The bucket would stay, with broken objects.
+    """
+    from swift.common.middleware.s3api import s3response
+    from swift.common.middleware.s3api.controllers.bucket import BucketController
+
+    delete_parts = BucketController._delete_segments_bucket
+
+    def delete_parts_if_empty(controller: BucketController, request: Any) -> None:
+        with suppress(s3response.NoSuchBucket):
+            # This checks S3's ACLs, which have no rule for a listing within a delete.
+            headers = request.get_response(controller.app, "HEAD").sw_headers
+            query = {"format": "json", "versions": "", "limit": 1}
+            listing = request._get_response(controller.app, "GET", None, None, query=query)
+            if json.loads(listing.body):
+                if headers.get("X-Container-Sysmeta-Versions-Enabled"):
+                    raise s3response.VersionedBucketNotEmpty
+                raise s3response.BucketNotEmpty
+        delete_parts(controller, request)
+
+    BucketController._delete_segments_bucket = delete_parts_if_empty
 
 
 def _send_swifts_log_here() -> None:
