@@ -147,7 +147,9 @@ def _object(cluster: Cluster, machine: str) -> Sections:
     pace = {"interval": plan.heal_seconds}
     copying = pace | {"node_timeout": _WAKE_SECONDS, "http_timeout": 2 * _WAKE_SECONDS}
     # A write is dated from its start, so an expiry's tombstone would beat one that is under way.
-    delays = {f"delay_reaping_AUTH_{name}": plan.expiry_seconds for name in plan.accounts}
+    delays = {"expiry_seconds": plan.expiry_seconds}
+    # Nodes of an earlier version go by these alone.
+    delays |= {f"delay_reaping_AUTH_{name}": plan.expiry_seconds for name in plan.accounts}
     return sections | {
         # rsync would copy the stubs alone.
         "object-replicator": copying | {"sync_method": "ssync"},

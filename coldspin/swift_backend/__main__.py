@@ -44,6 +44,7 @@ def main(folder: Path) -> None:
     _keep_reading_from_full_shelves()
     _let_listings_wait()
     _keep_the_parts_of_full_buckets()
+    _delay_expiry_in_every_account()
     os.register_at_fork(after_in_child=die_with_parent)
 
     def keep(act: Callable[[Keeper], None], *, is_endless: bool) -> None:
@@ -139,6 +140,17 @@ def _keep_the_parts_of_full_buckets() -> None:
         delete_parts(controller, request)
 
     BucketController._delete_segments_bucket = delete_parts_if_empty
+
+
+def _delay_expiry_in_every_account() -> None:
+    """Swift takes a delay only by an account's full name, and overrides can change or add those."""
+    from swift.obj.expirer import ObjectExpirer
+
+    def delay(expirer: ObjectExpirer, account: str, container: str) -> float:
+        named, default = expirer.delay_reaping_times, expirer.conf.get("expiry_seconds", 0)
+        return float(named.get((account, container), named.get((account, None), default)))
+
+    ObjectExpirer.get_delay_reaping = delay
 
 
 def _send_swifts_log_here() -> None:

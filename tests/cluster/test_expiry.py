@@ -2,6 +2,8 @@
 
 import time
 
+import pytest
+
 from tests.cluster.rig import LATE_HEALING, running_cluster
 from tests.daemon import wait_until
 
@@ -67,7 +69,8 @@ def test_an_expiry_heeds_stand_ins_and_a_post_that_only_a_majority_took(tmp_path
         assert [answer.content for answer in answers] == [b"new", b"old"]
 
 
-def test_an_overwrite_that_is_still_uploading_outlives_the_old_objects_expiry(tmp_path):
+@pytest.mark.parametrize("prefix", ["AUTH", "SHOP"])
+def test_an_overwrite_that_is_still_uploading_outlives_the_old_objects_expiry(tmp_path, prefix):
     def slowly():
         yield b"n"
         wait_until(lambda: http.head("copies-1/kept").status_code == 404, "the old to be hidden")
@@ -75,7 +78,8 @@ def test_an_overwrite_that_is_still_uploading_outlives_the_old_objects_expiry(tm
             wait_for_the_expirer(rig, "ash")
         yield b"ew"
 
-    settings = {"policies": ["copies-1"], "expiry_seconds": 3600}
+    swift = {"proxy-server": {"filter:tempauth": {"reseller_prefix": prefix}}}
+    settings = {"policies": ["copies-1"], "expiry_seconds": 3600, "swift": swift}
     with running_cluster(tmp_path, settings, machines=["ash"]) as rig, rig.client("ash") as http:
         rig.make_containers(http)
         due = {"X-Delete-After": "5"}
