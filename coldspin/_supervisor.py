@@ -18,6 +18,8 @@ _PR_SET_PDEATHSIG, _PR_CAP_AMBIENT, _PR_CAP_AMBIENT_CLEAR_ALL = 1, 47, 4
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _TICK_SECONDS = 0.1
 _RESTART_SECONDS = 5
+# A child is failing after this many short runs in a row, until one lasts.
+_FAILING_RUNS, _SHORT_RUN_SECONDS = 3, 300
 # A shelf lets a drive's command end first.
 _STOP_SECONDS = 240
 
@@ -39,6 +41,10 @@ class _Child:
     pid: int
     started: float
     status: int | None = None
+    short_runs: int = 0
+
+    def is_young(self) -> bool:
+        return time.monotonic() - self.started < _SHORT_RUN_SECONDS
 
     def has_ended(self) -> bool:
         if self.status is None:
@@ -105,7 +111,15 @@ class Supervisor:
             if child.has_ended() and time.monotonic() - child.started > _RESTART_SECONDS:
                 log.error("%s ended with status %s, and is started again", name, child.status)
                 self.start(name, child.run)
+                self._children[name].short_runs = child.short_runs + 1 if child.is_young() else 0
         return True
+
+    def failing(self) -> list[str]:
+        return [
+            name
+            for name, child in self._children.items()
+            if child.short_runs >= _FAILING_RUNS and child.is_young()
+        ]
 
 
 def _become(run: Callable[[], None], parent: int) -> NoReturn:

@@ -15,7 +15,7 @@ from typing import Any
 from coldspin import ColdspinError
 from coldspin._log import log_to_stderr
 from coldspin._supervisor import Supervisor, die_with_parent
-from coldspin.swift_backend import use_configuration
+from coldspin.swift_backend import _failing, use_configuration
 
 log = logging.getLogger("coldspin")
 
@@ -76,7 +76,7 @@ def main(folder: Path) -> None:
                 supervisor.start(name, service)
             log.info("Swift's services are started")
             while supervisor.watch():
-                pass
+                _failing.note(folder, supervisor.failing())
 
 
 def _run(swift_main: Callable[[], None], conf: Path) -> None:

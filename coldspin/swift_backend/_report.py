@@ -13,7 +13,7 @@ from swift.common.utils import get_logger
 from swift.container.backend import ContainerBroker
 from xxhash import xxh3_64_hexdigest
 
-from coldspin.swift_backend import _moments
+from coldspin.swift_backend import _failing, _moments
 from coldspin.swift_backend._keeper import Notes
 from coldspin.swift_backend._tree import Tree, partitions_in
 
@@ -23,7 +23,7 @@ class Reporter:
         self._app = app
         self._machine = conf["machine"]
         self._device = Path(conf["devices"], self._machine)
-        self._version_file = Path(conf["swift_dir"], "version")
+        self._folder = Path(conf["swift_dir"])
         self._trees = [Tree(conf, policy, get_logger(conf)) for policy in POLICIES]
         self._rings = {k: Ring(conf["swift_dir"], ring_name=k) for k in ("account", "container")}
 
@@ -38,9 +38,10 @@ class Reporter:
         rings = {k: _ring(ring, self._databases(k, ring)) for k, ring in self._rings.items()}
         rings |= {tree.policy.name: _ring(tree.ring, _objects(tree)) for tree in self._trees}
         return {
-            "version": self._version_file.read_text(),
+            "version": (self._folder / "version").read_text(),
             "dead_blocks": len(notes.dead),
             "problem": notes.problem,
+            "failing_services": _failing.noted(self._folder),
             "refused_seconds_ago": time.time() - _moments.last(self._device, "write-refused"),
             "waiting_updates": sum(1 for _ in self._device.glob("async_pending*/*/*")),
             "rings": rings,
