@@ -61,9 +61,10 @@ def _stop_on_signals() -> None:
             raise KeyboardInterrupt
 
     signal.signal(signal.SIGTERM, stop)
-    # A shell's background job ignores it.
-    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
-        signal.signal(signal.SIGINT, stop)
+    # A shell's background job ignores the one, and nohup the other.
+    for number in (signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, stop)
 
 
 @contextmanager

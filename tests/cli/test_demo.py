@@ -118,16 +118,16 @@ def test_a_delete_that_lands_after_the_stop_does_not_end_the_clearing_up(start_d
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("trouble", ["more signals", "a closed pipe"])
+@pytest.mark.parametrize("trouble", ["more signals", "a closed terminal"])
 def test_a_stopped_demo_clears_up_in_spite_of(start_daemon, trouble):
     daemon = start_daemon("--code", "rs-5-3", "--policy", "always-on")
     command = [*COMMAND, "demo", "--url", daemon.url, "--pace", "0.1"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=clean_environment()) as demo:
         wait_until(lambda: daemon.in_state("failed"), "a disk to fail")
-        if trouble == "a closed pipe":
+        if trouble == "a closed terminal":
             demo.stdout.close()
-        demo.terminate()
-        if trouble == "more signals":
+            demo.send_signal(signal.SIGHUP)
+        else:
             wait_until(lambda: demo.terminate() or demo.poll() is not None, "the demo to end")
         demo.wait(PATIENCE_SECONDS)
     assert not daemon.in_state("failed")
