@@ -147,16 +147,14 @@ def _object(cluster: Cluster, machine: str) -> Sections:
     pace = {"interval": plan.heal_seconds}
     copying = pace | {"node_timeout": _WAKE_SECONDS, "http_timeout": 2 * _WAKE_SECONDS}
     # A write is dated from its start, so an expiry's tombstone would beat one that is under way.
-    delays = {"expiry_seconds": plan.expiry_seconds}
-    # Nodes of an earlier version go by these alone.
-    delays |= {f"delay_reaping_AUTH_{name}": plan.expiry_seconds for name in plan.accounts}
+    delay = {"expiry_seconds": plan.expiry_seconds}
     return sections | {
         # rsync would copy the stubs alone.
         "object-replicator": copying | {"sync_method": "ssync"},
         "object-reconstructor": copying,
         "object-updater": pace,
         "object-auditor": {"interval": plan.sweep_seconds, "zero_byte_files_per_second": 0},
-        "object-expirer": pace | delays | {"dequeue_from_legacy": True},
+        "object-expirer": pace | delay | {"dequeue_from_legacy": True},
         "keeper": pace | {"sweep_seconds": plan.sweep_seconds},
     }
 

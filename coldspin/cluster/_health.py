@@ -32,7 +32,7 @@ def cluster_health(cluster: Cluster) -> dict[str, Any]:
     waiting = sum(report["waiting_updates"] for report in reports)
     warnings = [f"{m['name']}: {warning}" for m in machines for warning in m["warnings"]]
     is_whole = all(m["serving"] and m["shelf"]["health"] == "ok" for m in machines)
-    is_whole &= not any(report["problem"] or report.get("failing_services") for report in reports)
+    is_whole &= not any(report["problem"] or report["failing_services"] for report in reports)
     is_in_step = not (unequal or waiting) and all(r["version"] == cluster.stamp for r in reports)
     return {
         "health": "degraded" if not is_whole else "ok" if is_in_step else "healing",
@@ -88,8 +88,7 @@ def _ask(cluster: Cluster, http: httpx.Client, name: str) -> dict[str, Any]:
         warnings.append(f"no answer from its {services}: see the node's log")
     if report and report["problem"]:
         warnings.append(report["problem"])
-    # A node of an earlier version does not say.
-    if report and (failing := report.get("failing_services")):
+    if report and (failing := report["failing_services"]):
         warnings.append(
             f"its {', '.join(failing)} ended again and again: see the node's log, "
             "and any `swift` settings in the cluster's file"

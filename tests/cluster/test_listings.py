@@ -10,7 +10,7 @@ from botocore.config import Config
 from botocore.exceptions import ClientError
 
 from tests.cluster.rig import LATE_HEALING, NEVER, running_cluster
-from tests.daemon import PATIENCE_SECONDS
+from tests.daemon import PATIENCE_SECONDS, wait_until
 
 KEPT = {"Bucket": "kept", "Key": "large"}
 
@@ -71,7 +71,8 @@ def test_a_refused_delete_of_a_bucket_keeps_the_parts_of_old_versions(tmp_path):
             s3.delete_object(**KEPT, VersionId=each)
         s3.create_multipart_upload(**KEPT)
         s3.delete_bucket(Bucket="kept")
-        assert not s3.list_buckets()["Buckets"]
+        with rig.client("ash") as http:
+            assert not http.get("").text
         with pytest.raises(ClientError, match="NoSuchBucket"):
             s3.delete_bucket(Bucket="kept")
 
@@ -88,6 +89,18 @@ def test_a_failed_delete_of_a_busy_bucket_keeps_the_parts_of_a_new_object(tmp_pa
         assert s3.get_object(**KEPT)["Body"].read() == b"part"
 
 
+def test_a_refused_delete_of_a_bucket_keeps_the_parts_that_one_machine_missed(tmp_path):
+    settings = {"policies": ["copies-3"], "read_affinity": True, "swift": LATE_HEALING}
+    with running_cluster(tmp_path, settings) as rig, closing(s3_client(rig, "birch")) as s3:
+        s3.create_bucket(Bucket="kept")
+        upload_in_parts(s3, before_the_end=lambda: rig.kill("ash"))
+        rig.start("ash")
+        wait_until(lambda: not s3.list_objects_v2(Bucket="kept")["KeyCount"], "ash to answer")
+        with pytest.raises(ClientError, match="BucketNotEmpty"):
+            s3.delete_bucket(Bucket="kept")
+        assert s3.get_object(**KEPT)["Body"].read() == b"part"
+
+
 def one_machine(root):
     """Nothing commits its latest writes in the background."""
     swift = {
@@ -97,10 +110,10 @@ def one_machine(root):
     return running_cluster(root, {"policies": ["copies-1"], "swift": swift}, machines=["ash"])
 
 
-def s3_client(rig):
+def s3_client(rig, machine="ash"):
     return boto3.client(
         "s3",
-        endpoint_url=f"http://{rig.cluster.plan.endpoint('ash', 'proxy')}",
+        endpoint_url=f"http://{rig.cluster.plan.endpoint(machine, 'proxy')}",
         aws_access_key_id="main:admin",
         aws_secret_access_key=rig.cluster.account_keys["main"],
         region_name="us-east-1",
@@ -108,7 +121,8 @@ def s3_client(rig):
     )
 
 
-def upload_in_parts(s3):
+def upload_in_parts(s3, before_the_end=lambda: None):
     upload = KEPT | {"UploadId": s3.create_multipart_upload(**KEPT)["UploadId"]}
     part = {"PartNumber": 1, "ETag": s3.upload_part(**upload, PartNumber=1, Body=b"part")["ETag"]}
+    before_the_end()
     s3.complete_multipart_upload(**upload, MultipartUpload={"Parts": [part]})
