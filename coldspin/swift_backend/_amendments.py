@@ -3,15 +3,19 @@
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
+from http import HTTPStatus
 from typing import Any
 
 from swift.account.backend import AccountBroker
 from swift.common.middleware.s3api import s3response
 from swift.common.middleware.s3api.controllers.bucket import BucketController
-from swift.common.utils import public
+from swift.common.swob import HTTPConflict, HTTPServiceUnavailable
+from swift.common.utils import GreenAsyncPile, public, quorum_size
 from swift.container.backend import ContainerBroker
 from swift.container.server import ContainerController
 from swift.obj.expirer import ObjectExpirer
+from swift.proxy.controllers import ContainerController as ContainerProxy
 from swift.proxy.server import Application
 
 # As long as Swift lets a write wait.
@@ -21,6 +25,7 @@ _LISTING_WAIT_SECONDS = 10
 def amend_swift() -> None:
     Application.error_limit = _log_refusal
     BucketController.DELETE = public(_delete_bucket)
+    ContainerProxy.DELETE = _if_empty_everywhere(ContainerProxy.DELETE)
     ObjectExpirer.get_delay_reaping = _expiry_delay
     _let_listings_wait()
 
@@ -59,6 +64,37 @@ def _check_empty(controller: BucketController, request: Any) -> None:
             if headers.get("X-Container-Sysmeta-Versions-Enabled"):
                 raise s3response.VersionedBucketNotEmpty
             raise s3response.BucketNotEmpty
+
+
+def _if_empty_everywhere(delete: Callable[[Any, Any], object]) -> Callable[[Any, Any], object]:
+    """A machine that missed the objects would delete its copy, even if the others refuse.
+
+    That wipes the container's versioning and ACLs for all. Of two machines, it is also a quorum.
+    """
+
+    @wraps(delete)
+    def ask_first(proxy: Any, request: Any) -> object:
+        statuses = _listing_statuses(proxy, request)
+        if HTTPStatus.OK in statuses:
+            return HTTPConflict(request=request)
+        empty = statuses.count(HTTPStatus.NO_CONTENT) + statuses.count(HTTPStatus.NOT_FOUND)
+        if len(statuses) - empty >= quorum_size(len(statuses)):
+            # The silent ones are enough to have acknowledged a write.
+            return HTTPServiceUnavailable(request=request)
+        return delete(proxy, request)
+
+    return ask_first
+
+
+def _listing_statuses(proxy: Any, request: Any) -> list[int | None]:
+    """From each of the container's own machines. As plain text, an empty listing is 204."""
+    partition, nodes = proxy.app.container_ring.get_nodes(proxy.account_name, proxy.container_name)
+    headers = proxy.generate_request_headers(request, {"X-Backend-Allow-Reserved-Names": "true"})
+    listing = (partition, "GET", request.swift_entity_path, headers, "format=plain&limit=1", None)
+    pile = GreenAsyncPile(len(nodes))
+    for node in nodes:
+        pile.spawn(proxy._make_request, [node], *listing, proxy.logger.thread_locals)
+    return [response and response.status for response, _, _ in pile]
 
 
 def _expiry_delay(expirer: ObjectExpirer, account: str, container: str) -> float:

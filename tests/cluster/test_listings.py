@@ -9,7 +9,7 @@ import pytest
 from botocore.config import Config
 from botocore.exceptions import ClientError
 
-from tests.cluster.rig import LATE_HEALING, NEVER, running_cluster
+from tests.cluster.rig import LATE_HEALING, MACHINES, NEVER, running_cluster
 from tests.daemon import PATIENCE_SECONDS, wait_until
 
 KEPT = {"Bucket": "kept", "Key": "large"}
@@ -89,15 +89,33 @@ def test_a_failed_delete_of_a_busy_bucket_keeps_the_parts_of_a_new_object(tmp_pa
         assert s3.get_object(**KEPT)["Body"].read() == b"part"
 
 
-def test_a_refused_delete_of_a_bucket_keeps_the_parts_that_one_machine_missed(tmp_path):
-    settings = {"policies": ["copies-3"], "read_affinity": True, "swift": LATE_HEALING}
-    with running_cluster(tmp_path, settings) as rig, closing(s3_client(rig, "birch")) as s3:
+@pytest.mark.parametrize("copies", [2, 3])
+def test_a_machine_that_missed_an_upload_cannot_delete_its_bucket(tmp_path, copies):
+    settings = {"policies": [f"copies-{copies}"], "read_affinity": True, "swift": LATE_HEALING}
+    with (
+        running_cluster(tmp_path, settings, machines=MACHINES[:copies]) as rig,
+        closing(s3_client(rig, "birch")) as s3,
+    ):
         s3.create_bucket(Bucket="kept")
+        s3.put_bucket_versioning(Bucket="kept", VersioningConfiguration={"Status": "Suspended"})
         upload_in_parts(s3, before_the_end=lambda: rig.kill("ash"))
         rig.start("ash")
         wait_until(lambda: not s3.list_objects_v2(Bucket="kept")["KeyCount"], "ash to answer")
         with pytest.raises(ClientError, match="BucketNotEmpty"):
             s3.delete_bucket(Bucket="kept")
+        assert s3.get_object(**KEPT)["Body"].read() == b"part"
+
+        for machine in MACHINES[1:copies]:
+            rig.kill(machine)
+        with closing(s3_client(rig)) as alone, pytest.raises(ClientError, match="Unavailable"):
+            alone.delete_bucket(Bucket="kept")
+
+        rig.kill("ash")
+        rig.settings["swift"] = {}
+        rig.configure()
+        rig.start(*MACHINES[:copies])
+        wait_until(lambda: s3.list_objects_v2(Bucket="kept")["KeyCount"], "ash to catch up")
+        assert s3.get_bucket_versioning(Bucket="kept").get("Status") == "Suspended"
         assert s3.get_object(**KEPT)["Body"].read() == b"part"
 
 
