@@ -79,3 +79,15 @@ def test_rows_that_each_hold_the_whole_field_are_no_lists(read):
 def test_a_tall_matrix_over_a_small_field_is_no_list_of_positions(read):
     rows = [[1, 0, 2], [0, 1, 1], [3, 2, 0], [2, 3, 1], [1, 1, 1], [0, 2, 3]]
     assert read(text(rows)) == rows
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[1, 0, 0], [1, 1, 1], [1, 2, 4], [1, 3, 5], [1, 4, 16], [1, 5, 17]],
+        [[1, 1], [1, 2], [1, 4], [1, 3], [1, 6], [1, 7], [1, 5]],
+        [[1, 1], [2, 4], [4, 6], [3, 5], [6, 2], [7, 3], [5, 7]],
+    ],
+)
+def test_a_tall_vandermonde_matrix_is_no_list_of_positions(read, rows):
+    assert read(text(rows)) == rows

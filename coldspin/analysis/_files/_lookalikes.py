@@ -102,7 +102,9 @@ def _lists_positions(matrix: list[list[int]]) -> bool:
         row <= first[0] and column <= first[1] for row, column in positions
     ):
         return True
-    if len(positions) == 3:
+    # A tall Vandermonde matrix would put them all in one line, or each in a line of its own.
+    lines = min(len(set(side)) for side in zip(*positions, strict=True))
+    if len(positions) == 3 or lines in (1, len(positions)):
         return False
     # The first line may be a shape, or one of them.
     if _fill_a_matrix(positions) or _fill_a_matrix([tuple(first[:2]), *positions]):
