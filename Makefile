@@ -11,6 +11,8 @@ SOURCES := pyproject.toml constraints.txt setup.py $(shell find coldspin -path "
 # Tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
+# Most of what pip would compile is never imported.
+export PIP_COMPILE = false
 
 .PHONY: demo run test test-long test-cluster test-swift test-machines images test-containers test-oldest test-quiet test-kernel lint bench clean
 
