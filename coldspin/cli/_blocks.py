@@ -89,7 +89,7 @@ def get(
             if as_json:
                 raise ColdspinError("--json needs a file to fetch into")
             fetch = partial(download, place, key, sys.stdout.buffer)
-            with place.hinting_at_folders(key):
+            with place.hinting_if_missing(key):
                 batch.run_one(fetch, _size_for_bar(place, key), has_bar=not sys.stdout.isatty())
             sys.stdout.buffer.flush()
             return
@@ -100,7 +100,7 @@ def get(
             if is_incomplete:
                 raise ColdspinError("the copy may lack files; `coldspin status` says what to do")
             return
-        with batch.summarised(as_json), place.hinting_at_folders(key):
+        with batch.summarised(as_json), place.hinting_if_missing(key):
             path = path_for(target, key.rpartition("/")[2]) if target.is_dir() else target
             batch.run_one(partial(_get_file, place, key, path, files), _size_for_bar(place, key))
 
@@ -153,7 +153,7 @@ def _get_folder(
         if not (place.bucket and block["key"].endswith("/") and not block["size"])
     }
     if not stored:
-        raise ColdspinError(f"no key{place.where} starts with {prefix!r}")
+        raise ColdspinError(place.no_key_text(prefix))
     if folder.exists() and not folder.is_dir():
         raise ColdspinError(f"{folder} is not a folder")
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +10,7 @@ import typer
 from coldspin import ColdspinError
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._place import BucketOption, NamespaceOption, Place, folder_prefix
-from coldspin.cli._terminal import printable, time_text
+from coldspin.cli._terminal import printable, say, time_text
 from coldspin.cli._troubles import may_omit_keys
 
 Pages = Iterable[tuple[list[dict[str, Any]], list[str]]]
@@ -48,6 +49,10 @@ def ls(
             delimiter="/" if folders else "",
             metadata=long,
         )
+        first = next(pages)
+        if prefix and not any(first) and (hint := place.other_place_hint(prefix)):
+            say(f"note: no key starts with {prefix!r}{hint}")
+        pages = chain([first], pages)
         if as_json:
             print(json.dumps(_document(pages, f"{place.noun}s", folders)))
         else:

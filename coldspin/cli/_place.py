@@ -1,7 +1,7 @@
 """A set of keys in the daemon: the plain blocks, a namespace or an S3 bucket."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -19,6 +19,8 @@ NamespaceOption = Annotated[
 BucketOption = Annotated[
     str | None, typer.Option("--bucket", metavar="NAME", help="Use this S3 bucket's objects.")
 ]
+
+_OTHER_PLACES = (("bucket", "an S3 bucket"), ("namespace", "a namespace"))
 
 
 def folder_prefix(key: str) -> str:
@@ -63,14 +65,29 @@ class Place:
         blocks, _ = next(self.pages(key, limit=1, metadata=True))
         return blocks[0] if blocks and blocks[0]["key"] == key else None
 
+    def no_key_text(self, prefix: str) -> str:
+        return f"no key{self.where} starts with {prefix!r}{self.other_place_hint(prefix)}"
+
+    def other_place_hint(self, key: str) -> str:
+        """The end of a message, if a key that was not found starts with a place's name."""
+        name = key.removeprefix("s3://").partition("/")[0]
+        for kind, noun in () if self.where else _OTHER_PLACES:
+            # The daemon may be set to hide its buckets.
+            with suppress(RefusedError):
+                if name in self.client.look(f"/v1/{kind}s")[f"{kind}s"]:
+                    return f"; {name} is {noun}: see `coldspin ls --{kind} {name}`"
+        return ""
+
     @contextmanager
-    def hinting_at_folders(self, key: str) -> Iterator[None]:
+    def hinting_if_missing(self, key: str) -> Iterator[None]:
         try:
             yield
         except RefusedError as error:
-            if error.status == 404 and next(self.pages(folder_prefix(key), limit=1))[0]:
+            if error.status != 404:
+                raise
+            if next(self.pages(folder_prefix(key), limit=1))[0]:
                 raise RefusedError(404, f"{error}; for the folder of that name, pass -r") from None
-            raise
+            raise RefusedError(404, f"{error}{self.other_place_hint(key)}") from None
 
     def open(self, key: str) -> AbstractContextManager["httpx.Response"]:
         if not self.bucket:

@@ -47,7 +47,7 @@ def rm(
         place = Place(client, namespace)
         if keys and not recursive:
             for key in keys:
-                with place.hinting_at_folders(key):
+                with place.hinting_if_missing(key):
                     client.request("DELETE", place.path(key))
             deleted = keys
         else:
@@ -64,7 +64,7 @@ def _remove_folders(place: Place, folders: Sequence[str], dry_run: bool, yes: bo
     for prefix in prefixes:
         found = {block["key"]: block["size"] for block in place.blocks(prefix)}
         if prefix and not found:
-            raise ColdspinError(f"no key{place.where} starts with {prefix!r}; nothing was changed")
+            raise ColdspinError(f"{place.no_key_text(prefix)}; nothing was changed")
         sizes |= found
     amount = _amount(list(sizes.values()))
     what = f"{amount}, under {', '.join(map(repr, prefixes))}" if any(prefixes) else f"all {amount}"

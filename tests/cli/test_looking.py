@@ -3,7 +3,6 @@
 import json
 import re
 
-import boto3
 import pytest
 import typer
 
@@ -11,6 +10,7 @@ from coldspin import ColdspinError
 from coldspin.cli._main import app
 from tests.cli.running import invoke
 from tests.daemon import wait_until
+from tests.service.with_a_bucket import s3_client
 
 
 def document(daemon, *arguments):
@@ -60,9 +60,7 @@ def test_bad_input_is_named(daemon, arguments, complaint):
 
 
 def test_buckets_are_named_by_the_status_listed_and_fetched(daemon, tmp_path):
-    s3 = boto3.client(
-        "s3", endpoint_url=daemon.s3_url, aws_access_key_id="key", aws_secret_access_key="secret"
-    )
+    s3 = s3_client(daemon)
     s3.create_bucket(Bucket="pail")
     for key, data in {"in/": b"", "in/a": b"one", "top": b"two"}.items():
         s3.put_object(Bucket="pail", Key=key, Body=data)
@@ -113,3 +111,22 @@ def test_every_help_names_its_options_plainly(capsys):
     assert re.search(r"--disk-size SIZE .*\s+.*\[default: 4GiB", texts["serve"])
     assert "[OPTIONS] KEY [TARGET]" in texts["get"]
     assert "--span hour|day|month" in texts["energy"]
+
+
+def test_the_name_of_a_bucket_or_a_namespace_in_place_of_a_key_gets_a_hint(daemon, tmp_path):
+    s3_client(daemon).create_bucket(Bucket="mistaken")
+    invoke(daemon, "put", "-n", "muddled", "k", answer="bytes")
+    for name, hint in {
+        "mistaken": "mistaken is an S3 bucket: see `coldspin ls --bucket mistaken`",
+        "s3://mistaken/in/it": "--bucket mistaken",
+        "muddled/": "muddled is a namespace: see `coldspin ls --namespace muddled`",
+    }.items():
+        result = daemon.cli("ls", name)
+        assert (result.returncode, result.stdout, hint in result.stderr.decode()) == (0, b"", True)
+        for command in (["get", name], ["get", "-r", name, tmp_path], ["rm", "-ry", name]):
+            with pytest.raises(ColdspinError, match=hint):
+                invoke(daemon, *command)
+    invoke(daemon, "rm", "-n", "muddled", "k")
+    assert invoke(daemon, "ls", "unheard-of").output == ""
+    daemon.put("mistaken/too", b"")
+    assert invoke(daemon, "ls", "mistaken").output.split() == ["0", "mistaken/too"]
