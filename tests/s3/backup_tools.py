@@ -1,11 +1,16 @@
 """Real S3 tools, with nothing of the user's own configuration."""
 
 import os
+import shutil
 import subprocess
 
 from tests.daemon import PATIENCE_SECONDS
 from tests.s3.endpoint import ACCESS_KEY, secret_of
 from tests.tools import require_tool
+
+# The system's own, even if pip has put another before it. Debian's is years old.
+PACKAGED_AWS = shutil.which("aws", path=os.defpath) or "aws"
+CURRENT_AWS = os.environ.get("CURRENT_AWS", "current-aws")
 
 
 class Tool:
@@ -71,8 +76,8 @@ class Rclone(Tool):
 
 
 class Aws(Tool):
-    def __init__(self, daemon, home):
-        super().__init__("aws", home, ACCESS_KEY, ["--endpoint-url", daemon.s3_url, "s3"])
+    def __init__(self, daemon, home, program):
+        super().__init__(program, home, ACCESS_KEY, ["--endpoint-url", daemon.s3_url, "s3"])
 
 
 class S3cmd(Tool):

@@ -12,7 +12,7 @@ import pytest
 import trustme
 
 from tests.files import contents_of
-from tests.s3.backup_tools import Aws, Rclone, Restic, S3cmd, finish
+from tests.s3.backup_tools import CURRENT_AWS, PACKAGED_AWS, Aws, Rclone, Restic, S3cmd, finish
 from tests.s3.endpoint import S3_ENV, S3_FLAGS, client, contents, plain_http, refused
 
 LARGE = "large + odd ü%.bin"
@@ -57,14 +57,25 @@ def test_rclone_syncs_checks_and_purges(daemon, s3, folder, tmp_path):
 
 
 @pytest.mark.long
-def test_the_aws_cli_copies_archives_and_presigns(daemon, s3, bucket, folder, tmp_path):
-    aws, source = Aws(daemon, tmp_path), folder / LARGE
-    aws.run("cp", source, f"s3://{bucket}", "--storage-class", "GLACIER")
-    aws.run("mv", f"s3://{bucket}/{LARGE}", f"s3://{bucket}/moved {LARGE}")
-    assert classes_in(s3, bucket) == {f"moved {LARGE}": "STANDARD"}
+@pytest.mark.parametrize("program", [PACKAGED_AWS, CURRENT_AWS], ids=["packaged", "current"])
+def test_the_aws_cli_copies_moves_and_syncs_within_a_bucket(daemon, s3, bucket, tmp_path, program):
+    aws, at, source = Aws(daemon, tmp_path, program), f"s3://{bucket}", tmp_path / "source"
+    files = {LARGE: Random(1).randbytes(9 << 20), "small": b"small"}
+    source.mkdir()
+    for name, data in files.items():
+        (source / name).write_bytes(data)
+    aws.run("sync", source, f"{at}/first", "--storage-class", "GLACIER")
+    aws.run("cp", "--recursive", "--force-glacier-transfer", f"{at}/first", f"{at}/copied")
+    aws.run("mv", "--recursive", f"{at}/copied", f"{at}/moved")
+    with_annotations = ["--copy-props", "all"] if program == CURRENT_AWS else []
+    aws.run("sync", *with_annotations, f"{at}/moved", f"{at}/synced")
+    classes = {"first": "GLACIER", "moved": "STANDARD", "synced": "STANDARD"}
+    assert contents(s3, bucket) == {f"{to}/{name}": files[name] for to in classes for name in files}
+    for key, storage_class in classes_in(s3, bucket).items():
+        assert storage_class == classes[key.partition("/")[0]]
     with plain_http() as http:
-        url = aws.run("presign", f"s3://{bucket}/moved {LARGE}").strip()
-        assert http.get(url).content == source.read_bytes()
+        url = aws.run("presign", f"{at}/synced/{LARGE}").strip()
+        assert http.get(url).content == files[LARGE]
 
 
 @pytest.mark.long

@@ -13,6 +13,7 @@ SUPPORTED = {
     *("UploadPartCopy", "ListParts", "ListMultipartUploads", "CompleteMultipartUpload"),
     *("AbortMultipartUpload", "GetBucketLifecycle", "GetBucketLifecycleConfiguration"),
     *("PutBucketLifecycle", "PutBucketLifecycleConfiguration", "DeleteBucketLifecycle"),
+    "ListObjectAnnotations",
     *(f"{verb}{what}Acl" for verb in ("Get", "Put") for what in ("Bucket", "Object")),
     *(f"{verb}{what}Tagging" for verb in ("Get", "Put", "Delete") for what in ("Bucket", "Object")),
 }
@@ -20,8 +21,8 @@ SUPPORTED = {
 LOOK_ALIKES = {"ListDirectoryBuckets"}
 UNSUPPORTED_WORDS = (
     *("encryption", "object-lock", "grant", "website", "mfa", "governance", "request-payer"),
-    *("write-offset", "annotation", "namespace", "initiated-time", "transition", "versionid"),
-    *("acl", "ownership", "bucket-owner"),
+    *("write-offset", "annotation-directive", "namespace", "initiated-time", "transition"),
+    *("versionid", "acl", "ownership", "bucket-owner"),
 )
 
 
@@ -33,7 +34,11 @@ def send(daemon, s3, bucket):
 
     def send(operation, query="", headers=None):
         path, _, mark = operation.http["requestUri"].partition("?")
-        required = {"UploadId": f"uploadId={upload['UploadId']}", "PartNumber": "partNumber=1"}
+        required = {
+            "UploadId": f"uploadId={upload['UploadId']}",
+            "PartNumber": "partNumber=1",
+            "AnnotationName": "annotationName=a",
+        }
         names = operation.input_shape.required_members if operation.input_shape else ()
         pairs = filter(None, [mark, query, *map(required.get, names)])
         copy = {"x-amz-copy-source": f"{bucket}/key"} if "CopySource" in names else {}
@@ -104,3 +109,55 @@ def test_a_form_upload_is_not_implemented(s3, bucket):
     with plain_http() as http:
         response = http.post(form["url"], data=form["fields"], files={"file": b"data"})
     assert (code_of(response), contents(s3, bucket)) == ("NotImplemented", {})
+
+
+# These ask for what happens anyway.
+MOOT_VALUES = {
+    "x-amz-acl": ["private", "bucket-owner-full-control", "bucket-owner-read"],
+    "x-amz-bucket-namespace": ["global"],
+    "x-amz-bucket-object-lock-enabled": ["false", "False", "FALSE"],
+    "x-amz-bypass-governance-retention": ["true", "false", "True"],
+    "x-amz-expected-bucket-owner": ["coldspin"],
+    "x-amz-source-expected-bucket-owner": ["coldspin"],
+    "x-amz-grant-full-control": ["id=coldspin", 'id="coldspin"'],
+    "x-amz-object-annotation-directive": ["COPY", "EXCLUDE"],
+    "x-amz-object-lock-event-hold": ["OFF"],
+    "x-amz-object-lock-legal-hold": ["OFF"],
+    "x-amz-object-ownership": ["BucketOwnerEnforced", "BucketOwnerPreferred", "ObjectWriter"],
+    "x-amz-request-payer": ["requester"],
+    "x-amz-server-side-encryption-bucket-key-enabled": ["false"],
+    "x-amz-transition-default-minimum-object-size": [
+        "varies_by_storage_class",
+        "all_storage_classes_128K",
+    ],
+}
+
+
+def test_an_option_is_accepted_exactly_if_it_asks_for_nothing_more(model, daemon, s3, bucket):
+    s3.put_object(Bucket=bucket, Key="key", Body=b"kept")
+    choices = {}
+    for operation in map(model.operation_model, SUPPORTED):
+        for member in operation.input_shape.members.values():
+            name = member.serialization.get("name", "").lower()
+            if name.startswith("x-amz-") and any(word in name for word in UNSUPPORTED_WORDS):
+                words = ["true", "false"] if member.type_name == "boolean" else []
+                choices.setdefault(name, {""}).update(words, member.metadata.get("enum", ()))
+    for name in choices.keys() | MOOT_VALUES.keys():
+        moot = {"", *MOOT_VALUES.get(name, ())}
+        for value in moot.union(choices.get(name, ())):
+            headers = {"x-amz-copy-source": f"{bucket}/key", name: value}
+            status = signed_request(daemon, "PUT", f"/{bucket}/copy", headers=headers).status_code
+            assert status == (200 if value in moot else 501), (name, value)
+
+
+def test_options_that_change_nothing_leave_the_operation_as_it_is(s3, bucket):
+    at = {"Bucket": bucket, "Key": "key", "RequestPayer": "requester"}
+    s3.put_object(**at, Body=b"kept", ContentType="x/y", ObjectLockLegalHoldStatus="OFF")
+    s3.put_object_acl(**at, GrantFullControl="id=coldspin")
+    s3.copy_object(**at, CopySource=f"{bucket}/key", MetadataDirective="", TaggingDirective="")
+    assert s3.head_object(**at)["ContentType"] == "x/y"
+    (listed,) = s3.list_objects_v2(Bucket=bucket, OptionalObjectAttributes=[""])["Contents"]
+    assert "RestoreStatus" not in listed
+    batch = {"Objects": [{"Key": "key"}]}
+    s3.delete_objects(Bucket=bucket, Delete=batch, BypassGovernanceRetention=True)
+    assert contents(s3, bucket) == {}

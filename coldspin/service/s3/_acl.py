@@ -8,6 +8,7 @@ from coldspin.service.s3._call import Call
 from coldspin.service.s3._errors import S3Error, not_implemented
 
 OWNER = {"ID": "coldspin", "DisplayName": "coldspin"}
+GRANT_ALL = "x-amz-grant-full-control"
 
 _GRANTEE = 'Grantee xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:type="CanonicalUser"'
 
@@ -20,10 +21,10 @@ async def get_acl(call: Call) -> Response:
 
 
 async def put_acl(call: Call) -> Response:
-    """Any canned ACL but a private one has been refused by its header."""
+    """A header that asks for any ACL but the private one has been refused already."""
     await call.find_target()
     policy = await optional_xml(call, "AccessControlPolicy")
-    if policy is None and not call.headers.get("x-amz-acl"):
+    if policy is None and not (call.headers.get("x-amz-acl") or call.headers.get(GRANT_ALL)):
         raise S3Error("InvalidRequest", "give an ACL, in x-amz-acl or in the body")
     if policy is not None:
         _xml.children(policy, ("Owner", "AccessControlList"))

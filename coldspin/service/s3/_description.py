@@ -29,7 +29,7 @@ def described_by(headers: Mapping[str, str]) -> dict[str, str]:
 
 def description_of_copy(headers: Mapping[str, str], source: Mapping[str, str]) -> dict[str, str]:
     """As in S3, the class is never copied, and new metadata counts only with REPLACE."""
-    directives = [headers.get(name, "COPY") for name in DIRECTIVES]
+    directives = [headers.get(name) or "COPY" for name in DIRECTIVES]
     for name, directive in zip(DIRECTIVES, directives, strict=True):
         if directive not in ("COPY", "REPLACE"):
             raise S3Error("InvalidArgument", f"{name} must be COPY or REPLACE")

@@ -184,7 +184,7 @@ def _objects(
     tag: str,
     extras: Mapping[str, object],
 ) -> Response:
-    optional = call.headers.get("x-amz-optional-object-attributes")
+    optional = call.headers.get("x-amz-optional-object-attributes") or None
     if optional not in (None, "RestoreStatus"):
         raise not_implemented(f"the attribute {optional!r:.40}")
     objects = [

@@ -22,6 +22,7 @@ from coldspin.service.s3._body import require_no_body
 from coldspin.service.s3._call import Call
 from coldspin.service.s3._description import DIRECTIVES
 from coldspin.service.s3._errors import not_implemented
+from coldspin.service.s3._moot_headers import header_in_a_refusal, is_moot
 from coldspin.service.s3._preconditions import ON_READS, ON_WRITES
 from coldspin.service.s3._records import STORAGE_CLASS, USER_PREFIX
 from coldspin.service.s3._rights import Right, require
@@ -110,6 +111,12 @@ OPERATIONS: dict[tuple[str, _Target], list[Operation]] = {
             ["attributes"],
             headers=("x-amz-object-attributes", "x-amz-max-parts", "x-amz-part-number-marker"),
         ),
+        Operation(
+            _reading.list_annotations,
+            "read",
+            ["annotation"],
+            ("annotation-prefix", "max-annotation-results"),
+        ),
         _GET_OBJECT,
     ],
     ("PUT", "object"): [
@@ -156,15 +163,7 @@ _ANY_REQUEST = frozenset(
 # Of plain HTTP's headers, those that would change what a write does.
 _QUALIFIERS = (*ON_WRITES, "if-modified-since", "if-range", "range", "content-range")
 # Values that ask for what happens anyway.
-_HARMLESS_VALUES = {
-    "x-amz-acl": ("", "private", "bucket-owner-full-control", "bucket-owner-read"),
-    "x-amz-bucket-object-lock-enabled": ("false", "False"),
-    "x-amz-expected-bucket-owner": (_acl.OWNER["ID"],),
-    "x-amz-object-ownership": ("BucketOwnerEnforced",),
-    "x-amz-tagging": ("",),
-    STORAGE_CLASS: ("", "STANDARD"),
-}
-_HARMLESS_PARAMETERS = (("versionId", "null"), ("delimiter", ""), ("marker", ""))
+_MOOT_PARAMETERS = (("versionId", "null"), ("delimiter", ""), ("marker", ""))
 
 
 async def perform(call: Call) -> Response:
@@ -174,7 +173,7 @@ async def perform(call: Call) -> Response:
         require(call.caller, operation.right, call.bucket, call.key)
     for name, value in call.query.items():
         is_known = name in operation.marks or name in operation.parameters or name == "x-id"
-        if not is_known and (name, value) not in _HARMLESS_PARAMETERS:
+        if not is_known and (name, value) not in _MOOT_PARAMETERS:
             raise not_implemented(f"the parameter {name!r:.60} here")
     is_write = method not in ("GET", "HEAD")
     if is_write:
@@ -201,9 +200,8 @@ def _check_header(operation: Operation, name: str, value: str, is_write: bool) -
     if not (
         kind in _ANY_REQUEST
         or kind in operation.headers
-        or value in _HARMLESS_VALUES.get(name, ())
+        or is_moot(name, value)
         # A client may be set up to send the same headers with every request, and a read loses none.
         or (kind in _DESCRIPTION and not is_write)
     ):
-        shown = f"{name:.60}: {value:.20}" if name in _HARMLESS_VALUES else f"{name:.60}"
-        raise not_implemented(f"{shown} here")
+        raise not_implemented(f"{header_in_a_refusal(name, value)} here")

@@ -101,6 +101,12 @@ async def get_attributes(call: Call) -> Response:
     return _xml.document("GetObjectAttributesResponse", chosen, headers=headers)
 
 
+async def list_annotations(call: Call) -> Response:
+    """No object has any. The AWS CLI asks before it copies one with all its properties."""
+    await call.find_target()
+    return _xml.document("ListObjectAnnotationsOutput", {"Annotations": "", "AnnotationCount": 0})
+
+
 async def restore_object(call: Call) -> Response:
     """Every object can be read at once. 200 is S3's answer for one that is already restored."""
     await call.find_target()
