@@ -19,6 +19,7 @@ from coldspin.disk_sim import (
     Logbook,
     Machine,
     Mount,
+    RefusedError,
     Site,
     find_sites,
     is_recent,
@@ -39,6 +40,10 @@ _BEFORE_THE_SERVICE = "x-systemd.before=coldspin.service"
 _RIGHTS = (
     "the daemon's user needs to read the device, as the group `disk` may, and for SATA "
     "CAP_SYS_RAWIO; deploy/coldspin.service grants both"
+)
+_WAY_ROUND_A_REFUSAL = (
+    "Linux blocks these commands to some USB enclosures under UAS: turn that off with the kernel "
+    "option `usb-storage.quirks=VENDOR:PRODUCT:u`, or use another enclosure"
 )
 
 
@@ -260,7 +265,9 @@ def _drive(site: Site, commands: Commands | None, reads_smart: bool) -> Iterator
                 return
             commands.start(device)
         except DriverError as error:
-            yield Finding("error", "rights", f"{device} could never sleep: {error}", _RIGHTS)
+            is_refused = isinstance(error, RefusedError)
+            check, advice = ("state", _WAY_ROUND_A_REFUSAL) if is_refused else ("rights", _RIGHTS)
+            yield Finding("error", check, f"{device} could never sleep: {error}", advice)
             return
         # Many drives do not know the question.
         with suppress(DriverError):

@@ -27,7 +27,7 @@ from coldspin.disk_sim._masks import mask_of, members
 from coldspin.disk_sim._peeker import Peek, Peeker, Piece
 from coldspin.disk_sim._power import DiskPower, DiskUnavailableError, PowerState, Trigger
 from coldspin.disk_sim._profiles import DriveProfile, get_drive
-from coldspin.disk_sim._programs import ANSWER_SECONDS, DriverError
+from coldspin.disk_sim._programs import ANSWER_SECONDS, DriverError, RefusedError
 from coldspin.disk_sim._shelf import DAY_SECONDS, Observer, Shelf
 from coldspin.disk_sim._sites import Site, find_sites
 from coldspin.disk_sim._smart import Smart, read_smart
@@ -70,6 +70,7 @@ __all__ = [
     "Power",
     "PowerDriver",
     "PowerState",
+    "RefusedError",
     "ScaledClock",
     "Shelf",
     "Site",

@@ -10,7 +10,7 @@ from pathlib import Path
 from coldspin.disk_sim._drivers import COMMAND_SECONDS, Commands
 from coldspin.disk_sim._logbook import Logbook, is_recent
 from coldspin.disk_sim._machine import kernel_says
-from coldspin.disk_sim._programs import DriverError, NoAnswerError, run
+from coldspin.disk_sim._programs import DriverError, NoAnswerError, RefusedError, run
 from coldspin.disk_sim._sites import Site
 
 log = logging.getLogger("coldspin")
@@ -100,11 +100,15 @@ class Drive:
         return bool(mark and self._is_seen and self.record.is_stopped and mark == self._mark())
 
     def look(self, *, should_spin: bool = False) -> None:
-        """Read its state, unless a command is running. This wakes nothing."""
+        """Read its state, unless a command is running. This wakes nothing.
+
+        `should_spin` if it is in service, awake, and has given no error.
+        """
         if not self._lock.acquire(blocking=False):
             return
         try:
-            self._believe(spins := self._state())
+            is_in_use = should_spin and self._is_seen and not self.record.is_stopped
+            self._believe(spins := self._state(is_in_use=is_in_use))
             stops_itself = is_recent(self.record.own_stop_at)
             if spins and should_spin and stops_itself and self._commands and self.device:
                 # This resets its timer. To start it after each stop would wear it out.
@@ -210,7 +214,9 @@ class Drive:
                 commands.start(device, insists=insists)
             except DriverError as error:
                 problem = str(error)
-                if spins := self._state():
+                # If no command reaches it, the first read will start it.
+                is_left_to_reads = isinstance(error, RefusedError) and commands.starts_on_access
+                if (spins := self._state()) or is_left_to_reads:
                     return None
                 continue
             spins = self._state() if commands.starts_on_access else self._state_once_ready()
@@ -230,14 +236,14 @@ class Drive:
             time.sleep(_READY_POLL_SECONDS)
         return spins
 
-    def _state(self) -> bool | None:
+    def _state(self, *, is_in_use: bool = False) -> bool | None:
         if not (self._commands and self.device):
             return None
         spins, cause = None, "its bridge or controller does not pass it on"
         self._is_silent = False
         try:
             if not (self._says_standby_always or self._commands.is_blind_to(self.site.drive)):
-                spins = self._commands.is_spinning(self.device)
+                spins = self._commands.is_spinning(self.device, is_in_use=is_in_use)
         except DriverError as error:
             cause, self._is_silent = str(error), isinstance(error, NoAnswerError)
         unread = f"its state cannot be read, so what is shown is assumed: {cause}"

@@ -24,6 +24,10 @@ class NoAnswerError(DriverError):
     """A command did not end in time."""
 
 
+class RefusedError(DriverError):
+    """A command was turned down on its way to the drive, or by it."""
+
+
 class Answer(NamedTuple):
     status: int
     output: str

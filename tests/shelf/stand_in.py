@@ -7,9 +7,11 @@ from pathlib import Path
 
 from tests.daemon import Daemon, run_cli, wait_until
 
-TOOLS = ("hdparm", "sg_start", "sg_turs", "sg_modes", "smartctl", "lsblk", "findmnt", "sync")
+SG3_UTILS = ("sg_start", "sg_requests", "sg_turs", "sg_modes")
+TOOLS = ("hdparm", *SG3_UTILS, "smartctl", "lsblk", "findmnt", "sync")
 STOPS = ("hdparm -y", "sg_start --readonly --stop")
-QUESTIONS = ("hdparm -C", "sg_turs")
+POLLS = ("hdparm --verbose -C", "sg_requests --hex")
+QUESTIONS = (*POLLS, "sg_turs")
 FSTAB_OPTIONS = "noatime,nofail,x-systemd.before=coldspin.service"
 # The daemon, with folders that behave as their drives' states say.
 COMMAND = [sys.executable, str(Path(__file__).with_name("on_stopped_drives.py"))]
@@ -118,7 +120,7 @@ class StandInShelf:
 
     def wait_for_polls(self, number, count=3):
         def polls():
-            return sum(command in QUESTIONS for command in self.log(number))
+            return sum(command in POLLS for command in self.log(number))
 
         wanted = polls() + count
         wait_until(lambda: polls() >= wanted, "the drive to be polled")

@@ -16,6 +16,7 @@ from coldspin.service.storage._drives import FolderDriver
 from tests.policy.rig import Rig
 
 WAKE = "hdparm --read-sector 0"
+SENSE = "sg_requests --hex"
 
 
 @pytest.fixture
@@ -32,20 +33,25 @@ def rig(make_shelf, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("driver", "stop", "ask", "start"),
+    ("driver", "stop", "asks", "start"),
     [
-        ("hdparm", "hdparm -y", "hdparm -C", WAKE),
-        ("sg_start", "sg_start --readonly --stop", "sg_turs", "sg_start --readonly --start"),
+        ("hdparm", "hdparm -y", ["hdparm --verbose -C"], WAKE),
+        (
+            "sg_start",
+            "sg_start --readonly --stop",
+            [SENSE, "sg_turs"],
+            "sg_start --readonly --start",
+        ),
     ],
 )
 def test_a_stop_follows_a_proof_and_a_sync_and_each_command_is_confirmed(
-    rig, driver, stop, ask, start
+    rig, driver, stop, asks, start
 ):
     shelf, drive = rig(driver)
     drive.stop()
-    assert (shelf.log(0), shelf.stopped()) == ([start, "sync", stop, ask], [0])
+    assert (shelf.log(0), shelf.stopped()) == ([start, "sync", stop, asks[0]], [0])
     drive.start(is_billed=True)
-    assert (shelf.log(0)[4:], shelf.stopped()) == ([start, ask], [])
+    assert (shelf.log(0)[4:], shelf.stopped()) == ([start, *asks], [])
     assert (drive.record.spin_ups, drive.problems()) == (1, [])
 
 
@@ -54,6 +60,7 @@ def test_a_stop_follows_a_proof_and_a_sync_and_each_command_is_confirmed(
     [
         ("hdparm", "partition", "could not be woken.*non-zero LBA"),
         ("hdparm", "denied", "could not be woken.*Permission denied"),
+        ("hdparm", "uas", "could not be woken.*refused with sense key 5"),
         ("sg_start", "no_wake", "could not be woken.*Input/output error"),
         ("sg_start", "unsyncable", "could not be synced.*Input/output error"),
     ],
@@ -84,6 +91,7 @@ def test_a_stop_that_had_no_effect_is_not_believed(rig, quirk, cause):
         ("sleeping", None, False),
         ("NVcache_spindown", None, False),
         ("active/idle", "bridge", None),
+        ("active/idle", "senseless", None),
     ],
 )
 def test_hdparm_is_read_as_it_is_meant(rig, state, quirk, spins):
@@ -92,7 +100,43 @@ def test_hdparm_is_read_as_it_is_meant(rig, state, quirk, spins):
     assert COMMANDS["hdparm"].is_spinning(drive.device) is spins
 
 
-@pytest.mark.parametrize("quirk", ["bridge", "not_ata"])
+def test_a_refused_stop_is_no_stop_where_one_that_is_only_unconfirmed_is(rig):
+    shelf, drive = rig("hdparm", "bridge", "refuses_stop")
+    with pytest.raises(DriverError, match=r"did not spin down.*refused"):
+        drive.stop()
+    assert not drive.record.is_stopped
+    shelf.quirk(0, "refuses_stop").unlink()
+    drive.stop()
+    assert (drive.record.is_stopped, shelf.stopped()) == (True, [0])
+
+
+def test_a_drive_that_was_taken_for_stopped_and_that_no_command_reaches_is_not_failed(rig):
+    _, drive = rig("hdparm", "uas")
+    drive.record.is_stopped = True
+    drive.start(is_billed=True)
+    assert not drive.record.is_stopped
+    assert "refused" in drive.problems()[0]
+
+
+@pytest.mark.parametrize(
+    ("state", "quirk", "spins", "commands"),
+    [
+        ("idle", None, True, [SENSE]),
+        ("standby", None, False, [SENSE]),
+        ("standby", "timed_out", False, [SENSE]),
+        ("standby", "tacit", False, [SENSE, "sg_turs"]),
+        ("standby", "no_sense", False, [SENSE, "sg_turs"]),
+    ],
+)
+def test_a_sas_drive_is_tested_for_readiness_only_if_its_sense_data_does_not_tell(
+    rig, state, quirk, spins, commands
+):
+    shelf, drive = rig("sg_start", *filter(None, [quirk]))
+    shelf.set_state(0, state)
+    assert (COMMANDS["sg_start"].is_spinning(drive.device), shelf.log(0)) == (spins, commands)
+
+
+@pytest.mark.parametrize("quirk", ["bridge", "senseless", "uas", "not_ata"])
 def test_a_state_that_cannot_be_read_is_not_guessed_and_is_reported(rig, quirk):
     _, drive = rig("hdparm", quirk)
     drive.look()

@@ -68,7 +68,19 @@ def test_a_drive_with_its_own_timer_is_seen_to_stop_and_then_kept_from_it(sata):
     assert (sata.spun_up(), daemon.disks()[2]["spin_ups"], sata.actions(3)) == ([2], 1, [])
 
 
-def test_a_sas_drive_that_something_else_stops_comes_back(sas):
+def test_polls_leave_the_idle_timers_of_a_sas_drive_running(sas):
+    sas.start(smart_minutes=0)
+    sas.wait_for_polls(2, 1)
+    seen = len(sas.log(2))
+    sas.wait_for_polls(2)
+    assert set(sas.log(2)[seen + 1 :]) == {"sg_requests --hex"}
+
+
+@pytest.mark.long_after(1)
+@pytest.mark.parametrize("quirks", [[], ["tacit"]])
+def test_a_sas_drive_that_something_else_stops_comes_back(sas, quirks):
+    for quirk in quirks:
+        sas.quirk(1, quirk).touch()
     daemon = sas.start(poll_seconds=1)
     daemon.put("a", DATA)
     daemon.flush()
@@ -211,7 +223,7 @@ def test_smart_is_read_only_from_disks_that_spin_and_a_failing_one_is_named(sata
         assert str(part) in warning
     assert "coldspin disk drain 2" in daemon.status()["findings"][0]["next_step"]
     sata.wait_for_polls(5, 5)
-    assert set(sata.log(5)[seen:]) == {"hdparm -C"}
+    assert set(sata.log(5)[seen:]) == {"hdparm --verbose -C"}
     assert [metric(daemon, "disk_smart_failing", disk) for disk in (2, 5)] == [1, 0]
     assert metric(daemon, "disk_temperature_celsius", 5) == 34
     assert metric(daemon, "disk_start_stops_total", 5) == 321

@@ -182,6 +182,12 @@ def test_doctor_names_each_fault_of_the_drives_and_wakes_none(make_shelf, findin
     assert (shelf.stopped(), len(shelf.log(4)), shelf.data.exists()) == ([4], 1, False)
 
 
+def test_doctor_tells_a_bridge_that_refuses_from_one_that_hides_the_state(sata, findings):
+    sata.quirk(0, "uas").touch()
+    sata.quirk(1, "senseless").touch()
+    assert_named(findings(), ("error state", "was refused"), ("warning state", "does not tell"))
+
+
 def test_doctor_names_settings_that_do_not_suit_the_shelf(sata, findings):
     devices = [sata.devices[0], sata.drives[-1]["name"], *sata.devices[2:]]
     sizes = ["1000TB", *["16MiB"] * 5]

@@ -169,7 +169,7 @@ class DriveWatch:
 
     def _follow(self, starts_on_access: bool) -> None:
         power, members, began_at = self._store.power, self._members(), self._store.clock.now()
-        spinning = power.spinning()
+        spinning = power.spinning().difference(power.unwritable())
         was_stopped = {disk for disk, drive in members.items() if drive.record.is_stopped}
         looks = [_begin(partial(members[d].look, should_spin=d in spinning)) for d in members]
         deadline = time.monotonic() + _LOOK_SECONDS
