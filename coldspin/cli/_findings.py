@@ -161,7 +161,7 @@ def _shelf(settings: Settings, asks_drives: bool) -> Iterator[Finding]:
         yield Finding("warning", "tool", problem, "install util-linux 2.33 or later")
     paths = {str(folder): real_path(folder) for folder in settings.real_folders}
     listed = dict(zip(paths, settings.devices, strict=False))
-    sites = find_sites(machine, paths, listed, real_path(settings.data))
+    sites = find_sites(machine, paths, listed, real_path(settings.data), settings.power_driver)
     sizes = dict(zip(paths, settings.disk_sizes, strict=False))
     usable = []
     for folder, site in sites.items():

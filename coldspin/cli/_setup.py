@@ -116,7 +116,7 @@ def _sites(folders: Sequence[Path], data: Path) -> list[Site]:
         # The findings name the cause.
         machine = Machine()
     paths = {str(folder): real_path(folder) for folder in folders}
-    return list(find_sites(machine, paths, {}, real_path(data)).values())
+    return list(find_sites(machine, paths, {}, real_path(data), None).values())
 
 
 def _measure(sites: Sequence[Site]) -> list[FoundDisk]:

@@ -16,7 +16,8 @@ from coldspin.disk_sim._programs import DriverError, run
 T = TypeVar("T")
 
 # Not FSTYPE or UUID, for which lsblk may read the device.
-_COLUMNS = "NAME,KNAME,TYPE,MOUNTPOINT,HCTL,TRAN,VENDOR,MODEL,SERIAL"
+_COLUMNS = "NAME,KNAME,TYPE,MOUNTPOINT,HCTL,TRAN,VENDOR,MODEL,SERIAL,SIZE"
+_BTRFS = Path("/sys/fs/btrfs")
 
 
 class Mount(Struct, frozen=True):
@@ -40,11 +41,16 @@ class Device(Struct, frozen=True):
     vendor: str | None = None
     model: str | None = None
     serial: str | None = None
+    size: int | None = None
     children: tuple["Device", ...] = ()
 
     @property
     def is_ata(self) -> bool:
         return self.tran in ("sata", "ata", "usb") or (self.vendor or "").strip() == "ATA"
+
+    @property
+    def is_multipath(self) -> bool:
+        return _joint_name(self) != self.name
 
     def family(self) -> list["Device"]:
         """Itself, its partitions, and whatever is mapped onto them."""
@@ -60,16 +66,26 @@ class _Devices(Struct):
 
 
 class Machine:
-    def __init__(self, mounts: Sequence[Mount] = (), drives: Sequence[Device] = ()) -> None:
+    def __init__(
+        self,
+        mounts: Sequence[Mount] = (),
+        drives: Sequence[Device] = (),
+        pools: Sequence[Sequence[str]] = (),
+    ) -> None:
+        """A pool is the devices of one file system, of which its mount names just one."""
         self.mounts = mounts
         self._drives: dict[str, list[Device]] = defaultdict(list)
+        pool_of = {name: pool for pool in pools for name in pool}
+        parts = [part for path in drives for part in path.family()]
+        aliases = {part.kname: part.name for part in parts}
         first_paths: dict[str, Device] = {}
         serials = Counter({_joint_name(path): path.serial for path in drives}.values())
         for path in drives:
             # An enclosure may give all its bays one serial number, which then names no drive.
             named = path if serials[path.serial] == 1 else replace(path, serial=None)
             drive = first_paths.setdefault(_joint_name(path), named)
-            for name in {name for each in path.family() for name in (each.name, each.kname)}:
+            knames = {k for each in path.family() for k in pool_of.get(each.kname, [each.kname])}
+            for name in knames | {aliases.get(kname, kname) for kname in knames}:
                 if drive not in self._drives[name]:
                     self._drives[name].append(drive)
 
@@ -85,8 +101,8 @@ class Machine:
 
 
 def read_machine() -> Machine:
-    devices = _ask(["lsblk", "--json", "--paths", "--output", _COLUMNS], _Devices)
-    return Machine(_mounts("--kernel"), devices.blockdevices)
+    devices = _ask(["lsblk", "--json", "--paths", "--bytes", "--output", _COLUMNS], _Devices)
+    return Machine(_mounts("--kernel"), devices.blockdevices, _btrfs_pools())
 
 
 def read_fstab() -> list[Mount]:
@@ -114,6 +130,14 @@ def _joint_name(path: Device) -> str:
     return next((each.name for each in path.children if each.type == "mpath"), path.name)
 
 
+def _btrfs_pools() -> list[list[str]]:
+    pools = []
+    for devices in _BTRFS.glob("*/devices"):
+        with suppress(OSError):
+            pools.append([f"/dev/{name}" for name in os.listdir(devices)])
+    return pools
+
+
 def _mounts(table: str) -> list[Mount]:
     columns = "TARGET,SOURCE,FSTYPE,OPTIONS"
     command = ["findmnt", table, "--json", "--list", "--nofsroot", "--output", columns]
@@ -126,7 +150,8 @@ def _ask(command: Sequence[str], kind: type[T]) -> T:
     if answer.status and answer.complaint:
         raise DriverError(f"{command[0]} failed: {answer.complaint.strip()[:200]}")
     try:
-        return msgspec.json.decode(answer.output or "{}", type=kind)
+        # Not strictly, since older versions put numbers in quotes.
+        return msgspec.json.decode(answer.output or "{}", type=kind, strict=False)
     except msgspec.DecodeError as error:
         raise DriverError(f"the answer of {command[0]} cannot be read: {error}") from None
 

@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from coldspin.disk_sim._drivers import COMMANDS, DriverName
 from coldspin.disk_sim._machine import Device, Machine, Mount, mount_of
+
+# Installers and ZFS leave partitions of up to this size, which hold nothing that is in use.
+_RESERVED_BYTES = 256 << 20
 
 
 class Objection(NamedTuple):
@@ -37,11 +41,16 @@ class Site:
 
 
 def find_sites(
-    machine: Machine, real_paths: Mapping[str, Path], listed: Mapping[str, str], data: Path
+    machine: Machine,
+    real_paths: Mapping[str, Path],
+    listed: Mapping[str, str],
+    data: Path,
+    driver: DriverName | None,
 ) -> dict[str, Site]:
     """By folder. `listed` has the devices that the configuration names; `data` is a real path."""
     sites = [_site(machine, name, path, listed.get(name)) for name, path in real_paths.items()]
-    return {site.folder: _unless_shared(machine, site, sites, data) for site in sites}
+    sites = [_unless_shared(machine, site, sites, data) for site in sites]
+    return {site.folder: _unless_multipath(site, driver) for site in sites}
 
 
 def _trimmed(text: str | None) -> str | None:
@@ -96,8 +105,26 @@ def _unless_it_serves_others(machine: Machine, site: Site, drive: Device) -> Sit
         cause = f"`devices` names {device} for {folder}, but it holds {min(mounted.values())}"
         advice = "correct `devices`, with names from /dev/disk/by-id"
         return replace(site, is_own=False, objection=Objection(cause, advice))
-    leaves = [each for each in drive.family() if not (each.children or each.mountpoint)]
-    if mounted and (mapped := [each.name for each in leaves if each.type not in ("disk", "part")]):
-        cause = f"{device} also holds {mapped[0]}"
-        return replace(site, objection=Objection(cause, "move that to another drive"))
+    unmounted = [each.name for each in drive.family() if _may_be_in_use(each)]
+    # If none shows as mounted, as under ZFS, one of them is the folder's own.
+    if len(mounted) + len(unmounted) > 1:
+        cause = f"{device} {'also holds' if mounted else 'holds each of'} {', '.join(unmounted)}"
+        advice = "a pool or a virtual machine may use what is not mounted, so move or delete that"
+        return replace(site, objection=Objection(cause, advice))
+    return site
+
+
+def _may_be_in_use(part: Device) -> bool:
+    """Although it is not mounted."""
+    is_reserved = part.type == "part" and part.size is not None and part.size <= _RESERVED_BYTES
+    return not (part.children or part.mountpoint or is_reserved)
+
+
+def _unless_multipath(site: Site, driver: DriverName | None) -> Site:
+    """multipathd fails each path that answers "not ready", as a drive does until it is started."""
+    needs_a_start = driver and not COMMANDS[driver].starts_on_access
+    if needs_a_start and site.drive and site.drive.is_multipath and not site.objection:
+        cause = f"multipathd would take the paths of {site.device} for failed once it is stopped"
+        advice = "put the drive on the blacklist in multipath.conf, and mount one of its paths"
+        return replace(site, objection=Objection(cause, advice))
     return site

@@ -10,6 +10,7 @@ import pytest
 from coldspin.cli._findings import examine
 from coldspin.cli._proposal import code_for
 from coldspin.codecs import get_code
+from coldspin.disk_sim import _machine
 from coldspin.service.settings._settings import SettingsError, settings_of
 from tests.daemon import Daemon, run_cli, wait_until
 
@@ -215,6 +216,36 @@ def test_two_paths_to_one_drive_are_one_drive_and_two_drives_under_one_folder_ar
     assert_named(
         findings(devices=["/twin0", *sata.devices[1:]]),
         ("error device", f"{sata.folders[1]} lies on 2 drives"),
+    )
+
+
+def test_a_multipath_drive_that_would_answer_not_ready_is_not_stopped(sas, findings):
+    sas.drives[0]["children"][0]["type"] = "mpath"
+    assert_named(findings(sas), ("error device", "multipathd would take"))
+
+
+def test_a_btrfs_over_two_drives_lies_on_both(sata, findings, monkeypatch):
+    monkeypatch.setattr(_machine, "_BTRFS", sata.root / "btrfs", raising=False)
+    for number in (0, 1):
+        sata.drives[number]["children"][0]["kname"] = f"/dev/part{number}"
+    sata.drives.append({"name": "/dev/other", "kname": "/dev/other", "type": "disk"})
+    for member in ("a/devices/part0", "a/devices/other", "b/devices/part1"):
+        (sata.root / "btrfs" / member).mkdir(parents=True)
+    assert_named(findings(), ("error device", f"{sata.folders[0]} lies on 2 drives"))
+
+
+def test_an_unmounted_partition_keeps_its_drive_awake_unless_it_is_only_reserved(sata, findings):
+    for number, size in enumerate([1 << 40, 16 << 20, str(1 << 40), 8 << 20]):
+        name = f"/dev/second{number}"
+        part = {"name": name, "kname": name, "type": "part", "size": size}
+        sata.drives[number]["children"].append(part)
+    for number in (2, 3):
+        sata.mounts[number] |= {"source": f"tank{number}", "fstype": "zfs"}
+        sata.drives[number]["children"][0] |= {"mountpoint": None, "size": 1 << 40}
+    assert_named(
+        findings(devices=sata.devices),
+        ("error device", "also holds /dev/second0"),
+        ("error device", "/dev/second2"),
     )
 
 

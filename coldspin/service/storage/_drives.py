@@ -51,6 +51,7 @@ class Drives:
         self.by_folder: dict[str, Drive] = {}
         # Why the mounts and devices could not be listed, if they could not.
         self.problem: str | None = None
+        self._driver = settings.power_driver
         self._commands = COMMANDS[settings.power_driver] if settings.power_driver else None
         # Only with a power driver does the count go on from run to run.
         self.earlier_energy = self.logbook.earlier_energy if self._commands else EnergyRecord()
@@ -90,7 +91,9 @@ class Drives:
                 self._machine, self.problem = read_machine(), None
             except DriverError as error:
                 self.problem = f"the drives cannot be checked against the mounts: {error}"
-            sites = find_sites(self._machine, self._real_paths, self._listed, self._data)
+            sites = find_sites(
+                self._machine, self._real_paths, self._listed, self._data, self._driver
+            )
             for folder, site in sites.items():
                 if drive := self.by_folder.get(folder):
                     drive.move_to(site)
