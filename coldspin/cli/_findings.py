@@ -38,7 +38,7 @@ Level = Literal["error", "warning", "note"]
 _LEVELS = ("error", "warning", "note")
 _BEFORE_THE_SERVICE = "x-systemd.before=coldspin.service"
 _RIGHTS = (
-    "the daemon's user needs to read the device, as the group `disk` may, and for SATA "
+    "the daemon's user needs to read the device, as the group `disk` may, and "
     "CAP_SYS_RAWIO; deploy/coldspin.service grants both"
 )
 _WAY_ROUND_A_REFUSAL = (
@@ -300,6 +300,8 @@ def _smart(site: Site, device: str) -> Iterator[Finding]:
     except DriverError as error:
         yield Finding("warning", "rights", f"SMART cannot be read: {error}", _RIGHTS)
         return
+    if blind_spot := smart and smart.blind_spot():
+        yield Finding("warning", "smart", f"{device}: {blind_spot[0]}", blind_spot[1])
     if smart and smart.is_failing:
         problem = f"{device} under {site.folder}, serial {smart.serial}, is failing: {smart.cause}"
         yield Finding(

@@ -1,6 +1,8 @@
 """What a drive says of its own health, from smartctl's JSON."""
 
+import re
 import time
+from pathlib import Path
 
 import msgspec
 from msgspec import Struct, field
@@ -14,6 +16,7 @@ _START_STOP_COUNT = 4
 _REALLOCATED_AND_PENDING = (5, 197)
 # The upper bytes of a raw value are the vendor's.
 _COUNT_MASK = 0xFFFF_FFFF
+_CAP_SYS_RAWIO = 1 << 17
 
 
 class Smart(Struct, frozen=True):
@@ -26,6 +29,28 @@ class Smart(Struct, frozen=True):
     start_stop_count: int | None
     bad_sectors: int | None
     serial: str | None
+    is_off: bool = False
+    is_defect_list_denied: bool = False
+
+    def blind_spot(self) -> tuple[str, str] | None:
+        """What would keep a warning of failure from being heard, and the remedy."""
+        if self.is_off:
+            return "SMART is turned off", "run `smartctl -s on` on the drive"
+        if self.is_failing is None:
+            advice = "check it with `smartctl -H`; if no drive has SMART, set `smart_minutes = 0`"
+            return "SMART gives no verdict on its health", advice
+        if self.is_defect_list_denied:
+            advice = "give the daemon CAP_SYS_RAWIO, as deploy/coldspin.service does"
+            return "its bad sectors cannot be counted", advice
+        return None
+
+
+class _Device(Struct):
+    protocol: str = ""
+
+
+class _Support(Struct):
+    enabled: bool | None = None
 
 
 class _Message(Struct):
@@ -75,7 +100,9 @@ class _Cycles(Struct):
 
 class _Report(Struct):
     smartctl: _Run = field(default_factory=_Run)
+    device: _Device = field(default_factory=_Device)
     serial_number: str | None = None
+    smart_support: _Support = field(default_factory=_Support)
     smart_status: _Status = field(default_factory=_Status)
     temperature: _Temperature = field(default_factory=_Temperature)
     ata_smart_attributes: _Attributes = field(default_factory=_Attributes)
@@ -110,13 +137,24 @@ def _summary(report: _Report) -> Smart:
     elif status.passed is False:
         cause = status.scsi.ie_string or "its self-assessment failed"
     cycles = report.scsi_start_stop_cycle_counter.accumulated_start_stop_cycles
+    # A SCSI drive passes even when it is set to report nothing.
+    is_off = report.smart_support.enabled is False
+    lacks_list = report.device.protocol == "SCSI" and report.scsi_grown_defect_list is None
     return Smart(
         read_at=time.time(),
-        is_failing=None if status.passed is None and not cause else bool(cause),
+        is_failing=None if (is_off or status.passed is None) and not cause else bool(cause),
         cause=cause,
         # A SCSI drive with no sensor reports 0.
         temperature_celsius=report.temperature.current or None,
         start_stop_count=counts.get(_START_STOP_COUNT, cycles),
         bad_sectors=sum(bad) if bad else report.scsi_grown_defect_list,
         serial=report.serial_number,
+        is_off=is_off,
+        is_defect_list_denied=lacks_list and not _may_send_any_command(),
     )
+
+
+def _may_send_any_command() -> bool:
+    """If not, Linux turns down READ DEFECT DATA (12), and smartctl says nothing of that."""
+    granted = re.search(rb"CapEff:\s*(\w+)", Path("/proc/self/status").read_bytes())
+    return bool(granted and int(granted[1], 16) & _CAP_SYS_RAWIO)

@@ -58,4 +58,4 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: Disk {{ $labels.disk }} does not sleep or wake as it should. `coldspin disk list` has the cause.
+          summary: Disk {{ $labels.disk }} does not sleep, wake or report its health as it should. `coldspin disk list` has the cause.

@@ -44,6 +44,7 @@ def ata_report(serial, *, failing=False):
 def sas_report(serial, *, failing=False):
     verdict = {"scsi": {"ie_string": "HARDWARE IMPENDING FAILURE"}} if failing else {}
     return {
+        "device": {"protocol": "SCSI"},
         "serial_number": serial,
         "smart_status": {"passed": not failing, **verdict},
         "scsi_start_stop_cycle_counter": {"accumulated_start_stop_cycles": 321},
@@ -136,6 +137,10 @@ class StandInShelf:
         _replace(self.quirk(number, "smart"), text)
         if failing:
             self.quirk(number, "failing").touch()
+
+    def change_smart(self, number, **fields):
+        path = self.quirk(number, "smart")
+        _replace(path, json.dumps(json.loads(path.read_text()) | fields))
 
     def stopped(self):
         return [n for n, device in enumerate(self.devices) if device.read_text() == "standby\n"]

@@ -1,6 +1,7 @@
 """Drives, enclosures and mounts that are not as the manuals' good path has them."""
 
 import json
+import os
 import resource
 import shutil
 import time
@@ -8,7 +9,8 @@ import time
 import pytest
 
 from tests.daemon import wait_until
-from tests.shelf.stand_in import warning_with
+from tests.shelf.stand_in import COMMAND, warning_with
+from tests.tools import require_tool
 
 
 def findings(shelf):
@@ -88,6 +90,21 @@ def test_a_failing_drive_that_falls_silent_is_still_failing(sata):
     sata.quirk(1, "smart").write_text("{}")
     warning_with(daemon, "no longer gives a verdict")
     assert daemon.disks()[1]["smart"]["health"] == "failing"
+
+
+def test_a_drive_whose_failure_would_go_unheard_is_named(sas):
+    sas.change_smart(1, smart_support={"available": True, "enabled": False})
+    sas.change_smart(2, smart_support={"available": False}, smart_status={})
+    sas.change_smart(3, scsi_grown_defect_list=None)
+    without_rawio = [] if os.geteuid() else [require_tool("setpriv"), "--bounding-set=-sys_rawio"]
+    daemon = sas.start(command=[*without_rawio, *COMMAND])
+    wait_until(lambda: all(disk["smart"] for disk in daemon.disks()), "SMART to be read")
+    disks = daemon.disks()
+    assert [len(disk["warnings"]) for disk in disks] == [0, 1, 1, 1, 0, 0]
+    for disk, advice in ((1, "smartctl -s on"), (2, "no verdict"), (3, "CAP_SYS_RAWIO")):
+        assert advice in disks[disk]["warnings"][0]
+    assert disks[1]["smart"]["health"] == "unknown"
+    assert f"{sas.devices[1]}: SMART is turned off" in findings(sas)
 
 
 def test_a_shortage_of_file_descriptors_fails_no_sleeper(sata):

@@ -233,7 +233,7 @@ class DriveWatch:
         except DriverError as error:
             self._smart_problems[folder] = f"its SMART health cannot be read: {error}"
         else:
-            self._smart_problems.pop(folder, None)
+            self._smart_problems[folder] = "; ".join((smart and smart.blind_spot()) or ())
 
 
 def _begin(work: Callable[[], None]) -> threading.Thread:
