@@ -18,7 +18,7 @@ _COMMENTS = {
     "code": "For a new array. Later `coldspin reshape` changes the code and the layout.",
     "layout": "packed keeps data on as few disks as the fill needs; spread uses them all.",
     "policy": "With coded no read waits for a spin-up. deep also stops all disks when idle.",
-    "drive": "The profile that energy is modelled with: es2, exos, red-plus, 36z15, or your own.",
+    "drive": "The profile that energy is modelled with, such as es2, exos-stock or red-plus.",
     "cache_size": "Recent data is read from here, and not from the disks. 0 for none.",
     "token": "Every request needs it. Commands read it from the file in COLDSPIN_CONFIG.",
     "fault_injection": "If true, a request can fail a disk or erase one that works.",

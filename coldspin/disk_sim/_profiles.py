@@ -74,14 +74,33 @@ class DriveProfile(BaseModel):
         return int(self.rated_spin_ups / (self.service_years * _DAYS_PER_YEAR))
 
 
-BUILT_IN_DRIVES: Mapping[str, DriveProfile] = {
-    "es2": DriveProfile(
-        active_watts=11.3,
-        idle_watts=7.4,
-        standby_watts=1.37,
-        spin_up_watts=23.4,
-        spin_up_seconds=15.0,
+def _with_states(drive: DriveProfile, *states: IdleState) -> DriveProfile:
+    return DriveProfile.model_validate(drive.model_dump() | {"idle_states": states})
+
+
+_ES2 = DriveProfile(
+    active_watts=11.3,
+    idle_watts=7.4,
+    standby_watts=1.37,
+    spin_up_watts=23.4,
+    spin_up_seconds=15.0,
+)
+_EXOS = DriveProfile(
+    active_watts=9.5,
+    idle_watts=6.53,
+    standby_watts=1.01,
+    spin_up_watts=24.0,
+    spin_up_seconds=30.0,
+    transfer_bytes_per_second=250e6,
+    idle_states=(
+        IdleState(after_seconds=600, watts=3.99, recovery_seconds=0.5),
+        IdleState(after_seconds=1800, watts=2.99, recovery_seconds=4.0),
     ),
+)
+
+# A released profile never changes, so that figures can be compared. A correction gets a new name.
+BUILT_IN_DRIVES: Mapping[str, DriveProfile] = {
+    "es2": _ES2,
     "36z15": DriveProfile(
         active_watts=13.5,
         idle_watts=10.2,
@@ -91,18 +110,7 @@ BUILT_IN_DRIVES: Mapping[str, DriveProfile] = {
         seek_seconds=0.0055,
         transfer_bytes_per_second=55e6,
     ),
-    "exos": DriveProfile(
-        active_watts=9.5,
-        idle_watts=6.53,
-        standby_watts=1.01,
-        spin_up_watts=24.0,
-        spin_up_seconds=30.0,
-        transfer_bytes_per_second=250e6,
-        idle_states=(
-            IdleState(after_seconds=600, watts=3.99, recovery_seconds=0.5),
-            IdleState(after_seconds=1800, watts=2.99, recovery_seconds=4.0),
-        ),
-    ),
+    "exos": _EXOS,
     "red-plus": DriveProfile(
         active_watts=4.7,
         idle_watts=3.1,
@@ -110,6 +118,14 @@ BUILT_IN_DRIVES: Mapping[str, DriveProfile] = {
         spin_up_watts=15.0,
         spin_up_seconds=10.0,
         seek_seconds=0.012,
+    ),
+    "es2-idle": _with_states(
+        _ES2,
+        IdleState(after_seconds=120, watts=6.22, recovery_seconds=0.4),
+        IdleState(after_seconds=600, watts=4.18, recovery_seconds=5.0),
+    ),
+    "exos-stock": _with_states(
+        _EXOS, IdleState(after_seconds=120, watts=3.99, recovery_seconds=0.4)
     ),
 }
 

@@ -150,8 +150,22 @@ def test_profiles_are_found_by_name():
     assert get_drive("mine", {"mine": SLOW}) is SLOW
     ibm = get_drive("36z15")
     assert ibm.spin_up_watts * ibm.spin_up_seconds == pytest.approx(135)
-    with pytest.raises(UnknownDriveError, match="es2, 36z15, exos, red-plus, mine"):
+    with pytest.raises(UnknownDriveError, match=r"es2, 36z15, exos, red-plus, .*, mine"):
         get_drive("other", {"mine": SLOW})
+
+
+@pytest.mark.parametrize(
+    ("name", "watts"),
+    [
+        ("es2", [7.4, 7.4, 7.4]),
+        ("exos", [6.53, 6.53, 2.99]),
+        ("es2-idle", [7.4, 6.22, 4.18]),
+        ("exos-stock", [6.53, 3.99, 3.99]),
+    ],
+)
+def test_an_idle_drive_steps_down_by_the_timers_of_its_profile(name, watts):
+    disk = DiskPower(get_drive(name))
+    assert [disk.resting_watts(seconds) for seconds in (119, 121, 86_400)] == watts
 
 
 def test_a_scaled_clock_sleeps_the_scaled_time():
