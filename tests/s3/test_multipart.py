@@ -127,6 +127,9 @@ def test_parts_are_read_by_number_and_described(s3, bucket):
     assert s3.head_object(**at, PartNumber=1)["ContentLength"] == len(FIRST)
     with refused("InvalidPartNumber"):
         s3.get_object(**at, PartNumber=3)
+    for impossible in (0, 10_001):
+        with refused("InvalidArgument", "from 1 to 10000"):
+            s3.get_object(**at, PartNumber=impossible)
     with refused("InvalidRequest"):
         s3.get_object(**at, PartNumber=1, Range="bytes=0-1")
     everything = ["ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize"]

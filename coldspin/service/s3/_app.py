@@ -15,6 +15,7 @@ from coldspin import ColdspinError
 from coldspin.service._context import Context
 from coldspin.service.s3 import _signature_v2, _signature_v4, _xml
 from coldspin.service.s3._addressing import address_of
+from coldspin.service.s3._answer import Answer
 from coldspin.service.s3._call import Call, header_text
 from coldspin.service.s3._errors import S3Error, as_s3_error, not_implemented
 from coldspin.service.s3._head import Head
@@ -45,21 +46,24 @@ class _Endpoint:
         scope["request_id"] = f"{next(self._request_numbers):016X}"
         if self._context.is_overwhelmed:
             refusal = S3Error("SlowDown", "too many requests are in flight")
-            await _identified(scope, _error_response(scope, refusal))(scope, receive, send)
+            await Answer(scope, receive, send).send(_error_response(scope, refusal))
         else:
             await self._context.requests.measure("s3", self._answer, scope, receive, send)
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answer = Answer(scope, receive, send)
         try:
-            response = await perform(await self._authenticated(Request(scope, receive)))
+            response = await perform(await self._authenticated(Request(scope, receive), answer))
         except (ColdspinError, OSError) as error:
             response = _error_response(scope, as_s3_error(error))
         except Exception:
             log.exception("the S3 request %s hit an error", scope["request_id"])
             response = _error_response(scope, S3Error("InternalError", "see the daemon's log"))
-        await _identified(scope, response)(scope, receive, send)
+        finally:
+            answer.stop_keeping_alive()
+        await answer.send(response)
 
-    async def _authenticated(self, request: Request) -> Call:
+    async def _authenticated(self, request: Request, answer: Answer) -> Call:
         context, head, now = self._context, Head.of(request.scope), time.time()
         is_v2 = _signature_v2.is_used(head)
         query, headers = _without_signature(head, is_v2)
@@ -78,7 +82,9 @@ class _Endpoint:
         bucket, key, bucket_in_host = await address_of(context, head)
         if is_v2 and signed_bucket != bucket_in_host:
             raise wrong_signature()
-        return Call(context, request, caller, signer, bucket, key, query, headers, self._rule_book)
+        return Call(
+            context, request, answer, caller, signer, bucket, key, query, headers, self._rule_book
+        )
 
 
 def _without_signature(head: Head, is_v2: bool) -> tuple[dict[str, str], dict[str, str]]:
@@ -98,11 +104,6 @@ def _without_signature(head: Head, is_v2: bool) -> tuple[dict[str, str], dict[st
         else:
             query[name] = value
     return query, headers
-
-
-def _identified(scope: Scope, response: Response) -> Response:
-    response.raw_headers.append((b"x-amz-request-id", scope["request_id"].encode()))
-    return response
 
 
 def _error_response(scope: Scope, error: S3Error) -> Response:

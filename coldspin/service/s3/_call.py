@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from starlette.requests import Request
 
 from coldspin.service._context import Context
+from coldspin.service.s3._answer import Answer
 from coldspin.service.s3._errors import S3Error
 from coldspin.service.s3._records import require_bucket, require_object
 from coldspin.service.s3._rule_book import RuleBook
@@ -16,6 +17,7 @@ from coldspin.service.storage import BUCKETS, objects_of
 from coldspin.store import Record
 
 MAX_ENTRIES = 1000
+MAX_PARTS = 10_000
 
 _HEADER_NAME = re.compile(r"[\w-]+", re.ASCII)
 _CONTROL = re.compile("[\x00-\x1f\x7f]")
@@ -25,6 +27,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f]")
 class Call:
     context: Context
     request: Request
+    answer: Answer
     caller: S3Key
     # None under Signature Version 2, which cannot sign chunks.
     signer: Signer | None
@@ -44,6 +47,12 @@ class Call:
     def number(self, name: str, default: int) -> int:
         """From the query, or for an x-amz-* name from the headers."""
         return whole_number(name, self.query.get(name, self.headers.get(name, str(default))))
+
+    def part_number(self) -> int:
+        number = self.number("partNumber", 0)
+        if not 1 <= number <= MAX_PARTS:
+            raise S3Error("InvalidArgument", f"partNumber must be from 1 to {MAX_PARTS}")
+        return number
 
     def page_size(self, name: str) -> int:
         return min(self.number(name, MAX_ENTRIES), MAX_ENTRIES)

@@ -9,7 +9,7 @@ from starlette.responses import Response
 from coldspin.service.s3 import _checksums as checksums
 from coldspin.service.s3 import _xml
 from coldspin.service.s3._body import required_xml
-from coldspin.service.s3._call import Call, whole_number
+from coldspin.service.s3._call import MAX_PARTS, Call, whole_number
 from coldspin.service.s3._description import describes, require_no_news
 from coldspin.service.s3._errors import S3Error
 from coldspin.service.s3._placing import Outcome, commit, placement
@@ -22,7 +22,7 @@ from coldspin.service.s3._records import (
     upload_records,
 )
 from coldspin.service.s3._rules import expiry_headers
-from coldspin.service.s3._uploads import MAX_PARTS, checksum_of, checksum_type, upload_to_change
+from coldspin.service.s3._uploads import checksum_of, checksum_type, upload_to_change
 from coldspin.service.storage import objects_of
 from coldspin.store import Lookup, Record
 
@@ -39,6 +39,7 @@ _Listed = Mapping[int, Mapping[str, str]]
 async def complete_upload(call: Call) -> Response:
     rules = await call.rule_book.rules_of(call.bucket)
     request = await required_xml(call, "CompleteMultipartUpload", has_own_checksums=False)
+    call.answer.keep_alive()
     listed = await call.context.blocks.run(_listed_parts, request)
 
     def decide(lookup: Lookup) -> list[Outcome]:
@@ -56,7 +57,7 @@ async def complete_upload(call: Call) -> Response:
     fields = {
         "Location": call.url,
         "Bucket": call.bucket,
-        "Key": call.key,
+        "Key": _xml.echo(call.key),
         "ETag": quoted_etag(record),
         **checksums.as_typed_elements(record.metadata),
     }

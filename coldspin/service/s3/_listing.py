@@ -42,7 +42,9 @@ class _Page:
         self.records = [(self.encode(name), record) for name, record in self.entries if record]
 
     def encode(self, text: str) -> str:
-        return quote(text, errors="surrogateescape") if "encoding-type" in self._query else text
+        if "encoding-type" in self._query:
+            return quote(text, errors="surrogateescape")
+        return _xml.ListedName(text)
 
     def fields(self) -> dict[str, object]:
         return {

@@ -68,7 +68,7 @@ async def get_object(call: Call) -> Response:
     with closed_on_error(reader):
         check_read(call.headers, record)
         headers = _headers(call, record, rules)
-        number = call.number("partNumber", 0) if "partNumber" in call.query else None
+        number = call.part_number() if "partNumber" in call.query else None
         span = _range(call, record, headers) if number is None else _part_span(call, record, number)
     start, end = span or (0, record.size)
     status = 206 if span and start < end else 200
@@ -169,9 +169,8 @@ def _range(call: Call, record: Record, headers: dict[str, str]) -> _Span | None:
 def _part_span(call: Call, record: Record, number: int) -> _Span:
     if "range" in call.headers:
         raise S3Error("InvalidRequest", "ask for a Range or a partNumber, not both")
-    if not 1 <= number <= len(record.parts):
-        code = "InvalidPartNumber" if number else "InvalidArgument"
-        raise S3Error(code, f"the object's parts are numbered from 1 to {len(record.parts)}")
+    if number > len(record.parts):
+        raise S3Error("InvalidPartNumber", f"the object's last part is {len(record.parts)}")
     start = sum(part.size for part in record.parts[: number - 1])
     return start, start + record.parts[number - 1].size
 

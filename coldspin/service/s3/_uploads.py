@@ -9,7 +9,7 @@ from starlette.responses import Response
 from coldspin.service.s3 import _checksums as checksums
 from coldspin.service.s3 import _xml
 from coldspin.service.s3._acl import OWNER
-from coldspin.service.s3._call import Call
+from coldspin.service.s3._call import MAX_PARTS, Call
 from coldspin.service.s3._description import described_by, require_no_news
 from coldspin.service.s3._errors import S3Error
 from coldspin.service.s3._records import (
@@ -35,8 +35,6 @@ from coldspin.service.s3._writing import (
 )
 from coldspin.service.storage import BUCKETS
 from coldspin.store import Edit, Lookup, Part, Record
-
-MAX_PARTS = 10_000
 
 _ID_CHARACTERS = 32
 
@@ -70,7 +68,7 @@ async def create_upload(call: Call) -> Response:
     if checksum:
         headers["x-amz-checksum-algorithm"] = checksums.algorithm_of(checksum)
         headers[checksums.TYPE] = checksum_type(upload, checksum)
-    fields = {"Bucket": call.bucket, "Key": call.key, "UploadId": upload_id}
+    fields = {"Bucket": call.bucket, "Key": _xml.echo(call.key), "UploadId": upload_id}
     return _xml.document("InitiateMultipartUploadResult", fields, headers=headers)
 
 
@@ -85,6 +83,7 @@ async def upload_part(call: Call) -> Response:
 
 
 async def copy_part(call: Call) -> Response:
+    call.answer.keep_alive()
     upload = await _find(call)
     place = _as_part(call, upload)
     record = await store_copy(call, await open_source(call), checksum_of(upload), place)
@@ -132,7 +131,7 @@ async def list_parts(call: Call) -> Response:
 def upload_summary(upload: Record) -> dict[str, object]:
     checksum = checksum_of(upload)
     return {
-        "Key": upload.metadata["key"],
+        "Key": _xml.echo(upload.metadata["key"]),
         "UploadId": upload.key,
         "Initiator": OWNER,
         "Owner": OWNER,
@@ -169,9 +168,7 @@ def _require_right(call: Call, upload: Record) -> None:
 
 
 def _as_part(call: Call, upload: Record) -> Place:
-    number = call.number("partNumber", 0)
-    if not 1 <= number <= MAX_PARTS:
-        raise S3Error("InvalidArgument", f"partNumber must be from 1 to {MAX_PARTS}")
+    number = call.part_number()
     _require_right(call, upload)
     require_no_news(call.headers, upload.metadata)
 

@@ -38,6 +38,7 @@ async def put_object(call: Call) -> Response:
 
 
 async def copy_object(call: Call) -> Response:
+    call.answer.keep_alive()
     rules, checksum = await call.rule_book.rules_of(call.bucket), checksums.asked_for(call.headers)
     source = await open_source(call)
     old = source.record

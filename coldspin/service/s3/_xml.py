@@ -11,10 +11,26 @@ from starlette.responses import Response
 from coldspin.service.s3._errors import S3Error
 
 MAX_BODY_BYTES = 4 << 20
+MEDIA_TYPE = "application/xml"
+DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
 
 _NAMESPACE = ' xmlns="http://s3.amazonaws.com/doc/2006-03-01/"'
 # A parser would change a bare carriage return, so control characters go by number too.
-_SPECIAL = re.compile("[&<>\x00-\x1f]")
+_SPECIAL = re.compile("[&<>\x00-\x1f\ufffe\uffff]")
+# XML 1.0 cannot hold these, not even by number.
+_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+class ListedName(str):
+    """A name that is written exactly, even if XML forbids one of its characters. S3 does the same.
+
+    A client acts on what is listed, so it must fail or ask for URL encoding, not get another name.
+    """
+
+
+def echo(key: str) -> str | None:
+    """The request's own key, which an answer leaves out if XML cannot hold it."""
+    return None if _FORBIDDEN.search(key) else key
 
 
 def parse(body: bytes, root: str) -> Element:
@@ -22,6 +38,10 @@ def parse(body: bytes, root: str) -> Element:
     try:
         document = fromstring(body, forbid_dtd=True)
     except (ParseError, ValueError, LookupError) as error:
+        if character := _FORBIDDEN.search(body.decode(errors="replace")):
+            raise malformed(
+                f"XML cannot hold {character[0]!r}; name such a key in a request of its own"
+            ) from None
         raise malformed(f"the body is not plain XML: {error}") from None
     for element in document.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -83,8 +103,8 @@ def document(
 ) -> Response:
     """A list repeats its tag, and None leaves it out. Attributes may follow a tag."""
     start = f"<{root}{'' if root == 'Error' else _NAMESPACE}>"
-    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{start}{"".join(_inner(content))}</{root}>'
-    return Response(text.encode(errors="backslashreplace"), status, headers, "application/xml")
+    body = f"{start}{''.join(_inner(content))}</{root}>".encode(errors="backslashreplace")
+    return Response(DECLARATION + body, status, headers, MEDIA_TYPE)
 
 
 def timestamp(seconds: int) -> str:
@@ -94,9 +114,19 @@ def timestamp(seconds: int) -> str:
 def _inner(content: object) -> Iterator[str]:
     if not isinstance(content, Mapping):
         text = str(content).lower() if isinstance(content, bool) else str(content)
-        yield _SPECIAL.sub(lambda match: f"&#{ord(match[0])};", text)
+        yield _SPECIAL.sub(_by_number if isinstance(content, ListedName) else _well_formed, text)
         return
     for tag, value in content.items():
         for item in value if isinstance(value, list) else [value]:
             if item is not None:
                 yield f"<{tag}>{''.join(_inner(item))}</{tag.partition(' ')[0]}>"
+
+
+def _by_number(character: re.Match[str]) -> str:
+    return f"&#{ord(character[0])};"
+
+
+def _well_formed(character: re.Match[str]) -> str:
+    if _FORBIDDEN.match(character[0]):
+        return character[0].encode("unicode_escape").decode()
+    return _by_number(character)

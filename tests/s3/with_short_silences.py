@@ -1,0 +1,8 @@
+"""The command, with a daemon that keeps a slow answer alive after half a second."""
+
+from coldspin.cli._main import main
+from coldspin.service.s3 import _answer
+
+if __name__ == "__main__":
+    _answer._SILENCE_SECONDS = 0.5
+    main()
