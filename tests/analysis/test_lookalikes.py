@@ -54,14 +54,53 @@ def test_lists_are_refused_also_by_column_unordered_or_padded(read):
             read(text(rows))
 
 
-@pytest.mark.parametrize(
-    "rows", [[[1, 2, 4], [2, 3, 5]], [[4, 1, 2], [6, 2, 3], [5, 1, 7], [8, 3, 4]]]
-)
-def test_what_may_be_lists_is_read_as_entries_with_a_note(saved, read, rows):
+@pytest.mark.parametrize("name", SPARSE)
+def test_positions_under_their_shape_are_refused_also_with_an_empty_column(read, name):
+    matrix = np.insert(SPARSE[name], 2, 0, axis=1)
+    triples = [(r + 1, c + 1, matrix[r, c]) for r, c in np.argwhere(matrix)]
+    with pytest.raises(AnalysisError, match="a list of rows and columns"):
+        read(text([(*matrix.shape, len(triples)), *triples]))
+
+
+POSITIONS, INDEXES = "if they are a list of rows and columns", "if they are lists of indexes"
+BOTH = {
+    "two rising rows": ([[1, 2, 4], [2, 3, 5]], INDEXES),
+    "unordered": ([[4, 1, 2], [6, 2, 3], [5, 1, 7], [8, 3, 4]], INDEXES),
+    "rising by chance": ([[0, 2], [1, 3], [0, 1], [2, 3]], INDEXES),
+    "regular by chance": ([[3, 1], [2, 3], [1, 2]], INDEXES),
+    "counting": (np.arange(1, 61).reshape(20, 3).tolist(), INDEXES),
+    "vandermonde": ([[1, x] for x in range(2, 64)], INDEXES),
+    "circulant": ([[(i + j) % 8 for j in range(3)] for i in range(32)], INDEXES),
+    "hankel": ([[i + j for j in range(9)] for i in range(5)], INDEXES),
+    "a shape by chance": ([[2, 3, 3], [1, 1, 1], [2, 2, 5], [1, 3, 2]], POSITIONS),
+    "ordered by chance": ([[7, 7], [1, 9], [1, 12], [5, 3], [14, 3]], POSITIONS),
+    "no gap by chance": ([[2, 5], [1, 1], [3, 4], [1, 3], [3, 2], [2, 2]], POSITIONS),
+    "all pairs": ([[x, y] for x in range(8) for y in range(8)], POSITIONS),
+    "the first pairs": ([list(divmod(n, 16)) for n in range(35)], POSITIONS),
+}
+
+
+@pytest.mark.parametrize("name", BOTH)
+def test_what_may_be_a_list_is_read_as_entries_with_a_note(saved, read, name):
+    rows, note = BOTH[name]
     assert read(text(rows)) == rows
-    assert (
-        "if they are lists of indexes" in run("show", saved(text(rows)), "--format", "mtx").stderr
-    )
+    assert note in run("show", saved(text(rows)), "--format", "mtx").stderr
+
+
+def test_random_tall_matrices_are_read(read):
+    chance = np.random.default_rng(0)
+    for _ in range(400):
+        shape = chance.integers(3, 9), chance.integers(2, 4)
+        rows = chance.integers(chance.choice([4, 8]), size=shape).tolist()
+        assert read(text(rows)) == rows
+
+
+def test_a_tall_matrix_is_no_alist_of_nothing(read):
+    assert read("2 2\n0 0\n0 0") == [[2, 2], [0, 0], [0, 0]]
+
+
+def test_one_column_in_parentheses_holds_no_negative_entry(read):
+    assert read("(1)\n(0)\n(1)") == [[1], [0], [1]]
 
 
 @pytest.mark.parametrize("name", [*list_codes(), "rs-6-4", "rs-14-10", "rs-36-27", "lrc-12-2-2"])

@@ -6,7 +6,8 @@ from collections import Counter
 import numpy as np
 
 from coldspin.analysis._files._headers import doubts, without_headers
-from coldspin.analysis._files._lookalikes import check_entries, check_one_matrix, doubts_of_lists
+from coldspin.analysis._files._lists import check_for_lists
+from coldspin.analysis._files._lookalikes import check_one_matrix, check_spelling
 from coldspin.analysis._files._text import Row, split_rows
 from coldspin.analysis._files._written import ABSENT, MAX_LABEL, Written
 from coldspin.analysis._matrix import MAX_SIDE, check_shape
@@ -41,7 +42,8 @@ def parse_plain(rows: list[Row], text: str) -> Written:
             at = numbers.index(ABSENT)
             sign_of_powers = f"line {row.line}: entry {at + 1} is {row.cells[at]!r}"
         matrix.append(numbers)
-    check_entries(rows, matrix, lines)
+    doubts_of_lists = check_for_lists(rows[0], matrix)
+    check_spelling(rows, lines)
     mention = _POLYNOMIAL.search(text)
     entries = np.array(matrix, dtype=np.int16)
     is_transposed = _TRANSPOSED.search(text) and "'[" not in text
@@ -49,7 +51,7 @@ def parse_plain(rows: list[Row], text: str) -> Written:
         entries.T if is_transposed else entries,
         sign_of_powers=sign_of_powers,
         mentioned_polynomial=int(mention[1], 0) if mention else None,
-        notes=doubts(rows, lines) + doubts_of_lists(matrix),
+        notes=doubts(rows, lines) + doubts_of_lists,
     )
 
 

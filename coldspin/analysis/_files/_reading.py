@@ -55,9 +55,11 @@ def _parse_rows(text: str, is_named_alist: bool) -> Written:
         raise AnalysisError("holds no rows of numbers")
     if is_named_alist or looks_like_alist(rows):
         return parse_alist(rows)
-    # The alist of a very small matrix has no telling shape, but no other file adds up as one does.
+    # The alist of a very small matrix has no telling shape, but no other file adds up as one does,
+    # unless all its weights are 0.
     with suppress(AnalysisError):
-        return parse_alist(rows)
+        if (small := parse_alist(rows)).entries.max() > 0 or small.field_bits:
+            return small
     return with_galois_order(parse_plain(rows, text), text)
 
 

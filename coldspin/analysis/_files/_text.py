@@ -21,8 +21,8 @@ _MAX_CHARACTERS_OF_TITLES = 200_000
 _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|%|//|```).*")
 _ASSIGNMENT = re.compile(r"^[^\S\n]*+\w++[^\S\n]*+=(?=.*[\[\d]|[^\S\n]*+$)", re.MULTILINE)
 _ARRAY_CALL = re.compile(r"(?<![\w.])[\w.]*array\(|dtype=[\w.]+")
-# A spreadsheet may write -1 as (1).
-_IN_PARENTHESES = re.compile(r"\((?<!\w\()1(?:\.0+)?\)")
+# A spreadsheet may write -1 as (1). Alone on a line, that is a row of one entry.
+_IN_PARENTHESES = re.compile(r"\((?<!\w\()(?!(?<=^\()1\)$)1(?:\.0+)?\)", re.MULTILINE)
 _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}", "-", "()\"'")
 _SEPARATOR = re.compile(r" ?[,;&|] ?| ")
 _SYMBOL = re.compile(r"[\w.?*-]|[\da-f]{2}|\w\^\d+|nan|n/?a|none|null|inf", re.IGNORECASE)
