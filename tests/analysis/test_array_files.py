@@ -9,6 +9,7 @@ import scipy.io
 import scipy.sparse
 
 from coldspin.analysis import AnalysisError
+from coldspin.analysis._files._text import Row
 from coldspin.codecs import get_code
 from tests.analysis.command import report, run
 
@@ -62,6 +63,19 @@ def test_scipy_reads_what_is_written(saved):
 )
 def test_matrix_market_reads_the_same_however_it_was_saved(read, content):
     assert read(content) == [[1, 0, 2], [0, 5, 0]]
+
+
+def test_a_long_list_is_read_with_no_work_for_each_line(read, monkeypatch):
+    matrix = np.random.default_rng(0).integers(1, 256, (130, 130))
+    content = by_scipy(scipy.sparse.coo_matrix(matrix))
+    parsed, numbers = [], Row.numbers
+    monkeypatch.setattr(Row, "numbers", lambda *row: parsed.append(row) or numbers(*row))
+    assert read(content) == read(by_scipy(matrix)) == matrix.tolist()
+    with pytest.raises(AnalysisError, match="line 16904: there is more after the 16900 entries"):
+        read(content + b"junk\n")
+    with pytest.raises(AnalysisError, match="line 16903: row 1, column 1 is listed twice"):
+        read(content.replace(b"\n130 130 %d\n" % matrix[-1, -1], b"\n1 1 1\n"))
+    assert len(parsed) < 10
 
 
 def test_a_listed_zero_is_an_entry_only_among_powers(read):
