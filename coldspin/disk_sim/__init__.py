@@ -12,7 +12,15 @@ from coldspin.disk_sim._disk import (
     UnreadableFileError,
 )
 from coldspin.disk_sim._drive import Drive
-from coldspin.disk_sim._drivers import COMMANDS, Commands, DriverName, PowerDriver, missing_programs
+from coldspin.disk_sim._drivers import (
+    COMMAND_SECONDS,
+    COMMANDS,
+    Commands,
+    DriverName,
+    PowerDriver,
+    missing_programs,
+)
+from coldspin.disk_sim._errand import MOMENT_SECONDS, Errand, real_paths, wait_for_all
 from coldspin.disk_sim._lane import Job, without_frames
 from coldspin.disk_sim._logbook import DriveRecord, EnergyRecord, Logbook, is_recent
 from coldspin.disk_sim._machine import (
@@ -37,7 +45,9 @@ from coldspin.disk_sim._volume import NO_RESOURCES, Bytes, FolderVolume, FreeSpa
 __all__ = [
     "ANSWER_SECONDS",
     "COMMANDS",
+    "COMMAND_SECONDS",
     "DAY_SECONDS",
+    "MOMENT_SECONDS",
     "NO_RESOURCES",
     "Backoff",
     "Bay",
@@ -54,6 +64,7 @@ __all__ = [
     "DriverError",
     "DriverName",
     "EnergyRecord",
+    "Errand",
     "FileTakenError",
     "Files",
     "FolderVolume",
@@ -93,5 +104,7 @@ __all__ = [
     "read_fstab",
     "read_machine",
     "read_smart",
+    "real_paths",
+    "wait_for_all",
     "without_frames",
 ]

@@ -1,6 +1,5 @@
 """One real drive. Each command is confirmed, and each spin-up counted, whoever caused it."""
 
-import logging
 import os
 import threading
 import time
@@ -12,8 +11,6 @@ from coldspin.disk_sim._logbook import Logbook, is_recent
 from coldspin.disk_sim._machine import kernel_says
 from coldspin.disk_sim._programs import DriverError, NoAnswerError, RefusedError, run
 from coldspin.disk_sim._sites import Site
-
-log = logging.getLogger("coldspin")
 
 _READY_POLL_SECONDS = 0.5
 _SECTORS_WRITTEN = slice(6, 7)
@@ -35,6 +32,8 @@ class Drive:
         self._lock = threading.Lock()
         self._is_wanted = threading.Event()
         self._unbilled: list[float] = []
+        # Whether the last question about its state timed out.
+        self.is_silent: bool
         self._command_problem: str | None
         self._state_problem: str | None
         self._take(site)
@@ -59,6 +58,10 @@ class Drive:
         """It is remembered while the drive is gone, so that the operator can tell which it was."""
         smart = self.record.smart
         return self.record.serial or (smart.serial if smart else None)
+
+    @property
+    def may_be_stopped(self) -> bool:
+        return self.record.is_stopped or bool(self._state_problem)
 
     def problems(self) -> list[str]:
         found = [self._command_problem, self._state_problem]
@@ -131,14 +134,6 @@ class Drive:
                 if self._command_problem:
                     raise DriverError(self._command_problem)
 
-    def make_readable(self) -> None:
-        """Start it, unless it is seen to spin. If that fails, whoever reads it will find out."""
-        self.look()
-        if (self.record.is_stopped or self._state_problem) and not self._is_silent:
-            log.info("starting the drive of %s", self.site.folder)
-            with suppress(DriverError):
-                self.start(is_billed=False)
-
     def stop(self) -> None:
         """Raises DriverError if it is left spinning."""
         with self._lock:
@@ -155,7 +150,7 @@ class Drive:
         self.site = site
         self.record = self._logbook.record_for(site.folder, site.serial if site.is_own else None)
         self._command_problem = self._state_problem = None
-        self._is_seen = self._is_silent = self._says_standby_always = False
+        self._is_seen = self.is_silent = self._says_standby_always = False
 
     def _stop(self) -> None:
         commands, device = self._commands, self.device
@@ -240,12 +235,12 @@ class Drive:
         if not (self._commands and self.device):
             return None
         spins, cause = None, "its bridge or controller does not pass it on"
-        self._is_silent = False
+        self.is_silent = False
         try:
             if not (self._says_standby_always or self._commands.is_blind_to(self.site.drive)):
                 spins = self._commands.is_spinning(self.device, is_in_use=is_in_use)
         except DriverError as error:
-            cause, self._is_silent = str(error), isinstance(error, NoAnswerError)
+            cause, self.is_silent = str(error), isinstance(error, NoAnswerError)
         unread = f"its state cannot be read, so what is shown is assumed: {cause}"
         self._state_problem = unread if spins is None else None
         return spins

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from coldspin.disk_sim import (
     Clock,
@@ -20,6 +20,8 @@ from coldspin.policy import PolicySettings
 from coldspin.store._ballast import Ballast
 from coldspin.store._errors import OpenError
 from coldspin.store.format import MIN_DISK_BYTES, Layout
+
+T = TypeVar("T")
 
 DEFAULT_CODE = "ldpc-36-27"
 DEFAULT_DISK_BYTES = 4 << 30
@@ -48,13 +50,16 @@ class Options:
 
 
 class RealDrives(Protocol):
-    """Drives that a power driver stops, by the names of their folders."""
+    """The drives under real folders at a start, by the names of those folders."""
+
+    # Whether a power driver stops them.
+    can_stop: bool
 
     def untouched(self) -> Sequence[str]:
         """Those that have been stopped ever since the last run, the most worn first."""
 
-    def make_readable(self, folders: Sequence[str]) -> None:
-        """Returns once those that were stopped spin, or have failed to."""
+    def read_each(self, folders: Sequence[str], read: Callable[[str], T]) -> list[T | None]:
+        """At once, each as soon as its drive spins. None for one that hangs before that."""
 
 
 @dataclass(frozen=True)

@@ -146,7 +146,8 @@ def test_a_state_that_cannot_be_read_is_not_guessed_and_is_reported(rig, quirk):
 
 def test_a_bridge_that_always_says_standby_is_found_out(rig):
     _, drive = rig("hdparm", "liar")
-    drive.make_readable()
+    drive.look()
+    drive.start(is_billed=False)
     drive.look()
     assert not drive.record.is_stopped
     assert "its state cannot be read" in drive.problems()[0]

@@ -21,7 +21,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 
 from coldspin import ColdspinError
 from coldspin._files import real_path
-from coldspin.disk_sim import DriveProfile, DriverName, get_drive
+from coldspin.disk_sim import DriveProfile, DriverName, get_drive, real_paths
 from coldspin.policy import PolicyName, PolicySettings
 from coldspin.service.settings._s3_key import EVERY_BUCKET, S3Key
 from coldspin.store import MIN_DISK_BYTES, Layout, Options
@@ -159,10 +159,11 @@ class Settings(BaseModel):
     def _check_folders(self) -> Self:
         folders = self.real_folders
         lists = "disk_folders" + " with spare_folders" * bool(self.spare_folders)
-        if len({real_path(folder) for folder in folders}) < len(folders):
+        real = real_paths(folders)
+        if len({real.get(folder, folder) for folder in folders}) < len(folders):
             raise ValueError(f"{lists} lists one folder twice")
         simulated = real_path(self.data / "disks")
-        if not self.disk_folders and any(simulated in real_path(each).parents for each in folders):
+        if not self.disk_folders and any(simulated in each.parents for each in real.values()):
             raise ValueError(f"spare_folders must lie outside {simulated}")
         if self.power_driver and not self.disk_folders:
             raise ValueError("power_driver needs disk_folders")

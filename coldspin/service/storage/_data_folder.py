@@ -9,9 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from coldspin import ColdspinError
-from coldspin.disk_sim import FolderVolume, PowerDriver, ScaledClock, Volume
+from coldspin.disk_sim import MOMENT_SECONDS, FolderVolume, PowerDriver, ScaledClock, Volume
 from coldspin.service.settings import Settings
 from coldspin.service.storage._drives import Drives, FolderDriver, check_driver
+from coldspin.service.storage._first_reads import FirstReads
 from coldspin.service.storage._folder_locks import FolderLocks
 from coldspin.store import Ballast, DiskConflictError, Environment, OpenError, Store, creation_code
 
@@ -32,7 +33,7 @@ class Folders:
         self.settings = settings
         self._read_again = read_again
         self._read_only = False
-        self._locks = FolderLocks(settings.disk_timeout)
+        self._locks = FolderLocks()
         self._lock = threading.Lock()
         # The real ones that have been listed at any time.
         self._listed: set[Path] = set()
@@ -51,7 +52,9 @@ class Folders:
             except OSError as error:
                 raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
             self.drives = Drives(settings)
-            self._take(settings)
+            # A folder that takes longer is waited for when it is first read.
+            self._take(settings, MOMENT_SECONDS)
+            first_reads = FirstReads(settings, self._locks, self.drives)
             shares_a_file_system = not (settings.disk_folders or read_only)
             environment = Environment(
                 volumes=self._volumes,
@@ -62,7 +65,7 @@ class Folders:
                 set_bytes=self._set_bytes,
                 on_folders_in_use=self._lock_only,
                 make_driver=self._driver,
-                drives=self.drives if settings.power_driver else None,
+                drives=first_reads if settings.real_folders else None,
                 ballast=Ballast(data / "ballast" if shares_a_file_system else None),
                 cache=FolderVolume(data / "cache"),
                 has_spare_room=lambda: _has_spare_room(data),
@@ -81,25 +84,26 @@ class Folders:
             if _shelf_of(old) != _shelf_of(new):
                 raise OpenError("it describes another shelf; restart the daemon")
             check_driver(new)
-            self._take(new)
+            self._take(new, new.disk_timeout)
         except (ColdspinError, OSError) as error:
             raise DiskConflictError(f"the configuration cannot be used: {error}") from None
 
-    def _take(self, settings: Settings) -> None:
+    def _take(self, settings: Settings, seconds_to_lock: float) -> None:
         with self._lock:
-            self._locks.lock_disks(settings.disk_folders)
+            self._locks.begin_locking(settings.real_folders)
+            for folder in settings.real_folders:
+                self._locks.has_answered(folder, seconds_to_lock)
             # Arrays may share spares. One that another has taken is known by its label.
-            with suppress(OpenError):
-                self._locks.lock_disks(settings.spare_folders)
+            self._locks.require_unrefused(settings.disk_folders)
             self._listed.update(settings.real_folders)
             self.drives.take(settings)
             self.settings = settings
 
     def _lock_only(self, names: Set[str]) -> None:
-        with self._lock, suppress(OpenError):
+        with self._lock:
             in_use = self._listed.intersection(map(Path, names))
             self._locks.release_all_but({self.settings.data, *in_use})
-            self._locks.lock_disks(in_use)
+            self._locks.begin_locking(in_use)
 
     def _volumes(self, count: int) -> list[Volume]:
         if listed := self.settings.disk_folders:

@@ -10,7 +10,15 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from coldspin.disk_sim import ANSWER_SECONDS, COMMANDS, Drive, DriveRecord, DriverError, read_smart
+from coldspin.disk_sim import (
+    ANSWER_SECONDS,
+    COMMANDS,
+    Drive,
+    DriveRecord,
+    DriverError,
+    Errand,
+    read_smart,
+)
 from coldspin.service.storage._data_folder import DATA_FOLDER_STEP, Folders
 from coldspin.service.storage._oversize import oversize
 from coldspin.store import DiskConflictError, Finding, Store
@@ -19,8 +27,6 @@ log = logging.getLogger("coldspin")
 
 _TICK_SECONDS = 1.0
 _SAVE_SECONDS = 60.0
-# A drive that answers later than this shows in the next round, and holds up no other.
-_LOOK_SECONDS = 5.0
 _MOST_FINDINGS = 6
 _DOCTOR_STEP = "Mend that, then check the drives and their set-up with `coldspin doctor`."
 
@@ -109,8 +115,7 @@ class DriveWatch:
         return found
 
     def _all_findings(self) -> list[Finding]:
-        settings, failed = self._folders.settings, self._store.power.failed()
-        working = {d: drive for d, drive in self._members().items() if d not in failed}
+        settings, working = self._folders.settings, self._working()
         found = [
             Finding(
                 f"{_name(disk, drive)} reports that it is failing: {smart.cause}",
@@ -140,6 +145,10 @@ class DriveWatch:
         drained = {disk for disk, each in enumerate(facts) if each.role == "drained"}
         return {disk: drive for disk, drive in self.drives_by_disk().items() if disk not in drained}
 
+    def _working(self) -> dict[int, Drive]:
+        failed = self._store.power.failed()
+        return {disk: drive for disk, drive in self._members().items() if disk not in failed}
+
     def _repeat(self, step: Callable[[], None]) -> None:
         tick = min(_TICK_SECONDS, self._folders.settings.poll_seconds)
         while not self._stopping.is_set():
@@ -154,6 +163,7 @@ class DriveWatch:
         if now - self._polled_at >= settings.poll_seconds:
             self._polled_at = now
             self._drives.forget_unused([drive.site.folder for drive in self._members().values()])
+            self._drives.place_late(drive.site.folder for drive in self._working().values())
             self._drives.locate()
             if settings.power_driver:
                 self._follow(COMMANDS[settings.power_driver].starts_on_access)
@@ -170,19 +180,20 @@ class DriveWatch:
     def _follow(self, starts_on_access: bool) -> None:
         power, members, began_at = self._store.power, self._members(), self._store.clock.now()
         spinning = power.spinning().difference(power.unwritable())
-        was_stopped = {disk for disk, drive in members.items() if drive.record.is_stopped}
-        looks = [_begin(partial(members[d].look, should_spin=d in spinning)) for d in members]
-        deadline = time.monotonic() + _LOOK_SECONDS
-        for look in looks:
-            look.join(max(0.0, deadline - time.monotonic()))
+        left_stopped = {
+            disk
+            for disk, drive in members.items()
+            if drive.record.is_stopped and drive.site.folder not in self._drives.unanswered
+        }
+        self._drives.look({drive.site.folder: disk in spinning for disk, drive in members.items()})
         needed = set(power.follow_drives(self._unseen_since))
         self._unseen_since = began_at
         if not starts_on_access:
             # A read that met it stopped has failed the disk, which cannot recover until it spins.
-            needed |= power.failed() - was_stopped
+            needed |= power.failed() - left_stopped
         stopped = [d for disk, d in members.items() if disk in needed and d.record.is_stopped]
         if stopped:
-            _begin(partial(self._drives.make_readable, [drive.site.folder for drive in stopped]))
+            Errand(partial(self._drives.make_readable, [drive.site.folder for drive in stopped]))
 
     def _pin(self) -> None:
         settings, reasons = self._folders.settings, {}
@@ -234,12 +245,6 @@ class DriveWatch:
             self._smart_problems[folder] = f"its SMART health cannot be read: {error}"
         else:
             self._smart_problems[folder] = "; ".join((smart and smart.blind_spot()) or ())
-
-
-def _begin(work: Callable[[], None]) -> threading.Thread:
-    thread = threading.Thread(target=work, name="drive command", daemon=True)
-    thread.start()
-    return thread
 
 
 def _name(disk: int, drive: Drive) -> str:

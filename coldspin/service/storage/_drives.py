@@ -1,28 +1,41 @@
 """The real drives behind the configured folders."""
 
+import logging
+import os
 import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 
 from coldspin._files import real_path
 from coldspin.disk_sim import (
     ANSWER_SECONDS,
+    COMMAND_SECONDS,
     COMMANDS,
     Drive,
     DriverError,
     EnergyRecord,
+    Errand,
     Logbook,
     Machine,
     find_sites,
     get_drive,
     missing_programs,
     read_machine,
+    real_paths,
+    wait_for_all,
 )
 from coldspin.policy import PowerController
 from coldspin.service.settings import Settings
+
+log = logging.getLogger("coldspin")
+
+# A drive that takes longer to tell its state holds up no other.
+_LOOK_SECONDS = 5.0
 
 
 def check_devices(settings: Settings) -> None:
@@ -56,7 +69,14 @@ class Drives:
         # Only with a power driver does the count go on from run to run.
         self.earlier_energy = self.logbook.earlier_energy if self._commands else EnergyRecord()
         self._profile = get_drive(settings.drive, settings.drives)
-        self._at_once = max(1, int(settings.spin_up_limit_watts / self._profile.spin_up_watts))
+        at_once = int(settings.spin_up_limit_watts / self._profile.spin_up_watts)
+        self._turns_to_start = threading.Semaphore(max(1, at_once))
+        self._limit_seconds = settings.disk_timeout
+        # Folders whose drives were to be started, but did not even tell their state.
+        self.unanswered: set[str] = set()
+        self._looks: dict[str, Errand] = {}
+        # Folders whose links could not be followed yet. Their own paths stand in meanwhile.
+        self._unplaced: set[str] = set()
         self._data = real_path(settings.data)
         self._machine = Machine()
         self._real_paths: dict[str, Path] = {}
@@ -66,10 +86,11 @@ class Drives:
 
     def take(self, settings: Settings) -> None:
         """A folder that is no longer configured is kept, since a disk may still be in it."""
+        # Only now, since to follow a path may touch its drive.
+        self._place(settings.real_folders)
         with self._lock:
-            # Only now, since to follow a path may touch its drive.
-            paths = {str(each): real_path(each) for each in settings.real_folders}
-            self._real_paths |= paths
+            paths = {str(each): Path(os.path.abspath(each)) for each in settings.real_folders}
+            self._real_paths = paths | self._real_paths
             self._configured = set(paths)
             kept = self._listed.items()
             self._listed = {f: d for f, d in kept if f not in paths and d not in settings.devices}
@@ -81,6 +102,12 @@ class Drives:
         with self._lock:
             kept = self._configured.union(in_use)
             self._real_paths = {f: path for f, path in self._real_paths.items() if f in kept}
+
+    def place_late(self, answering: Iterable[str]) -> None:
+        """Find the drives of those among these folders that hung at first."""
+        if late := self._unplaced.intersection(answering):
+            self._place(list(map(Path, late)))
+            self.locate()
 
     def locate(self) -> None:
         """Find each folder's drive anew: device names change when drives are pulled and put in."""
@@ -101,17 +128,47 @@ class Drives:
                     drive = Drive(site, self._commands, self.logbook, self._profile.spin_up_seconds)
                     self.by_folder = self.by_folder | {folder: drive}
 
+    def look(self, should_spin: Mapping[str, bool]) -> None:
+        """Read the states of these folders' drives. One that is slow shows later."""
+        wait_for_all([self._begin_look(*each) for each in should_spin.items()], _LOOK_SECONDS)
+
     def untouched(self) -> list[str]:
-        drives = list(self.by_folder.values())
-        with ThreadPoolExecutor(len(drives)) as pool:
-            list(pool.map(Drive.look, drives))
+        """The folders of the drives that are as the last run stopped them, the most worn first."""
+        found: set[str] = set()
+
+        def check(folder: str) -> None:
+            is_seen = self._begin_look(folder).ends_within(_LOOK_SECONDS)
+            if is_seen and self.by_folder[folder].is_untouched():
+                found.add(folder)
+
+        drives = [drive for drive in self.by_folder.values() if drive.record.stop_mark]
+        wait_for_all([Errand(partial(check, d.site.folder)) for d in drives], _LOOK_SECONDS)
         drives.sort(key=lambda drive: -len(drive.record.recent_spin_up_times()))
-        return [drive.site.folder for drive in drives if drive.is_untouched()]
+        return [drive.site.folder for drive in drives if drive.site.folder in found]
+
+    def reach(self, folder: str) -> bool:
+        """Start its drive, unless that is seen to spin. False if the drive hangs.
+
+        If the start only fails, whoever reads the folder will find out.
+        """
+        if not (self._commands and (drive := self.by_folder.get(folder))):
+            return True
+        self.place_late([folder])
+        if not self._begin_look(folder).ends_within(self._limit_seconds) or drive.is_silent:
+            self.unanswered.add(folder)
+            return False
+        self.unanswered.discard(folder)
+        if not drive.may_be_stopped:
+            return True
+        with self._turns_to_start:
+            start = Errand(partial(_start, drive))
+            # By then its motor has drawn what it will, and the next may have the power.
+            start.ends_within(2 * self._profile.spin_up_seconds)
+        return start.ends_within(COMMAND_SECONDS)
 
     def make_readable(self, folders: Sequence[str]) -> None:
-        if self._commands:
-            with ThreadPoolExecutor(self._at_once) as pool:
-                list(pool.map(Drive.make_readable, filter(None, map(self.by_folder.get, folders))))
+        with ThreadPoolExecutor(max(1, len(folders))) as pool:
+            list(pool.map(self.reach, folders))
 
     def energy(self, power: PowerController) -> EnergyRecord:
         earlier = self.earlier_energy
@@ -129,6 +186,26 @@ class Drives:
                 drive.call_off_stop()
                 drive.wait_for_command(deadline - time.monotonic())
             self.logbook.save(self.energy(power))
+
+    def _place(self, folders: Sequence[Path]) -> None:
+        found = {str(folder): path for folder, path in real_paths(folders).items()}
+        with self._lock:
+            self._real_paths |= found
+            self._unplaced = self._unplaced.union(map(str, folders)).difference(found)
+
+    def _begin_look(self, folder: str, should_spin: bool = False) -> Errand:
+        """A drive that still owes an answer is not asked again."""
+        look = self._looks.get(folder)
+        if not (look and look.is_running):
+            work = partial(self.by_folder[folder].look, should_spin=should_spin)
+            look = self._looks[folder] = Errand(work)
+        return look
+
+
+def _start(drive: Drive) -> None:
+    log.info("starting the drive of %s", drive.site.folder)
+    with suppress(DriverError):
+        drive.start(is_billed=False)
 
 
 class FolderDriver:

@@ -2,18 +2,20 @@
 
 import fcntl
 import os
-import threading
-import time
 from collections.abc import Iterable, Set
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+from coldspin.disk_sim import Errand
 from coldspin.store import OpenError
 
 
 class FolderLocks:
-    def __init__(self, limit_seconds: float) -> None:
-        self._limit_seconds = limit_seconds
+    def __init__(self) -> None:
         self._handles: dict[Path, int] = {}
+        self._attempts: dict[Path, Errand] = {}
+        self._refusals: dict[Path, OpenError] = {}
 
     def lock(self, folder: Path) -> None:
         handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
@@ -26,29 +28,31 @@ class FolderLocks:
             raise
         self._handles[folder] = handle
 
-    def lock_disks(self, folders: Iterable[Path]) -> None:
-        """A folder that gives an error or no answer is left for the store to report."""
-        refusals: list[OpenError] = []
+    def begin_locking(self, folders: Iterable[Path]) -> None:
+        """Never blocks."""
+        for folder in folders:
+            if self.has_answered(folder) and folder not in self._handles:
+                self._refusals.pop(folder, None)
+                self._attempts[folder] = Errand(partial(self._attempt, folder))
 
-        def lock(folder: Path) -> None:
-            try:
-                self.lock(folder)
-            except OpenError as refusal:
-                refusals.append(refusal)
-            except OSError:
-                return
+    def has_answered(self, folder: Path, seconds: float = 0.0) -> bool:
+        """Waits until its locking is that old."""
+        return folder not in self._attempts or self._attempts[folder].ends_within(seconds)
 
-        unlocked = [folder for folder in folders if folder not in self._handles]
-        threads = [threading.Thread(target=lock, args=[each], daemon=True) for each in unlocked]
-        deadline = time.monotonic() + self._limit_seconds
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join(max(0.0, deadline - time.monotonic()))
-        if refusals:
-            raise refusals[0]
+    def require_unrefused(self, folders: Iterable[Path]) -> None:
+        """Raises OpenError if another process has been found to hold one."""
+        for refusal in filter(None, map(self._refusals.get, folders)):
+            raise refusal
 
     def release_all_but(self, folders: Set[Path] = frozenset()) -> None:
         """A lock is an open file, which keeps its disk from being unmounted."""
-        for folder in self._handles.keys() - folders:
+        for folder in set(self._handles) - folders:
             os.close(self._handles.pop(folder))
+
+    def _attempt(self, folder: Path) -> None:
+        # A folder that gives an error is left for the store to report.
+        with suppress(OSError):
+            try:
+                self.lock(folder)
+            except OpenError as refusal:
+                self._refusals[folder] = refusal

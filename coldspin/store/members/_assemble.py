@@ -43,7 +43,8 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
         roster = Roster(_with_folders_as_found(label, found))
         _check_matches(options, roster)
         volumes = {volume.name: volume for volume in (*environment.volumes(roster.count), *spares)}
-        unseen = [volume for name, volume in volumes.items() if is_new or name not in found]
+        seen = {volume.name for volume in spares} if is_new else found.keys()
+        unseen = [volume for name, volume in volumes.items() if name not in seen]
         found |= look(unseen, options, environment)
     except OSError as error:
         raise OpenError(f"cannot set up the disks: {error}") from error

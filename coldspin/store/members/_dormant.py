@@ -18,7 +18,7 @@ from coldspin.store._errors import CorruptError
 from coldspin.store._options import Environment, Options
 from coldspin.store.format import pack, read_label, read_ledger, seal, unpack, unseal, write_ledger
 from coldspin.store.members._array import Array
-from coldspin.store.members._folders import Finding
+from coldspin.store.members._folders import Finding, unreadable
 from coldspin.store.members._places import look
 
 log = logging.getLogger("coldspin")
@@ -47,7 +47,7 @@ def leave_note(array: Array, untidy: Set[int]) -> None:
     `untidy` disks have files that wait to be removed, which only a listing would find again.
     """
     environment, roster = array.environment, array.roster
-    if not (environment.drives and environment.index_folder):
+    if not (environment.drives and environment.drives.can_stop and environment.index_folder):
         return
     copies = {disk: copy for disk in roster.members if (copy := array.ledgers[disk])}
     is_whole = array.writable() == copies.keys() == roster.members
@@ -73,10 +73,16 @@ def first_look(
         return look(volumes, options, environment)
 
     def read(some: Sequence[Volume]) -> dict[str, Finding]:
-        drives.make_readable([volume.name for volume in some])
-        return look(some, options, environment)
+        by_name = {volume.name: volume for volume in some}
+        findings = drives.read_each(
+            list(by_name), lambda name: look([by_name[name]], options, environment)[name]
+        )
+        return {
+            name: finding or unreadable(name, f"the drive of {name} does not answer")
+            for name, finding in zip(by_name, findings, strict=True)
+        }
 
-    note = None if options.read_only else _read_note(environment)
+    note = _read_note(environment) if drives.can_stop and not options.read_only else None
     if not note or not note.by_folder.keys() <= {volume.name for volume in volumes}:
         return read(volumes)
     recalled = _recall(note, drives.untouched())
