@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 # Not FSTYPE or UUID, for which lsblk may read the device.
 _COLUMNS = "NAME,KNAME,TYPE,MOUNTPOINT,HCTL,TRAN,VENDOR,MODEL,SERIAL,SIZE"
+_BLOCK_DEVICES = Path("/sys/class/block")
 _BTRFS = Path("/sys/fs/btrfs")
 
 
@@ -28,6 +29,10 @@ class Mount(Struct, frozen=True):
 
     def has_option(self, *options: str) -> bool:
         return not set(options).isdisjoint((self.options or "").split(","))
+
+    def is_same_as(self, other: "Mount | None") -> bool:
+        """Whatever has become of its options."""
+        return other is not None and (self.target, self.source) == (other.target, other.source)
 
 
 class Device(Struct, frozen=True):
@@ -105,6 +110,13 @@ def read_machine() -> Machine:
     return Machine(_mounts("--kernel"), devices.blockdevices, _btrfs_pools())
 
 
+def machine_mark() -> object:
+    """It changes with the mounts and the block devices, and costs far less than `read_machine`."""
+    with suppress(OSError):
+        return Path("/proc/self/mountinfo").read_bytes(), sorted(os.listdir(_BLOCK_DEVICES))
+    return None
+
+
 def read_fstab() -> list[Mount]:
     return _mounts("--fstab")
 
@@ -119,7 +131,7 @@ def mount_of(real_path: Path, mounts: Iterable[Mount]) -> Mount | None:
 
 def kernel_says(device: str, attribute: str) -> str:
     """One of a drive's files in sysfs; empty if it has none."""
-    folder = Path("/sys/class/block", Path(os.path.realpath(device)).name)
+    folder = _BLOCK_DEVICES / Path(os.path.realpath(device)).name
     with suppress(OSError):
         return (folder / attribute).read_text().strip()
     return ""

@@ -1,6 +1,7 @@
 """Runs coldspin so that I/O fails on a stopped SAS stand-in, and wakes a SATA one.
 
 The quirks `stuck_mount` and `stuck_files` make a folder hang, or only what lies in it.
+With `gone`, the folder's path no longer leads to the drive.
 """
 
 import errno
@@ -38,6 +39,8 @@ def on_event(event, arguments):
     name, slash, _ = path.removeprefix(MOUNTS).partition("/")
     # The root of a mount is in memory, so only what lies in it takes I/O.
     device = SHELF / "dev" / name
+    if device.with_name(f"{name}.gone").exists():
+        return
     hang_if(name, "stuck_files" if slash or event != "open" else "stuck_mount")
     if (slash or event != "open") and device.read_text() == "standby\n":
         with open(f"{device}.log", "a") as log:

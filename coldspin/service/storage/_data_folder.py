@@ -88,6 +88,15 @@ class Folders:
         except (ColdspinError, OSError) as error:
             raise DiskConflictError(f"the configuration cannot be used: {error}") from None
 
+    def has_moved(self, folder: Path) -> bool:
+        return self._locks.has_moved(folder)
+
+    def lock_again(self, folder: Path) -> None:
+        """Once its path leads to another folder than the one that was locked."""
+        with self._lock:
+            self._locks.release(folder)
+            self._locks.begin_locking([folder])
+
     def _take(self, settings: Settings, seconds_to_lock: float) -> None:
         with self._lock:
             self._locks.begin_locking(settings.real_folders)

@@ -21,6 +21,7 @@ from coldspin.disk_sim import (
 )
 from coldspin.service.storage._data_folder import DATA_FOLDER_STEP, Folders
 from coldspin.service.storage._oversize import oversize
+from coldspin.service.storage._presence import Presence
 from coldspin.store import DiskConflictError, Finding, Store
 
 log = logging.getLogger("coldspin")
@@ -52,11 +53,12 @@ class DriveWatch:
         self._store.power.follow_drives(self._unseen_since)
         settings = self._folders.settings
         # A drive that is slow to report must not hold up the polls.
-        steps = {"polling the drives": self._poll, "reading SMART": self._examine}
+        steps = {"looking for vanished disks": Presence(self._store, self._folders).look}
+        if settings.real_folders or settings.never_sleep:
+            steps |= {"polling the drives": self._poll, "reading SMART": self._examine}
         threads = [
             threading.Thread(target=self._repeat, args=[step], name=name, daemon=True)
             for name, step in steps.items()
-            if settings.real_folders or settings.never_sleep
         ]
         for thread in threads:
             thread.start()

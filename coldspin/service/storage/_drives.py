@@ -22,8 +22,11 @@ from coldspin.disk_sim import (
     Errand,
     Logbook,
     Machine,
+    Site,
     find_sites,
     get_drive,
+    kernel_says,
+    machine_mark,
     missing_programs,
     read_machine,
     real_paths,
@@ -79,6 +82,10 @@ class Drives:
         self._unplaced: set[str] = set()
         self._data = real_path(settings.data)
         self._machine = Machine()
+        self._machine_mark: object = None
+        # By folder: where it lies now, and where it last lay on a drive.
+        self._sites: dict[str, Site] = {}
+        self._last_on_a_drive: dict[str, Site] = {}
         self._real_paths: dict[str, Path] = {}
         self._configured: set[str] = set()
         self._listed: dict[str, str] = {}
@@ -114,6 +121,7 @@ class Drives:
         with self._lock:
             if not self._real_paths:
                 return
+            self._machine_mark = machine_mark()
             try:
                 self._machine, self.problem = read_machine(), None
             except DriverError as error:
@@ -121,12 +129,30 @@ class Drives:
             sites = find_sites(
                 self._machine, self._real_paths, self._listed, self._data, self._driver
             )
+            self._sites = sites
+            self._last_on_a_drive |= {f: site for f, site in sites.items() if site.is_on_a_drive}
             for folder, site in sites.items():
                 if drive := self.by_folder.get(folder):
                     drive.move_to(site)
                 else:
                     drive = Drive(site, self._commands, self.logbook, self._profile.spin_up_seconds)
                     self.by_folder = self.by_folder | {folder: drive}
+
+    def locate_if_changed(self) -> None:
+        if self._real_paths and machine_mark() not in (None, self._machine_mark):
+            self.locate()
+
+    def loss_of(self, folder: str) -> str | None:
+        """How its drive is gone, if its mount is not. That may go on answering from memory."""
+        site, last = self._sites.get(folder), self._last_on_a_drive.get(folder)
+        if not (site and site.mount and last and last.drive and site.mount.is_same_as(last.mount)):
+            return None
+        device = last.drive.name
+        if not (site.is_on_a_drive or kernel_says(device, "dev")):
+            return f"the drive of {folder}, {device}, has vanished"
+        if not last.drive.is_multipath and kernel_says(device, "device/state") == "offline":
+            return f"the kernel has taken the drive of {folder}, {device}, offline"
+        return None
 
     def look(self, should_spin: Mapping[str, bool]) -> None:
         """Read the states of these folders' drives. One that is slow shows later."""

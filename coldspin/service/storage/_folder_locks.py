@@ -14,8 +14,10 @@ from coldspin.store import OpenError
 class FolderLocks:
     def __init__(self) -> None:
         self._handles: dict[Path, int] = {}
+        # What the kernel called each folder when it was locked.
+        self._names: dict[Path, str] = {}
         self._attempts: dict[Path, Errand] = {}
-        self._refusals: dict[Path, OpenError] = {}
+        self._errors: dict[Path, OpenError | OSError] = {}
 
     def lock(self, folder: Path) -> None:
         handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
@@ -26,13 +28,20 @@ class FolderLocks:
             if isinstance(error, BlockingIOError):
                 raise OpenError(f"{folder} is in use by another coldspin process") from None
             raise
+        self._names[folder] = _name_of(handle)
         self._handles[folder] = handle
+
+    def has_moved(self, folder: Path) -> bool:
+        """Whether the folder has been removed, renamed or unmounted. Touches no disk."""
+        if (handle := self._handles.get(folder)) is None:
+            return isinstance(self._errors.get(folder), FileNotFoundError)
+        return _name_of(handle) != self._names[folder]
 
     def begin_locking(self, folders: Iterable[Path]) -> None:
         """Never blocks."""
         for folder in folders:
             if self.has_answered(folder) and folder not in self._handles:
-                self._refusals.pop(folder, None)
+                self._errors.pop(folder, None)
                 self._attempts[folder] = Errand(partial(self._attempt, folder))
 
     def has_answered(self, folder: Path, seconds: float = 0.0) -> bool:
@@ -41,18 +50,28 @@ class FolderLocks:
 
     def require_unrefused(self, folders: Iterable[Path]) -> None:
         """Raises OpenError if another process has been found to hold one."""
-        for refusal in filter(None, map(self._refusals.get, folders)):
-            raise refusal
+        for error in map(self._errors.get, folders):
+            # Any other error is left for the store to report.
+            if isinstance(error, OpenError):
+                raise error
+
+    def release(self, folder: Path) -> None:
+        if (handle := self._handles.pop(folder, None)) is not None:
+            os.close(handle)
 
     def release_all_but(self, folders: Set[Path] = frozenset()) -> None:
         """A lock is an open file, which keeps its disk from being unmounted."""
         for folder in set(self._handles) - folders:
-            os.close(self._handles.pop(folder))
+            self.release(folder)
 
     def _attempt(self, folder: Path) -> None:
-        # A folder that gives an error is left for the store to report.
-        with suppress(OSError):
-            try:
-                self.lock(folder)
-            except OpenError as refusal:
-                self._refusals[folder] = refusal
+        try:
+            self.lock(folder)
+        except (OpenError, OSError) as error:
+            self._errors[folder] = error
+
+
+def _name_of(handle: int) -> str:
+    with suppress(OSError):
+        return os.readlink(f"/proc/self/fd/{handle}")
+    return ""

@@ -24,7 +24,7 @@ from coldspin.store.format import (
     newest_ledger,
     write_label,
 )
-from coldspin.store.members._folders import LABEL, Finding, examine, has_label
+from coldspin.store.members._folders import LABEL, Finding, examine, has_label, is_bare
 from coldspin.store.members._roster import Roster, shortfall
 from coldspin.store.members._sizes import Sizes
 
@@ -252,6 +252,17 @@ class Array:
         """Fail those that are gone, and note damaged labels. The caller holds the disks."""
         jobs = {disk: self.disks[disk].read(Files.check_present) for disk in sorted(disks)}
         raise_shortage(errors_of(jobs))
+
+    def begin_check(self, number: int, *, only_if_bare: bool = False) -> Job[None]:
+        """As `check_present`, but it never blocks, and the disk may be asleep."""
+        disk = self.disks[number]
+
+        def check(volume: Volume) -> None:
+            # One that has failed meanwhile may be blank because it is being replaced.
+            if (not only_if_bare or is_bare(volume)) and number in self.healthy():
+                Files(disk, volume).check_present()
+
+        return disk.bay.read(check, urgent=False)
 
     def note_finding(self, disk: int, finding: Finding) -> None:
         self.ledgers[disk] = finding.ledger

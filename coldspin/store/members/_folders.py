@@ -95,6 +95,13 @@ def has_label(volume: Volume, label: bytes) -> bool:
     return False
 
 
+def is_bare(volume: Volume) -> bool:
+    """Whether neither a label nor a ledger is to be seen. No file is opened."""
+    with _unless_damaged():
+        return not any(volume.sizes("", (LABEL, LEDGER)))
+    return True
+
+
 def stored_chunks(volume: Volume) -> dict[int, int]:
     try:
         return chunk_ids(volume.sizes(FOLDER))
