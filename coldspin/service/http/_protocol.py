@@ -7,7 +7,7 @@ from typing import ClassVar, cast
 from uvicorn.protocols.http.flow_control import FlowControl
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
-from coldspin.service.http._transport import DirectTransport
+from coldspin.service.http._transport import DirectTransport, end_tls_once_sent
 
 _MAX_HEAD_BYTES = 64 << 10
 
@@ -50,6 +50,11 @@ class _LimitedProtocol(HttpToolsProtocol):
             self._running.disconnected = True
             self._running.message_event.set()
         super().connection_lost(exc)
+
+    def shutdown(self) -> None:
+        super().shutdown()
+        if self.scheme == "https":
+            end_tls_once_sent(self.transport)
 
     def data_received(self, data: bytes) -> None:
         if self._head_bytes is not None:

@@ -1,17 +1,36 @@
-"""A plain TCP transport that sends with fewer calls, and lets other threads run meanwhile."""
+"""What uvloop's transports lack: cheap sends over plain TCP, and a prompt end of TLS."""
 
 import asyncio
 import os
+import socket
 from contextlib import suppress
 from typing import Any
 
 from coldspin.disk_sim import Bytes
 
 _HEAD_START = b"HTTP/1.1 2"
+_POLL_SECONDS = 0.05
+
+
+def end_tls_once_sent(transport: asyncio.Transport) -> None:
+    """Once closed, TLS waits for the peer to close too, which an idle client never does.
+
+    Ending our own reading ends that wait. Unlike an abort, it drops no byte that is still unsent.
+    """
+    if (connection := transport.get_extra_info("socket")) is None:
+        return
+    if transport.is_closing() and not transport.get_write_buffer_size():
+        with suppress(OSError), connection.dup() as copy:
+            copy.shutdown(socket.SHUT_RD)
+    else:
+        asyncio.get_running_loop().call_later(_POLL_SECONDS, end_tls_once_sent, transport)
 
 
 class DirectTransport:
-    """uvloop holds the interpreter's lock while the kernel copies, which stalls the readers."""
+    """Sends over plain TCP with fewer calls, and lets other threads run meanwhile.
+
+    uvloop holds the interpreter's lock while the kernel copies, which stalls the readers.
+    """
 
     def __init__(self, transport: asyncio.Transport) -> None:
         self._transport = transport
