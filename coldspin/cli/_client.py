@@ -2,27 +2,35 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Self
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli._config import read_config
+from coldspin.cli._configured_daemon import DEFAULT_URL as DEFAULT_URL
+from coldspin.cli._configured_daemon import configured_token, configured_url
 
 if TYPE_CHECKING:
     import httpx
 
-DEFAULT_URL = "http://127.0.0.1:8080"
-
 # A look at the status touches no disk, so a daemon that takes this long has gone.
 _LOOK_SECONDS = 60
 
+
+def _given_or_configured(context: typer.Context, url: str) -> str:
+    source = context.get_parameter_source("url")
+    return configured_url() if source and source.name == "DEFAULT" else url
+
+
 UrlOption = Annotated[
     str,
-    typer.Option(envvar="COLDSPIN_URL", help="The daemon. COLDSPIN_TOKEN is sent if it is set."),
+    typer.Option(
+        envvar="COLDSPIN_URL",
+        callback=_given_or_configured,
+        help="The daemon, if not the one in COLDSPIN_CONFIG. COLDSPIN_TOKEN is sent if it is set.",
+    ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -52,26 +60,12 @@ def block_path(key: str, root: str = "/v1") -> str:
     return f"{root}/blocks/{segment(key)}"
 
 
-def _configured_token(url: str) -> str | None:
-    """For the daemon that the file describes, and no other. A client may be unable to read it."""
-    with suppress(ColdspinError, ValueError):
-        if (path := os.environ.get("COLDSPIN_CONFIG")) and os.path.isfile(path):
-            values, address = read_config(Path(path)), urlsplit(url)
-            port = str(
-                os.environ.get("COLDSPIN_PORT") or values.get("port", urlsplit(DEFAULT_URL).port)
-            )
-            hosts = ("localhost", "127.0.0.1", "::1", values.get("host"))
-            if address.hostname in hosts and port in ("0", str(address.port)):
-                return token if isinstance(token := values.get("token"), str) else None
-    return None
-
-
 class Client:
     def __init__(self, url: str, token: str | None = None) -> None:
         import httpx
 
         self.url = url if "://" in url else f"http://{url}"
-        token = token or os.environ.get("COLDSPIN_TOKEN") or _configured_token(self.url)
+        token = token or os.environ.get("COLDSPIN_TOKEN") or configured_token(self.url)
         if token and not (token.isascii() and token.isprintable()):
             raise ColdspinError("COLDSPIN_TOKEN must be printable ASCII")
         try:

@@ -78,7 +78,9 @@ def show(
     name: Annotated[str | None, typer.Option(help="Give the code this name.")] = None,
     form: Annotated[
         Form | None,
-        typer.Option("--format", help="Print a code file, an alist or Matrix Market."),
+        typer.Option(
+            "--format", case_sensitive=False, help="Print a code file, an alist or Matrix Market."
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -45,7 +45,10 @@ class Labels(StrEnum):
 
 FileLabels = Annotated[
     Labels | None,
-    typer.Option(help="A file's labels: integers in the polynomial basis, or powers of alpha."),
+    typer.Option(
+        case_sensitive=False,
+        help="A file's labels: integers in the polynomial basis, or powers of alpha.",
+    ),
 ]
 
 

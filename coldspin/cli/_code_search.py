@@ -38,6 +38,7 @@ def search(
         Goal | None,
         typer.Option(
             "--for",
+            case_sensitive=False,
             help="With --disks: the fewest reads for a repair, the fewest helpers for a sleeper, "
             "or nearly Reed-Solomon's reliability.",
         ),

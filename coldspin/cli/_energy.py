@@ -18,7 +18,9 @@ class Span(StrEnum):
 
 
 def energy(
-    span: Annotated[Span | None, typer.Option(help="Only this one, and step by step.")] = None,
+    span: Annotated[
+        Span | None, typer.Option(case_sensitive=False, help="Only this one, and step by step.")
+    ] = None,
     url: UrlOption = DEFAULT_URL,
     as_json: JsonOption = False,
 ) -> None:

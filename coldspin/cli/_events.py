@@ -41,9 +41,10 @@ def events(
     as_json: JsonOption = False,
 ) -> None:
     """Show what the daemon did and why, in local time. Wakes no disk."""
+    kinds = {each.lower() for each in kind or ()}
 
     def wanted(found: Sequence[Event]) -> list[Event]:
-        return [e for e in found if disk in (None, e["disk"]) and (not kind or e["kind"] in kind)]
+        return [e for e in found if disk in (None, e["disk"]) and (not kinds or e["kind"] in kinds)]
 
     def show(found: Sequence[Event]) -> None:
         for event in found:
@@ -57,8 +58,8 @@ def events(
             return
         show(latest)
         if limit and not (latest or follow):
-            kinds = ", ".join(sorted({event["kind"] for event in kept}))
-            say(f"no such event; the log has: {kinds}" if kept else "no event since the start")
+            logged = ", ".join(sorted({event["kind"] for event in kept}))
+            say(f"no such event; the log has: {logged}" if kept else "no event since the start")
         last = kept[-1]["id"] if kept else 0
         while follow:
             time.sleep(_POLL_SECONDS)

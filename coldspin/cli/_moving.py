@@ -30,7 +30,7 @@ def reshape(
             "give --code or --layout; `coldspin watch` shows a move that is running"
         )
     with Client(url) as client:
-        body = {"code": code and _name_or_content(code), "layout": layout}
+        body = {"code": code and _name_or_content(code), "layout": layout and layout.lower()}
         begin(client, "/v1/reshape", body, dry_run=dry_run, yes=yes, wait=wait, as_json=as_json)
 
 
@@ -66,7 +66,7 @@ def _check_reached(client: Client, outlook: dict[str, Any]) -> None:
 def _name_or_content(code: str) -> object:
     """The daemon knows codes by name, and opens no file for a client."""
     if not os.path.exists(code):
-        return code
+        return code.lower()
     from coldspin.codecs import get_code
 
     return get_code(code).to_dict()

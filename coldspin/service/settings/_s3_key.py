@@ -3,7 +3,9 @@
 import re
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic import ConfigDict, Field, SecretStr, field_validator, model_validator
+
+from coldspin.service.settings._typed_words import WithTypedWords
 
 EVERY_BUCKET = "*"
 
@@ -14,7 +16,7 @@ def is_bucket_name(name: str) -> bool:
     return bool(_BUCKET_NAME.fullmatch(name)) and ".." not in name
 
 
-class S3Key(BaseModel):
+class S3Key(WithTypedWords):
     """No message here repeats a value, since a secret may have been put in the wrong field."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)

@@ -2,6 +2,7 @@
 
 import difflib
 import ipaddress
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from pydantic import (
     FilePath,
     SecretStr,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -21,9 +23,11 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 
 from coldspin import ColdspinError
 from coldspin._files import real_path
+from coldspin.codecs import named_code
 from coldspin.disk_sim import DriveProfile, DriverName, get_drive, real_paths
 from coldspin.policy import PolicyName, PolicySettings
 from coldspin.service.settings._s3_key import EVERY_BUCKET, S3Key
+from coldspin.service.settings._typed_words import WithTypedWords, known_spelling
 from coldspin.store import MIN_DISK_BYTES, Layout, Options
 
 Port = Annotated[int, Field(ge=0, le=65535)]
@@ -41,7 +45,7 @@ class SettingsError(ColdspinError):
     """A setting is missing, unknown or out of range."""
 
 
-class Settings(BaseModel):
+class Settings(WithTypedWords, BaseModel):
     model_config = SettingsConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
     data: Path
@@ -54,8 +58,8 @@ class Settings(BaseModel):
     policy: PolicyName = "coded"
     reserve: int = Field(0, ge=0)
     idle_seconds: float = Field(PolicySettings.idle_seconds, gt=0)
-    drive: str = "es2"
     drives: dict[str, DriveProfile] = {}
+    drive: str = "es2"
     time_scale: float = Field(1, gt=0, le=1e6)
     price_per_kwh: float = Field(0.25, ge=0, le=1e9)
     currency: str = Field("$", max_length=8)
@@ -111,6 +115,18 @@ class Settings(BaseModel):
         if any(re.fullmatch(r"-[0-9]+", str(each)) for each in items):
             raise ValueError("disks are numbered from 0")
         return [int(e) if re.fullmatch(r"[0-9]{1,9}", str(e)) else Path(str(e)) for e in items]
+
+    @field_validator("code")
+    @classmethod
+    def _as_a_codes_name(cls, code: str | None) -> str | None:
+        """In a file's path, case matters."""
+        return code if code is None or os.path.exists(code) else known_spelling(code, named_code)
+
+    @field_validator("drive")
+    @classmethod
+    def _as_a_profiles_name(cls, name: str, info: ValidationInfo) -> str:
+        own = info.data.get("drives", {})
+        return known_spelling(name, lambda each: get_drive(each, own))
 
     @field_validator("s3_domain")
     @classmethod
