@@ -1,3 +1,6 @@
+"""Reading and writing small files outside the array."""
+
+import errno
 import json
 import os
 from pathlib import Path
@@ -38,7 +41,7 @@ def as_utf8(text: str) -> str:
 
 
 def replace_durably(path: Path, content: bytes) -> None:
-    """A crash leaves the old content or the new, never a part of either."""
+    """A crash leaves the old content or the new, and once this has returned the new."""
     temporary = path.with_name(f"{path.name}.new")
     temporary.unlink(missing_ok=True)
     with temporary.open("xb") as file:
@@ -46,3 +49,27 @@ def replace_durably(path: Path, content: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     temporary.replace(path)
+    sync_folder(path.parent)
+
+
+def make_folder_durably(folder: Path) -> None:
+    """With any folders above it that are missing."""
+    if not folder.is_dir():
+        if not os.path.lexists(folder.parent):
+            make_folder_durably(folder.parent)
+        folder.mkdir(exist_ok=True)
+        sync_folder(folder.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """A new name survives a power cut only once its folder is synced."""
+    try:
+        handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+    except OSError as error:
+        # A drop box cannot be opened, and some network file systems have no such sync.
+        if error.errno not in (errno.EACCES, errno.EINVAL, errno.ENOTSUP):
+            raise

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from coldspin import ColdspinError
+from coldspin._files import make_folder_durably, sync_folder
 from coldspin.cli._terminal import printable
 
 _COMMENTS = {
@@ -56,7 +57,7 @@ def write_config(path: Path, text: str) -> Path | None:
     """For its owner alone, since it holds the token. Returns where an earlier file has gone."""
     if os.path.lexists(path) and not path.is_file():
         raise ColdspinError(f"{path} is not a file")
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder_durably(path.parent)
     handle, temporary = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
         with open(handle, "w", encoding="utf-8") as file:
@@ -68,6 +69,7 @@ def write_config(path: Path, text: str) -> Path | None:
             names = (path.with_name(f"{path.name}.{number}") for number in count(1))
             kept = path.rename(next(name for name in names if not os.path.lexists(name)))
         os.rename(temporary, path)
+        sync_folder(path.parent)
     finally:
         Path(temporary).unlink(missing_ok=True)
     return kept

@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, Field, ValidationError
 from xxhash import xxh3_128_hexdigest
 
-from coldspin._files import replace_durably
+from coldspin._files import make_folder_durably, replace_durably
 from coldspin.cluster._plan import Plan
 from coldspin.swift_backend import ClusterError
 
@@ -76,7 +76,7 @@ class Cluster(BaseModel):
         return content
 
     def save(self, folder: Path, files: Mapping[str, bytes]) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder_durably(folder)
         folder.chmod(0o700)
         digests = {name: xxh3_128_hexdigest(content) for name, content in files.items()}
         if digests != self.digests:
@@ -98,7 +98,7 @@ class Cluster(BaseModel):
 def write_if_changed(path: Path, content: bytes) -> bool:
     if path.exists() and path.read_bytes() == content:
         return False
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder_durably(path.parent)
     replace_durably(path, content)
     # Most hold secrets, and a copy of the folder keeps these modes.
     path.chmod(0o600)

@@ -15,7 +15,7 @@ from swift.common.concurrency import GreenPool
 from swift.common.storage_policy import POLICIES
 from swift.common.utils import readconf
 
-from coldspin._files import replace_durably
+from coldspin._files import make_folder_durably, replace_durably
 from coldspin.swift_backend import _blocks, _databases, _moments
 from coldspin.swift_backend._blocks import Block
 from coldspin.swift_backend._diskfile import ShelfManager
@@ -211,7 +211,7 @@ class Keeper:
     def _notes(self) -> Iterator[Notes]:
         """The operator's commands take turns with the service."""
         path = _notes_path(self._device)
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder_durably(path.parent)
         with path.with_suffix(".lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             notes = Notes.load(self._device)
