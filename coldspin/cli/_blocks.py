@@ -10,9 +10,10 @@ from typing import Annotated
 import typer
 
 from coldspin import ColdspinError
+from coldspin._files import real_path
 from coldspin.cli._batch import Batch, Block
 from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
-from coldspin.cli._folders import files_in, path_for
+from coldspin.cli._folders import TargetFolder, files_in, folders_of, path_for
 from coldspin.cli._metadata import pairs_in
 from coldspin.cli._place import BucketOption, NamespaceOption, Place, folder_prefix
 from coldspin.cli._terminal import say
@@ -42,7 +43,8 @@ def put(
 ) -> None:
     """Store a file under a key, or every file of a folder under a prefix.
 
-    A folder's files that are already stored are skipped, so a rerun resumes.
+    A folder's files that are already stored are skipped, so a rerun resumes. That reads no disk,
+    so it trusts a block until it is known to be lost: --force stores every file again.
     """
     metadata, is_stream = pairs_in(meta or []), source == _STANDARD_STREAM
     if is_stream and sys.stdin.isatty():
@@ -70,6 +72,9 @@ def get(
         bool, typer.Option("--recursive", "-r", help="Fetch all under KEY/ into a folder.")
     ] = False,
     force: ForceOption = False,
+    follow_links: Annotated[
+        bool, typer.Option("--follow-links", help="With -r, write through links in the folder.")
+    ] = False,
     namespace: NamespaceOption = None,
     bucket: BucketOption = None,
     url: UrlOption = DEFAULT_URL,
@@ -96,7 +101,15 @@ def get(
         if recursive:
             is_incomplete = may_omit_keys(client.status())
             with batch.summarised(as_json):
-                _get_folder(batch, place, folder_prefix(key), target, files, force)
+                _get_folder(
+                    batch,
+                    place,
+                    folder_prefix(key),
+                    target,
+                    files,
+                    force=force,
+                    follow_links=follow_links,
+                )
             if is_incomplete:
                 raise ColdspinError("the copy may lack files; `coldspin status` says what to do")
             return
@@ -114,7 +127,8 @@ def _put_file(
 
 
 def _get_file(place: Place, key: str, path: Path, files: PartialFiles, advance: Advance) -> Block:
-    with files.replacing(path) as file:
+    is_device = path.exists() and not path.is_file()
+    with path.open("wb") if is_device else files.replacing(real_path(path)) as file:
         return download(place, key, file, advance)
 
 
@@ -144,27 +158,39 @@ def _put_folder(
 
 
 def _get_folder(
-    batch: Batch, place: Place, prefix: str, folder: Path, files: PartialFiles, force: bool
+    batch: Batch,
+    place: Place,
+    prefix: str,
+    folder: Path,
+    files: PartialFiles,
+    *,
+    force: bool,
+    follow_links: bool,
 ) -> None:
-    stored = {
-        block["key"]: block
-        for block in place.blocks(prefix)
-        # S3 clients mark a folder with an empty object.
-        if not (place.bucket and block["key"].endswith("/") and not block["size"])
+    listed = {block["key"].removeprefix(prefix): block for block in place.blocks(prefix)}
+    folders = folders_of(listed) | {""}
+    # S3 clients mark a folder with an empty object, with or without a final slash.
+    markers = {
+        name
+        for name, block in listed.items()
+        if name.removesuffix("/") in folders and not (block["size"] or block.get("lost"))
     }
+    stored = {block["key"]: block for name, block in listed.items() if name not in markers}
     if not stored:
         raise ColdspinError(place.no_key_text(prefix))
     if folder.exists() and not folder.is_dir():
         raise ColdspinError(f"{folder} is not a folder")
+    needed_folders = folders_of(listed.keys() - markers)
+    target = TargetFolder(folder, markers, follows_links=follow_links)
 
     def fetch(key: str, advance: Advance) -> tuple[Block, bool]:
-        path = path_for(folder, key.removeprefix(prefix))
-        if not force and is_identical(place, stored[key], path):
+        name = key.removeprefix(prefix)
+        if not force and is_identical(place, stored[key], path_for(folder, name)):
             return stored[key], False
-        if path.exists() and not path.is_file():
-            raise ColdspinError(f"{path} is in the way, and is not a regular file")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return _get_file(place, key, path, files, advance), True
+        if name in needed_folders:
+            raise ColdspinError("other keys need a folder of this name; fetch it by its key")
+        with files.replacing(target.prepare(name)) as file:
+            return download(place, key, file, advance), True
 
     batch.run(fetch, {key: block["size"] for key, block in stored.items()})
 

@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 from xxhash import xxh3_128
 
 from coldspin import ColdspinError
+from coldspin._files import sync_folder
 from coldspin.cli._place import Place
-
-_CHUNK_BYTES = 1 << 20
+from coldspin.cli._source import CHUNK_BYTES, Source
 
 Advance = Callable[[int], None]
 
@@ -22,30 +22,23 @@ Advance = Callable[[int], None]
 def upload(
     place: Place,
     key: str,
-    source: BinaryIO,
+    file: BinaryIO,
     size: int | None,
     metadata: Mapping[str, str],
     advance: Advance,
 ) -> dict[str, Any]:
-    digest = xxh3_128()
+    source = Source(file, size, key)
 
     def chunks() -> Iterator[bytes]:
-        sent = 0
-        while chunk := source.read(_CHUNK_BYTES):
-            sent += len(chunk)
-            if size is not None and sent > size:
-                break
-            digest.update(chunk)
+        for chunk in source.chunks():
             yield chunk
             advance(len(chunk))
-        if size not in (None, sent):
-            raise ColdspinError(f"the file for {key!r} changed its size while it was read")
 
     headers = {} if size is None else {"Content-Length": str(size)}
     if metadata:
         headers["Coldspin-Metadata"] = json.dumps(metadata, separators=(",", ":"))
     block = place.client.json("PUT", place.path(key), content=chunks(), headers=headers)
-    if block["etag"] != digest.hexdigest():
+    if block["etag"] != source.digest.hexdigest():
         raise ColdspinError(f"{key!r} was changed on its way to the daemon; store it again")
     return dict(block)
 
@@ -65,13 +58,15 @@ def download(place: Place, key: str, target: BinaryIO, advance: Advance) -> dict
 
 
 def is_identical(place: Place, block: Mapping[str, Any], path: Path) -> bool:
-    """By the listing alone, so no disk of the array is touched."""
+    """By the listing alone, so no disk of the array is touched. A lost block is like no file."""
+    if block.get("lost"):
+        return False
     try:
         if not path.is_file() or path.stat().st_size != block["size"]:
             return False
         digest = hashlib.md5(usedforsecurity=False) if place.bucket else xxh3_128()
         with path.open("rb") as file:
-            while chunk := file.read(_CHUNK_BYTES):
+            while chunk := file.read(CHUNK_BYTES):
                 digest.update(chunk)
     except OSError:
         return False
@@ -79,27 +74,26 @@ def is_identical(place: Place, block: Mapping[str, Any], path: Path) -> bool:
 
 
 class PartialFiles:
-    """Files that get their names once they are whole."""
+    """Files that get their names once they are whole and synced."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._paths: set[Path] = set()
+        self._folders: set[Path] = set()
         self._is_closed = False
 
     def close(self) -> None:
-        """Removes the others, without waiting for their writers, which may wait for a disk."""
+        """Syncs the names given. Removes the others at once: their writers may wait for a disk."""
         with self._lock:
             self._is_closed = True
             for path in self._paths:
                 path.unlink(missing_ok=True)
+            for folder in self._folders:
+                sync_folder(folder)
 
     @contextmanager
     def replacing(self, path: Path) -> Iterator[BinaryIO]:
-        if path.exists() and not path.is_file():
-            with path.open("wb") as device:
-                yield device
-            return
-        path = Path(os.path.realpath(path))
+        """If `path` is a link, the link itself is replaced."""
         if not path.parent.is_dir():
             raise ColdspinError(f"there is no folder {path.parent}")
         partial = path.with_name(f".coldspin-{os.urandom(6).hex()}")
@@ -114,9 +108,14 @@ class PartialFiles:
         try:
             with file:
                 with suppress(OSError):
-                    os.fchmod(file.fileno(), path.stat().st_mode & 0o777)
+                    if not path.is_symlink():
+                        os.fchmod(file.fileno(), path.stat().st_mode & 0o777)
                 yield file
-            partial.replace(path)
+                file.flush()
+                os.fsync(file.fileno())
+            with self._lock:
+                partial.replace(path)
+                self._folders.add(path.parent)
         finally:
             with self._lock:
                 partial.unlink(missing_ok=True)

@@ -9,9 +9,11 @@ import pytest
 
 from coldspin import ColdspinError
 from coldspin.cli import _removing
+from coldspin.cli._place import Place
 from tests.cli.running import Running, invoke, said
 from tests.daemon import COMMAND, clean_environment, wait_until
 from tests.files import contents_of
+from tests.service.with_a_bucket import s3_client
 
 # Without these, root reads whatever it likes.
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * (os.geteuid() == 0)
@@ -146,3 +148,70 @@ def test_a_fetch_keeps_a_files_mode_and_goes_round_a_pipe(daemon, tmp_path):
     for command in ("get", "rm"):
         with pytest.raises(ColdspinError, match="for the folder of that name, pass -r"):
             invoke(daemon, command, "over")
+
+
+def test_get_writes_through_no_link_below_its_target(daemon, tmp_path):
+    outside = make(tmp_path / "outside", {"file": b"precious", "same": b"new"})
+    target = make(tmp_path / "target", {"plain": b"old"})
+    links = {"file": outside / "file", "dangling": outside / "none", "folder": outside}
+    for name, destination in {**links, "same": outside / "same"}.items():
+        (target / name).symlink_to(destination)
+    (tmp_path / "named").symlink_to(target)
+    for name in ("file", "dangling", "folder/file", "folder/sub/file", "same", "plain"):
+        daemon.put(f"linked/{name}", b"new")
+    before = contents_of(outside)
+    text = said(daemon.cli("get", "-r", "linked", tmp_path / "named"), 1)
+    assert (contents_of(outside), (outside / "sub").exists()) == (before, False)
+    assert text.count("named/folder is a link; pass --follow-links") == 2
+    assert sorted(path.name for path in target.iterdir() if path.is_symlink()) == ["folder", "same"]
+    assert {(target / name).read_bytes() for name in ("file", "dangling", "plain")} == {b"new"}
+    assert not (target / "dangling").stat().st_mode & 0o111
+
+    (target / "plain").unlink()
+    (target / "plain").symlink_to(outside / "plain")
+    invoke(daemon, "get", "-r", "linked", target, "--follow-links")
+    assert {(outside / name).read_bytes() for name in ("file", "sub/file", "plain")} == {b"new"}
+
+
+@pytest.mark.parametrize("flags", [(), ("--bucket", "marked")], ids=["blocks", "objects"])
+def test_an_empty_key_with_a_folders_name_is_that_folder(daemon, tmp_path, flags):
+    s3 = s3_client(daemon)
+    s3.create_bucket(Bucket="marked")
+
+    def store(name, data):
+        if flags:
+            s3.put_object(Bucket="marked", Key=f"marked/{name}", Body=data)
+        else:
+            daemon.put(f"marked/{name}", data)
+
+    store("album", b"")
+    invoke(daemon, "get", *flags, "-r", "marked", tmp_path / "resumed")
+    files = {"album.txt": b"", "album/sub/1.jpg": b"1", "album/2.jpg": b"2"}
+    for name, data in {**files, "album/sub": b"", "album/": b""}.items():
+        store(name, data)
+    expected = contents_of(make(tmp_path / "expected", files))
+    for target in ("fresh", "fresh", "resumed"):
+        invoke(daemon, "get", *flags, "-r", "marked", tmp_path / target)
+        assert contents_of(tmp_path / target) == expected
+
+    mine = make(tmp_path / "mine", {"album": b"precious"})
+    assert "album is in the way" in said(daemon.cli("get", *flags, "-r", "marked", mine), 1)
+    assert (mine / "album").read_bytes() == b"precious"
+    store("album", b"bytes")
+    text = said(daemon.cli("get", *flags, "-r", "marked", tmp_path / "clash"), 1)
+    assert "failed marked/album: other keys need a folder of this name" in text
+    assert contents_of(tmp_path / "clash") == expected
+
+
+def test_a_block_that_is_listed_as_lost_is_stored_again(daemon, tmp_path, monkeypatch):
+    source, listed = make(tmp_path, {"lost": b"1", "sound": b"2"}), Place.blocks
+    invoke(daemon, "put", "rot", source)
+
+    def with_a_loss(*arguments, **options):
+        return [
+            each | {"lost": each["key"] == "rot/lost"} for each in listed(*arguments, **options)
+        ]
+
+    monkeypatch.setattr(Place, "blocks", with_a_loss)
+    again = json.loads(invoke(daemon, "put", "rot", source, "--json").stdout)
+    assert (len(again["blocks"]), again["skipped"]) == (2, ["rot/sound"])
