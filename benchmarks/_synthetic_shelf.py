@@ -136,6 +136,7 @@ def _insert_blocks(path: Path, synthetic: Synthetic) -> None:
             run(f"DROP INDEX {name}")
         database.executemany("INSERT INTO records VALUES (?,?,?,?,?,?)", _records(synthetic))
         database.executemany("INSERT INTO extents VALUES (?,?,?,?,?,?,?,?)", _extents(synthetic))
+        database.executemany("INSERT INTO parts VALUES (?,?,?,?,?)", _parts(synthetic))
         for _, definition in indexes:
             run(definition)
         database.commit()
@@ -157,3 +158,11 @@ def _extents(synthetic: Synthetic) -> Iterator[tuple[int, ...]]:
         row, stripe = divmod(number, synthetic.stripes)
         place = first + number, 0, synthetic.block_bytes, first + stripe, row * height, height, 0
         yield *place, xxh32_intdigest(pack(*place))
+
+
+def _parts(synthetic: Synthetic) -> Iterator[tuple[object, ...]]:
+    pack = struct.Struct("<3q16s").pack
+    for record in map(synthetic.record, range(synthetic.blocks)):
+        (part,) = record.parts
+        row = part.blob, record.sequence, part.size, part.digest
+        yield *row, xxh32_intdigest(pack(*row))

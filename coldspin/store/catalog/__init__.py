@@ -1,12 +1,13 @@
 """What is known without touching a disk, and the ledger that keeps the disks in step with it."""
 
 from coldspin.store.catalog._bookkeeper import Bookkeeper
-from coldspin.store.catalog._catalog import ENTRIES_PER_TURN, NO_SEGMENT, Catalog, key_hash
+from coldspin.store.catalog._catalog import ENTRIES_PER_TURN, NO_SEGMENT, Catalog
 from coldspin.store.catalog._database import Database, Position, Usage
 from coldspin.store.catalog._index import Index, Location, record_weight
 from coldspin.store.catalog._index_folder import IndexFolder
 from coldspin.store.catalog._inventory import Listing, find_lost_chunks, list_chunks, take_inventory
 from coldspin.store.catalog._stripes import StripeTable
+from coldspin.store.catalog._witnesses import key_hash
 
 __all__ = [
     "ENTRIES_PER_TURN",

@@ -268,6 +268,8 @@ class Bookkeeper:
             written, table.written = table.written, {}
             inventories = list(table.inventories)
             self._unlisted_records = self._unlisted_bytes = 0
+            witnesses = catalog.witnesses
+            witnesses.trim(table.unsealed)
             ledger = Ledger(
                 generation=catalog.ids.next(),
                 next_stripe=catalog.ids.next_stripe,
@@ -276,7 +278,7 @@ class Bookkeeper:
                 merges={},
                 unsealed={each: table.by_id[each].length for each in table.unsealed},
                 open=sorted(table.open),
-                overwrites={each: list(keys) for each, keys in catalog.overwrites.items()},
+                overwrites={each: list(keys) for each, keys in witnesses.by_segment.items()},
                 missing={},
                 faults=self._faults(),
                 dead=[],
@@ -288,6 +290,7 @@ class Bookkeeper:
                 replaced_at=dict(array.replaced_at),
                 folders=array.last_folders(),
                 sizes=tuple(array.sizes.by_disk[: array.roster.count]),
+                overwrites_listed_from=witnesses.listed_from,
             )
         for disk, held in list(self._held.items()):
             held.written.update(each for each, disks in written.items() if disk in disks)

@@ -1,10 +1,8 @@
 """What the store knows without touching a disk: the stripes, the index, and what is live."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-
-from xxhash import xxh32_intdigest
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store._placement import Placement
@@ -13,6 +11,7 @@ from coldspin.store.catalog._ids import Ids
 from coldspin.store.catalog._index import Index, record_weight
 from coldspin.store.catalog._pins import Pins
 from coldspin.store.catalog._stripes import StripeTable
+from coldspin.store.catalog._witnesses import MAX_SEALED_WITNESSES, Witnesses
 from coldspin.store.format import Contents, Ledger, Record, Row, Stripe
 from coldspin.store.members import Array, Roster
 
@@ -27,14 +26,6 @@ _MAX_UNSAVED_BYTES = 64 << 20
 _MAX_UNSYNCED_ENTRIES = 4096
 _MAX_LOG_PAGES = 8192
 _MAX_ENTRIES_WHEN_SHORT = 32
-
-
-def key_hash(record: Record) -> int:
-    return xxh32_intdigest(f"{record.namespace}\0{record.key}".encode())
-
-
-def _overwrite(record: Record) -> tuple[int, int]:
-    return key_hash(record), record.sequence
 
 
 def _placement_for(array: Array, roster: Roster) -> Placement:
@@ -60,8 +51,11 @@ class Catalog:
         self.ids = Ids(array)
         self.usage: dict[int, Usage] = {NO_SEGMENT: Usage()}
         self.totals = Totals()
-        # By landing segment, for each block that it overwrites or deletes, a hash and a sequence.
-        self.overwrites: dict[int, list[tuple[int, int]]] = {}
+        self.witnesses = Witnesses()
+        # Whether some block may lack bytes that were in a segment that was given up.
+        self.may_have_gaps = False
+        # In salvage mode: any block may be an old version, since no witness names what is lost.
+        self.may_be_outdated = False
         self.confirmed_generation = 0
         # Counts changes, so that work which found nothing to do is not repeated in vain.
         self.version = 0
@@ -155,6 +149,7 @@ class Catalog:
         self.totals = position.totals
         self.confirmed_generation = position.confirmed_generation
         self._unpurged = position.unpurged
+        self.may_have_gaps = position.may_have_gaps
 
     def save(self, packed_ledger: bytes | None = None, *, is_stopped: bool = False) -> None:
         """End the database's transaction. That outlasts the process, but not yet a power cut."""
@@ -188,7 +183,7 @@ class Catalog:
                 self.database.sync()
                 with self.index():
                     self.save()
-                    self.database.sync()
+                    self.database.sync(is_locked=True)
         except sqlite3.Error as error:
             raise self._failed(error) from error
 
@@ -210,8 +205,7 @@ class Catalog:
             self.pins.disown({p.blob for _, old in changes if old for p in old.parts} - owned)
             index.drop_needless_deletions(contents.records)
             self._add_row(stripe, contents)
-            if stripe.landing and (hiding := [record for record, old in changes if old]):
-                self.overwrites.setdefault(stripe.id, []).extend(map(_overwrite, hiding))
+            self.witnesses.add(stripe.id, (record for record, old in changes if old))
         # At once: should every disk of this row be lost, the index alone can tell of it.
         self.save()
 
@@ -219,9 +213,18 @@ class Catalog:
         """0 for a stripe that has been retired."""
         return sum(usage.live for each in stripe.segments if (usage := self.usage.get(each.id)))
 
-    def find_overwrites(self, segment_id: int) -> None:
+    def find_witnesses(self, segment_ids: Iterable[int]) -> None:
+        """List anew what these segments hide. Sealed ones stop at the limit, the newest first."""
+        witnesses, room = self.witnesses, MAX_SEALED_WITNESSES
         with self.index() as index:
-            self.overwrites[segment_id] = list(map(_overwrite, index.overwriting_in(segment_id)))
+            for segment_id in sorted(segment_ids, reverse=True):
+                is_sealed = segment_id not in self.stripes.unsealed
+                witnesses.drop(segment_id)
+                if is_sealed and room < 0:
+                    witnesses.listed_from = max(witnesses.listed_from, segment_id + 1)
+                else:
+                    witnesses.add(segment_id, index.hiding_in(segment_id))
+                    room -= is_sealed * witnesses.count_in([segment_id])
 
     def still_current(self, records: Sequence[Record]) -> list[Record]:
         """Those that nothing has overwritten or deleted since they were read."""
@@ -248,6 +251,7 @@ class Catalog:
             with self.turn(), self._changing(len(extents) + len(records)) as index:
                 for extent in extents:
                     index.add_extent(extent, segment_id, row, only_if_live=True)
+                self.witnesses.add(segment_id, filter(index.hides_elsewhere, records))
                 self._add_records(index, segment_id, records)
                 index.drop_needless_deletions(records)
         with self.lock:
@@ -269,6 +273,7 @@ class Catalog:
     def finish_rebuilding(self) -> None:
         with self._changing(0) as index:
             index.sweep()
+        self.may_have_gaps = True
 
     def retire(self, stripe: Stripe) -> None:
         """Its segments must be empty."""
@@ -371,6 +376,7 @@ class Catalog:
             half_moved=self._half_moved,
             unpurged=self._unpurged,
             is_stopped=is_stopped and not (table.writing or table.open),
+            may_have_gaps=self.may_have_gaps,
         )
 
     def _add_row(self, stripe: Stripe, contents: Contents) -> None:
@@ -390,13 +396,13 @@ class Catalog:
         if usage.live:
             raise RuntimeError(f"segment {segment_id:x} still holds {usage.live} live bytes")
         self.totals.weight -= usage.weight
-        self.overwrites.pop(segment_id, None)
+        self.witnesses.drop(segment_id)
         self._unpurged.append(segment_id)
 
     def _add_records(
         self, index: Index, segment_id: int, records: Sequence[Record]
     ) -> list[tuple[Record, Record | None]]:
-        """Those that are now their key's newest, each with the block that it replaces."""
+        """Those that are now their key's newest, each with the record that was before."""
         changes = []
         for record in records:
             is_newest, previous = index.add_record(record, segment_id)
@@ -405,5 +411,5 @@ class Catalog:
             replaced = previous if previous and previous.parts else None
             self.totals.blocks += bool(record.parts) - bool(replaced)
             self.totals.block_bytes += record.size - (replaced.size if replaced else 0)
-            changes.append((record, replaced))
+            changes.append((record, previous))
         return changes

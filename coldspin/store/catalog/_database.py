@@ -4,9 +4,10 @@ Changes gather in one transaction, which ends only where the catalog is consiste
 crash the database shows some earlier moment, and says which.
 """
 
+import os
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Literal
@@ -15,10 +16,10 @@ import msgspec
 from msgspec import Struct
 from xxhash import xxh32_intdigest
 
-from coldspin.store.format import Record, Stripe
+from coldspin.store.format import Stripe
 
 # Raise it when the schema or a saved structure changes: an older index is then rebuilt.
-VERSION = 3
+VERSION = 4
 
 Mode = Literal["lasting", "scratch", "read-only"]
 
@@ -31,6 +32,9 @@ CREATE TABLE IF NOT EXISTS extents (
     blob INTEGER, start INTEGER, length INTEGER, segment INTEGER, row INTEGER, height INTEGER,
     offset INTEGER, checksum INTEGER, PRIMARY KEY (blob, start)) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS extents_by_segment ON extents (segment, row, offset);
+CREATE TABLE IF NOT EXISTS parts (
+    blob INTEGER, sequence INTEGER, size INTEGER, digest BLOB, checksum INTEGER,
+    PRIMARY KEY (blob, sequence)) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS stripes (id INTEGER PRIMARY KEY, body BLOB, checksum INTEGER);
 CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, body BLOB, checksum INTEGER);
 """
@@ -73,6 +77,8 @@ class Position(Struct):
     half_moved: tuple[int, int] | None
     unpurged: list[int]
     is_stopped: bool
+    # Whether some block may lack bytes that were in a segment that was given up.
+    may_have_gaps: bool
     version: int = VERSION
 
 
@@ -93,6 +99,9 @@ class Database:
         self.mode = mode
         self._syncing = threading.Lock()
         self._is_closed = False
+        # Raised as each checkpoint begins and as it ends, and its value when the last commit began.
+        self._checkpoint_edges = 0
+        self._edges_at_commit: int | None = None
         self.connection = self._connect()
         try:
             self.connection.executescript(f"PRAGMA cache_size = -32768; {_SETTINGS[mode]}")
@@ -111,15 +120,30 @@ class Database:
             self.connection.execute("BEGIN")
 
     def commit(self) -> None:
+        """The transaction must have changed something."""
+        edges = self._checkpoint_edges
         self.connection.commit()
+        self._edges_at_commit = edges
 
-    def sync(self) -> int:
-        """Make what is committed durable. Returns the pages in the log, which can now restart."""
+    def sync(self, *, is_locked: bool = False) -> int:
+        """Make what is committed durable. Returns the pages in the log, if it can now restart.
+
+        Up to 3.51.2, SQLite can lose commits if a writer restarts the log just as a checkpoint
+        begins. No writer does so while the log holds a commit that came after the last checkpoint.
+        Without such a commit, or the catalog's lock, the log is only synced.
+        """
         with self._syncing:
             if self.mode != "lasting" or self._is_closed:
                 return 0
-            with closing(self._connect()) as other:
-                return int(other.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()[1])
+            if not (is_locked or self._edges_at_commit == self._checkpoint_edges):
+                self._sync_log()
+                return 0
+            self._checkpoint_edges += 1
+            try:
+                with closing(self._connect()) as other:
+                    return int(other.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()[1])
+            finally:
+                self._checkpoint_edges += 1
 
     def stripes(self) -> Iterator[tuple[Stripe, list[Usage]]]:
         for row in self.connection.execute("SELECT body, checksum FROM stripes ORDER BY id"):
@@ -133,7 +157,7 @@ class Database:
 
     def position(self) -> Position:
         try:
-            position = msgspec.msgpack.decode(self._state("position"), type=Position)
+            position = msgspec.msgpack.decode(self.state("position"), type=Position)
         except msgspec.DecodeError:
             position = None
         if not position or position.version != VERSION:
@@ -144,27 +168,24 @@ class Database:
         self._put("state", "position", msgspec.msgpack.encode(position))
 
     def packed_ledger(self) -> bytes:
-        return self._state("ledger")
+        return self.state("ledger")
 
     def put_ledger(self, packed: bytes) -> None:
         self._put("state", "ledger", packed)
 
-    def witnessed(self, array_id: bytes, is_of_interest: Callable[[int], bool]) -> list[Record]:
-        """The newest records in some segments, from an index of any version. It may be corrupt."""
-        with suppress(sqlite3.Error):
-            if self.position().array_id != array_id:
-                return []
-        run, query = self.connection.execute, "SELECT body FROM records WHERE segment = ?"
+    def state(self, name: str) -> bytes:
+        query = "SELECT body, checksum FROM state WHERE name = ?"
+        if not (row := self.connection.execute(query, (name,)).fetchone()):
+            raise sqlite3.DatabaseError("it was never completed")
+        return checked(*row)
+
+    def _sync_log(self) -> None:
+        # SQLite holds no lock on this file, which closing it could drop.
         try:
-            segments = [each for (each,) in run("SELECT DISTINCT segment FROM records")]
-            return [
-                msgspec.msgpack.decode(body, type=Record)
-                for segment in filter(is_of_interest, segments)
-                for (body,) in run(query, (segment,))
-                if body
-            ]
-        except (sqlite3.Error, msgspec.DecodeError, TypeError, ValueError):
-            return []
+            with suppress(FileNotFoundError), open(f"{self.path}-wal", "rb") as log:
+                os.fdatasync(log.fileno())
+        except OSError as error:
+            raise sqlite3.OperationalError(f"its log cannot be synced: {error.strerror}") from None
 
     def _connect(self) -> sqlite3.Connection:
         uri = self.path.absolute().as_uri() if self.path else "file::memory:"
@@ -174,9 +195,3 @@ class Database:
     def _put(self, table: str, key: int | str, body: bytes) -> None:
         query = f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?)"
         self.connection.execute(query, (key, body, xxh32_intdigest(body)))
-
-    def _state(self, name: str) -> bytes:
-        query = "SELECT body, checksum FROM state WHERE name = ?"
-        if not (row := self.connection.execute(query, (name,)).fetchone()):
-            raise sqlite3.DatabaseError("it was never completed")
-        return checked(*row)

@@ -13,11 +13,12 @@ import msgspec
 from xxhash import xxh32_intdigest
 
 from coldspin.store.catalog._database import Database, checked
-from coldspin.store.format import Extent, Record, Row
+from coldspin.store.format import Extent, Part, Record, Row
 
 # A shadowed record is an old version that still lies in a live segment. While one does, the key's
 # deletion must stay on the disks too, or a rebuild of the index would bring the key back. One in
-# the deletion's own segment does not count: the two go together.
+# the deletion's own segment does not count: the two go together. Its row then has the deletion as
+# its body, so that the index still tells of it if that segment loses its end.
 _CURRENT, _DELETED, _SHADOWED = 0, 1, 2
 # What a record costs on the disks for each byte of it: compressed, then coded very redundantly.
 _RECORD_WEIGHT = 3
@@ -31,6 +32,7 @@ _RECORD = "SELECT * FROM records"
 _decode = msgspec.msgpack.Decoder(Record).decode
 _encode = msgspec.msgpack.Encoder().encode
 _pack_location = struct.Struct("<7q").pack
+_pack_part = struct.Struct("<3q16s").pack
 
 
 class Location(NamedTuple):
@@ -106,10 +108,22 @@ class Index:
         )
         return list(map(_record, rows))
 
-    def overwriting_in(self, segment: int) -> list[Record]:
+    def hiding_in(self, segment: int) -> Iterator[Record]:
         """The records of a segment that hide an older version."""
-        query = f"{_RECORD} WHERE segment = ? AND state != ? AND EXISTS ({_SHADOWS})"
-        return list(map(_record, self._run(query, (segment, _SHADOWED))))
+        query = f"{_RECORD} WHERE segment = ? AND length(body) AND EXISTS ({_SHADOWS})"
+        return map(_record, self._run(query, (segment,)))
+
+    def hides_elsewhere(self, record: Record) -> bool:
+        """Whether an older version of its key lies in another segment than the newest."""
+        query = f"""SELECT 1 FROM records WHERE namespace = ? AND state IN (?, ?) AND key = ?
+            AND NOT {_NO_SHADOW}"""
+        values = (record.namespace, _CURRENT, _DELETED, record.key.encode())
+        return bool(self._run(query, values).fetchall())
+
+    def part(self, blob: int) -> Part | None:
+        """None if no block has it: it is still being uploaded, or only a reader keeps it."""
+        rows = self._run("SELECT * FROM parts WHERE blob = ?", (blob,)).fetchall()
+        return _part(rows[0]) if rows else None
 
     def extents_in(
         self, segment: int, after: Location | None = None, limit: int = -1
@@ -143,6 +157,7 @@ class Index:
         for table, keys, check in (
             ("records", ("namespace", "state", "key", "segment"), _checked_body),
             ("extents", ("blob", "start"), _location),
+            ("parts", ("blob", "sequence"), _part),
         ):
             names, marks = ", ".join(keys), ", ".join("?" * len(keys))
             rows = self._run(f"SELECT * FROM {table} ORDER BY {names} LIMIT ?", (limit,)).fetchall()
@@ -163,6 +178,8 @@ class Index:
             key = (previous.namespace, _state(previous), previous.key.encode())
             self._remove_records(_ONE_KEY, key)
             self._shadow(previous, previous_segment)
+        if record != previous:
+            self._replace_parts(previous, record)
         body = _encode(record)
         self._insert(record, _state(record), segment, body)
         self.live_changes[segment] += len(body) * _RECORD_WEIGHT
@@ -201,41 +218,51 @@ class Index:
         for namespace, state, key in keys:
             values = (namespace, state, key, segment)
             self._run(f"DELETE FROM records WHERE {_ONE_KEY} AND segment = ?", values)
-            self._remove_records(f"{_ONE_KEY} AND {_NO_SHADOW}", (namespace, _DELETED, key))
+            self._drop_deletions(_ONE_KEY, (namespace, _DELETED, key))
         return len(keys) == limit
 
     def drop_needless_deletions(self, records: Iterable[Record]) -> None:
         for record in records:
             if not record.parts:
-                values = (record.namespace, _DELETED, record.key.encode())
-                self._remove_records(f"{_ONE_KEY} AND {_NO_SHADOW}", values)
+                self._drop_deletions(_ONE_KEY, (record.namespace, _DELETED, record.key.encode()))
 
     def superseded(self) -> list[Record]:
         """The blocks that share a blob with a newer block."""
-        self._list_owners()
-        query = "SELECT 1 FROM owners WHERE blob = ? AND sequence > ?"
-        records = [
+        query = "SELECT 1 FROM parts WHERE blob = ? AND sequence > ?"
+        return [
             record
             for record in self.blocks()
             if any(self._run(query, (p.blob, record.sequence)).fetchall() for p in record.parts)
         ]
-        self._run("DROP TABLE owners")
-        return records
 
     def sweep(self) -> None:
         """After a rebuild, drop what no block needs."""
-        self._remove_records(f"state = ? AND {_NO_SHADOW}", (_DELETED,))
-        self._list_owners()
-        self._remove_extents("blob NOT IN (SELECT blob FROM owners)", ())
-        self._run("DROP TABLE owners")
+        self._drop_deletions("state = ?", (_DELETED,))
+        self._remove_extents("blob NOT IN (SELECT blob FROM parts)", ())
 
-    def _list_owners(self) -> None:
-        self._run("CREATE TABLE owners (blob INTEGER PRIMARY KEY, sequence INTEGER)")
-        self.database.connection.executemany(
-            "INSERT INTO owners VALUES (?1, ?2)"
-            " ON CONFLICT (blob) DO UPDATE SET sequence = max(sequence, ?2)",
-            ((p.blob, record.sequence) for record in self.blocks() for p in record.parts if p.blob),
+    def _replace_parts(self, old: Record | None, new: Record) -> None:
+        run_each = self.database.connection.executemany
+        if old:
+            gone = [(part.blob, old.sequence) for part in old.parts]
+            run_each("DELETE FROM parts WHERE blob = ? AND sequence = ?", gone)
+        # The part of a stand-in has no blob.
+        rows = [(p.blob, new.sequence, p.size, p.digest) for p in new.parts if p.blob]
+        run_each(
+            "INSERT OR REPLACE INTO parts VALUES (?, ?, ?, ?, ?)",
+            [(*row, xxh32_intdigest(_pack_part(*row))) for row in rows],
         )
+
+    def _drop_deletions(self, condition: str, values: tuple[object, ...]) -> None:
+        """Those that hide nothing in another segment, and so need never be moved."""
+        query = f"DELETE FROM records WHERE {condition} AND {_NO_SHADOW} RETURNING *"
+        for row in self._run(query, values):
+            (namespace, _, key, segment), body = row[:4], _checked_body(row)
+            self.live_changes[segment] -= len(body) * _RECORD_WEIGHT
+            shadow = namespace, _SHADOWED, key, segment
+            self._run(
+                f"UPDATE records SET body = ?, checksum = ? WHERE {_ONE_KEY} AND segment = ?",
+                (body, row_checksum(*shadow, body), *shadow),
+            )
 
     def _shadow(self, record: Record, segment: int) -> None:
         if record.parts:
@@ -285,3 +312,12 @@ def _location(row: tuple[int, ...]) -> Location:
     except struct.error:
         raise sqlite3.DatabaseError("an extent is malformed") from None
     return Location._make(row[:-1])
+
+
+def _part(row: tuple[Any, ...]) -> Part:
+    try:
+        checked(_pack_part(*row[:-1]), row[-1])
+    except struct.error:
+        raise sqlite3.DatabaseError("a part is malformed") from None
+    blob, _, size, digest, _ = row
+    return Part(blob, size, digest)

@@ -43,6 +43,7 @@ class Ledger(Struct, array_like=True, frozen=True):
     sizes: tuple[DiskBytes, ...] = ()
     replaced_at: dict[DiskNumber, Count] = {}
     folders: dict[DiskNumber, str] = {}
+    overwrites_listed_from: Count = 0
 
     def undecided(self, stripe_id: int) -> bool:
         return stripe_id >= self.next_stripe or stripe_id in self.writing

@@ -10,14 +10,24 @@ Result = TypeVar("Result")
 
 _THREADS = 16
 _ITEMS_PER_ROUND = 64
+_BYTES_PER_ROUND = 64 << 20
 
 
 def in_parallel(
-    array: Array, work: Callable[[Item], Result], items: Sequence[Item]
+    array: Array,
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    result_bytes: Callable[[Item], int] = lambda _: 0,
 ) -> Iterator[Result]:
     """As `map`. Results come in rounds, which bounds the memory that they take."""
-    for first in range(0, len(items), _ITEMS_PER_ROUND):
-        yield from _round(array, work, items[first : first + _ITEMS_PER_ROUND])
+    batch, size = list[Item](), 0
+    for item in items:
+        batch.append(item)
+        size += result_bytes(item)
+        if len(batch) == _ITEMS_PER_ROUND or size >= _BYTES_PER_ROUND:
+            yield from _round(array, work, batch)
+            batch, size = [], 0
+    yield from _round(array, work, batch)
 
 
 def _round(array: Array, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

@@ -10,6 +10,7 @@ from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store.catalog import Catalog, IndexFolder
 from coldspin.store.format import Ledger
 from coldspin.store.members import Array
+from coldspin.store.recovery._old_index import OldIndex
 from coldspin.store.recovery._rebuilding import Rebuilding
 from coldspin.store.recovery._resuming import UnusableIndexError, resume
 
@@ -61,8 +62,10 @@ def _rebuild(array: Array, folder: IndexFolder, ledger: Ledger | None, in_memory
             catalog = Catalog(array, scratch, ledger)
             with ExitStack() as stack:
                 stack.enter_context(array.awake(array.healthy(), "the index is rebuilt"))
-                if old_index := folder.open_as_witness():
-                    stack.callback(old_index.close)
+                old_index = None
+                if database := folder.open_as_witness():
+                    stack.callback(database.close)
+                    old_index = OldIndex.of(array.id, database)
                 doubt = Rebuilding(array, catalog, ledger, known_doubt).run(old_index)
             # What was read from a disk that then failed may not be there to be read again.
             if failed != array.power.failed():

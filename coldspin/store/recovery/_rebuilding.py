@@ -5,26 +5,27 @@ decoded, and are then verified and completed.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 from msgspec.structs import replace
 
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.catalog import (
-    NO_SEGMENT,
     Catalog,
-    Database,
     Usage,
-    key_hash,
     list_chunks,
     take_inventory,
 )
-from coldspin.store.format import Contents, Ledger, Part, Record, Row, Segment, Stripe, unpack
+from coldspin.store.format import Contents, Ledger, Row, Segment, Stripe, unpack
 from coldspin.store.members import Array
 from coldspin.store.reading import read_rows
 from coldspin.store.recovery._in_parallel import in_parallel
+from coldspin.store.recovery._lost_changes import LostChanges
+from coldspin.store.recovery._old_index import OldIndex
 from coldspin.store.recovery._survey import Growth, Survey
+from coldspin.store.writing import MAX_CONTENTS_BYTES
 
 log = logging.getLogger("coldspin")
 
@@ -44,7 +45,7 @@ class Rebuilding:
         self._listings = list_chunks(array, dict.fromkeys(array.healthy()))
         self._survey = Survey(array, catalog, self._listings)
 
-    def run(self, old_index: Database | None) -> str | None:
+    def run(self, old_index: OldIndex | None) -> str | None:
         """Returns the doubt. The old index serves only to notice that something is lost."""
         catalog, table, survey = self._catalog, self._catalog.stripes, self._survey
         if not self._doubt and (doubt := survey.doubt()):
@@ -56,13 +57,11 @@ class Rebuilding:
             table.mark_all_missing(disk, stripe_ids)
         take_inventory(catalog, self._listings)
         self._add_segments()
-        lost_records = self._newer_records_in(old_index) if old_index else []
-        catalog.add_lost(lost_records)
-        catalog.add_lost(self._possibly_outdated())
-        if self._doubt:
-            catalog.add_lost(self._lost_deletions())
+        lost_changes = LostChanges(catalog, self._ledger, old_index, self._lost)
+        has_lost_changes = lost_changes.hide_old_versions(in_doubt=bool(self._doubt))
+        catalog.find_witnesses(table.by_segment)
         catalog.finish_rebuilding()
-        if not self._doubt and (self._lost or lost_records):
+        if not self._doubt and (self._lost or has_lost_changes):
             return "some stripes are damaged beyond what the code bears"
         catalog.ids.stay_above(max(survey.holders, default=0), in_doubt=bool(self._doubt))
         for growth in self._growths:
@@ -166,61 +165,44 @@ class Rebuilding:
         # What is left of a stripe that was being removed must not hide a whole copy.
         broken = {growth.stripe.id for growth in self._growths if growth.is_broken}
         segments.sort(key=lambda pair: (pair[1].id not in broken, pair[1].moved, pair[1].id))
-        found = in_parallel(self._array, lambda pair: self._rows_of(*pair), segments)
+        found = in_parallel(self._array, lambda pair: self._rows_of(*pair), segments, _listed_bytes)
         for (stripe, segment), rows in zip(segments, found, strict=True):
-            catalog.usage[segment.id], payload_bytes = Usage(), 0
-            for row, contents in rows:
-                catalog.add_recovered(segment.id, row, contents)
-                payload_bytes += sum(extent.length for extent in contents.extents)
+            catalog.usage[segment.id] = Usage()
+            payload_bytes = self._add_rows(segment, rows)
             if not segment.is_sealed:
                 most = stripe.length * len(segment.data_disks)
                 table.put(stripe.changed(payload_bytes=min(payload_bytes, most)))
-        for segment_id in table.landed_at:
-            catalog.find_overwrites(segment_id)
 
-    def _rows_of(self, stripe: Stripe, segment: Segment) -> list[tuple[Row, Contents]]:
+    def _rows_of(self, stripe: Stripe, segment: Segment) -> list[Row]:
         rows = []
-        try:
+        with self._noting_loss(segment):
             for row in read_rows(self._survey.reader, stripe, segment, self._survey.tally):
-                rows.append((row, unpack(row.packed_contents, Contents)))
+                rows.append(row)
+        return rows
+
+    def _add_rows(self, segment: Segment, rows: list[Row]) -> int:
+        """Returns their payload. One is unpacked at a time, since that multiplies its size."""
+        payload_bytes = 0
+        for row in rows:
+            contents = None
+            with self._noting_loss(segment):
+                contents = unpack(row.packed_contents, Contents)
+            if contents:
+                self._catalog.add_recovered(segment.id, row, contents)
+                payload_bytes += sum(extent.length for extent in contents.extents)
+        return payload_bytes
+
+    @contextmanager
+    def _noting_loss(self, segment: Segment) -> Iterator[None]:
+        try:
+            yield
         except (UnavailableError, CorruptError) as error:
             log.error("segment %x is lost, whole or in part: %s", segment.id, error)
             self._lost.add(segment.id)
-        return rows
 
-    def _newer_records_in(self, old_index: Database) -> list[Record]:
-        open_ids = self._ledger.open if self._ledger else ()
-        records = old_index.witnessed(
-            self._array.id,
-            lambda each: each in self._lost or each in open_ids or self._is_undecided(each),
-        )
-        with self._catalog.index() as index:
-            found = [index.latest(record.namespace, record.key) for record in records]
-        return [
-            record
-            for record, latest in zip(records, found, strict=True)
-            if not latest or latest[0].sequence < record.sequence
-        ]
 
-    def _lost_deletions(self) -> list[Record]:
-        """A block whose part a later one took over was deleted then, so it must not come back."""
-        with self._catalog.index() as index:
-            return [
-                replace(record, sequence=record.sequence + 1, parts=(), metadata={})
-                for record in index.superseded()
-            ]
-
-    def _possibly_outdated(self) -> Sequence[Record]:
-        """Unreadable stand-ins for the blocks that a lost segment overwrote or deleted."""
-        overwrites = self._ledger.overwrites if self._ledger else {}
-        changed_at = dict(sorted(pair for each in self._lost for pair in overwrites.get(each, ())))
-        if not changed_at:
-            return []
-        with self._catalog.index() as index:
-            lost = {(r.namespace, r.key) for r in index.records_in(NO_SEGMENT)}
-            return [
-                replace(record, sequence=sequence, parts=(Part(0, max(1, record.size), b""),))
-                for record in index.blocks()
-                if record.sequence < (sequence := changed_at.get(key_hash(record), 0))
-                and (record.namespace, record.key) not in lost
-            ]
+def _listed_bytes(pair: tuple[Stripe, Segment]) -> int:
+    """About the most that its rows take while they are packed."""
+    _, segment = pair
+    room = segment.chunk_bytes * len(segment.data_disks)
+    return segment.contents_bytes or min(room, MAX_CONTENTS_BYTES)

@@ -5,7 +5,8 @@ ids that the next stripes got, and the files written since each disk's ledger.
 """
 
 import sqlite3
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import islice
 
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.catalog import Catalog, Database, Listing, Position, list_chunks, take_inventory
@@ -60,7 +61,7 @@ class _Resumption:
         growths = [each for each in growths if each.rows and not survey.is_weak_copy(each)]
         self._finish_moved_row(survey)
         self._replay(growths)
-        self._note_overwrites(changed | {growth.stripe.id for growth in growths})
+        self._restore_witnesses()
         self._compare(listings, looked_for, changed)
         for growth in growths:
             survey.complete(growth)
@@ -160,12 +161,17 @@ class _Resumption:
         payload_bytes += sum(extent.length for extent in contents.extents)
         return found.changed(chunk_bytes=end, payload_bytes=payload_bytes)
 
-    def _note_overwrites(self, changed: Iterable[int]) -> None:
-        catalog, landed = self._catalog, self._catalog.stripes.landed_at
-        catalog.overwrites = {s: keys for s, keys in self._ledger.overwrites.items() if s in landed}
-        for segment_id in landed.keys() & changed:
-            if catalog.stripes.by_id[segment_id].length != self._ledger.unsealed.get(segment_id):
-                catalog.find_overwrites(segment_id)
+    def _restore_witnesses(self) -> None:
+        """From the ledger, and from the index for the segments that have got rows since."""
+        catalog, ledger, live = self._catalog, self._ledger, self._catalog.stripes.by_segment
+        catalog.witnesses.by_segment = {s: w for s, w in ledger.overwrites.items() if s in live}
+        catalog.witnesses.listed_from = ledger.overwrites_listed_from
+        grown = (live.keys() - ledger.segments) | (live.keys() & ledger.open)
+        if not self._position.is_stopped:
+            # The ledger may have come between a moved row and its witnesses.
+            moved = (s for s in reversed(ledger.segments) if s in live and live[s].segment(s).moved)
+            grown.update(islice(moved, 1))
+        catalog.find_witnesses(grown)
 
     def _compare(
         self,

@@ -189,7 +189,7 @@ class Settling:
                 quiet_seconds=now - self._writer.written_at,
                 landed_share=max(table.landed[disk] / size for disk, size in sizes.items()),
                 used_share=max(table.used[disk] / size for disk, size in sizes.items()),
-                landed_overwrites=sum(map(len, catalog.overwrites.values())),
+                landed_overwrites=catalog.witnesses.count_in(table.landed_at),
                 garbage_bytes=catalog.totals.weight - catalog.totals.live,
                 live_bytes=catalog.totals.live,
                 width_outdated=width != table.width or is_half_narrowed,

@@ -7,7 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from coldspin.disk_sim import Bytes, without_frames
-from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
+from coldspin.store._errors import (
+    ArrayFullError,
+    BrokenInvariantError,
+    NoRoomYetError,
+    UnavailableError,
+)
 from coldspin.store._limits import check_key, check_metadata
 from coldspin.store.catalog import Catalog, record_weight
 from coldspin.store.format import Contents, Extent, Part, Record
@@ -24,7 +29,7 @@ class Edit:
     """Set a key, or with no parts delete it.
 
     A part is either the change's own upload, or is taken over from a block that the same change
-    deletes or overwrites: two blocks never share one.
+    deletes or overwrites: two blocks never share one. A change that breaks this rule is refused.
     """
 
     namespace: str
@@ -184,6 +189,7 @@ class Committer:
         for waiting in batch:
             try:
                 records = list(map(self._record, waiting.change(lookup)))
+                _check_parts(records, waiting.tail, lookup)
             except Exception as error:
                 outcomes.append(without_frames(error))
                 continue
@@ -204,3 +210,16 @@ class Committer:
         check_metadata(edit.metadata)
         sequence, now = self._catalog.ids.next(), self._wall_ns()
         return Record(edit.namespace, edit.key, sequence, now, edit.parts, dict(edit.metadata))
+
+
+def _check_parts(records: Sequence[Record], tail: Tail | None, lookup: Lookup) -> None:
+    """Deleting a block frees its blobs, so one that another block shared would be destroyed."""
+    newest = {(record.namespace, record.key): record for record in records}
+    # The part of a stand-in has no blob.
+    parts = [part for record in newest.values() for part in record.parts if part.blob]
+    if len({part.blob for part in parts}) < len(parts):
+        raise BrokenInvariantError("a change gives one blob to two parts")
+    if taken := {part for part in parts if not (tail and part.blob == tail.blob)}:
+        freed = {part for name in newest if (old := lookup(*name)) for part in old.parts}
+        if not taken <= freed:
+            raise BrokenInvariantError("a change takes a part from a block that it leaves in place")

@@ -15,7 +15,7 @@ from coldspin.store.members import Array
 
 # These bound the memory that an open stripe takes, and the work of emptying one.
 _MAX_ENTRIES = 1 << 16
-_MAX_CONTENTS_BYTES = 8 << 20
+MAX_CONTENTS_BYTES = 8 << 20
 
 
 @dataclass(slots=True)
@@ -53,7 +53,7 @@ class OpenStripes:
         if placement.is_outdated(stripe) or not (stripe.landing or placement.appends_at_home):
             return None
         limit = placement.chunk_limit(geometry_of(stripe))
-        is_short = slot.entries < _MAX_ENTRIES and slot.contents_bytes < _MAX_CONTENTS_BYTES
+        is_short = slot.entries < _MAX_ENTRIES and slot.contents_bytes < MAX_CONTENTS_BYTES
         return stripe if is_short and stripe.length + height <= limit else None
 
     def add_row(self, slot: Slot, stripe: Stripe, row: Row, entries: int) -> None:

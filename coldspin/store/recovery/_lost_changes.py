@@ -1,0 +1,104 @@
+"""Keeping old versions hidden when the disks have lost the changes that replaced them.
+
+Two witnesses tell of such changes: the index that is being replaced, and the ledger's list of what
+each segment overwrote. What they know is added as records in no segment, which cannot be read.
+"""
+
+from collections.abc import Iterator, Set
+from itertools import islice
+
+from msgspec.structs import replace
+
+from coldspin.store.catalog import ENTRIES_PER_TURN, Catalog, key_hash
+from coldspin.store.format import Ledger, Part, Record
+from coldspin.store.recovery._old_index import OldIndex
+
+
+class LostChanges:
+    """`lost` are the segments that could not be read to their end."""
+
+    def __init__(
+        self, catalog: Catalog, ledger: Ledger | None, old_index: OldIndex | None, lost: Set[int]
+    ) -> None:
+        self._catalog = catalog
+        self._ledger = ledger
+        self._old_index = old_index
+        self._lost = lost
+        # Above 0 if the old index has seen a ledger that the disks have lost; below, if it is old.
+        self._lead = (old_index.generation if old_index else -1) - (
+            ledger.generation if ledger else 0
+        )
+
+    def hide_old_versions(self, *, in_doubt: bool) -> bool:
+        """True if the old index knew of a change that the disks do not."""
+        catalog, count = self._catalog, 0
+        if old_index := self._old_index:
+            count = self._add(self._newer_in(old_index))
+            if self._lead > 0 or (in_doubt and self._lead == 0):
+                count += self._add(self._deleted_in(old_index))
+        catalog.add_lost(self._stand_ins())
+        if in_doubt:
+            with catalog.index() as index:
+                # A block whose part a later one took over was deleted then.
+                superseded = index.superseded()
+            catalog.add_lost(list(map(_deletion_of, superseded)))
+        catalog.may_be_outdated = self._lacks_witness()
+        return count > 0
+
+    def _add(self, records: Iterator[Record]) -> int:
+        count = 0
+        while page := list(islice(records, ENTRIES_PER_TURN)):
+            self._catalog.add_lost(page)
+            count += len(page)
+        return count
+
+    def _newer_in(self, old_index: OldIndex) -> Iterator[Record]:
+        ledger = self._ledger
+
+        def may_lack_rows(segment_id: int) -> bool:
+            is_growing = not ledger or segment_id in ledger.open or ledger.undecided(segment_id)
+            return is_growing or segment_id in self._lost
+
+        for record in old_index.records_in(may_lack_rows):
+            with self._catalog.index() as index:
+                latest = index.latest(record.namespace, record.key)
+            if not latest or latest[0].sequence < record.sequence:
+                yield record
+
+    def _deleted_in(self, old_index: OldIndex) -> Iterator[Record]:
+        """It has forgotten the deletions that only a segment which it has retired required."""
+        for segment_id in old_index.retired_among(self._catalog.stripes.by_segment):
+            page: list[Record] = []
+            while True:
+                with self._catalog.index() as index:
+                    page = index.records_in(segment_id, next(reversed(page), None), 1024)
+                if not page:
+                    break
+                yield from (_deletion_of(r) for r in page if r.parts and old_index.lacks(r))
+
+    def _stand_ins(self) -> list[Record]:
+        """Unreadable blocks, in the place of those that a lost segment overwrote or deleted."""
+        overwrites = self._ledger.overwrites if self._ledger else {}
+        changed_at = dict(sorted(pair for each in self._lost for pair in overwrites.get(each, ())))
+        if not changed_at:
+            return []
+        with self._catalog.index() as index:
+            return [
+                replace(record, sequence=sequence, parts=(Part(0, max(1, record.size), b""),))
+                for record in index.blocks()
+                if record.sequence < (sequence := changed_at.get(key_hash(record), 0))
+            ]
+
+    def _lacks_witness(self) -> bool:
+        """Whether a lost segment may have overwritten keys that neither witness names."""
+        if not (ledger := self._ledger) or self._lead >= 0:
+            return False
+        return any(
+            each < ledger.overwrites_listed_from
+            and not (each in ledger.unsealed or each in ledger.overwrites)
+            for each in self._lost
+        )
+
+
+def _deletion_of(record: Record) -> Record:
+    return replace(record, sequence=record.sequence + 1, parts=(), metadata={})
