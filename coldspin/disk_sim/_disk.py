@@ -144,6 +144,10 @@ class Files:
         with self._reading(path):
             return self._volume.read(path, spans)
 
+    def drop_cached(self, path: str) -> None:
+        with self._reading(path):
+            self._volume.drop_cached(path)
+
     def sizes(self, path: str, names: Sequence[str] | None = None) -> list[tuple[str, int]]:
         self._disk.count_read(0, baseline=True)
         with self._reading(path):

@@ -195,6 +195,9 @@ class _WatchedVolume:
     def read(self, path: str, spans: Sequence[Span], *, cached: bool = False) -> list[memoryview]:
         return _twice(self._call, False, partial(self._volume.read, cached=cached), path, spans)
 
+    def drop_cached(self, path: str) -> None:
+        _twice(self._call, False, self._volume.drop_cached, path)
+
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
         return self._call(True, self._volume.create, path, parts)
 

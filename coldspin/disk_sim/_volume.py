@@ -35,6 +35,9 @@ class Volume(Protocol):
         If `cached`, what is not in memory is an error, or comes back short.
         """
 
+    def drop_cached(self, path: str) -> None:
+        """Make the next read of a file go to the device, but for what is not yet written there."""
+
     def create(self, path: str, parts: Sequence[Bytes]) -> int:
         """Write a whole file that is not there yet. The caller closes the handle."""
 
@@ -82,6 +85,13 @@ class FolderVolume:
                 start = offset if offset >= 0 else _from_end(handle, offset)
                 parts.append(buffer[: os.preadv(handle, [buffer], start, flags)])
             return parts
+        finally:
+            os.close(handle)
+
+    def drop_cached(self, path: str) -> None:
+        handle = self.open(path)
+        try:
+            os.posix_fadvise(handle, 0, 0, os.POSIX_FADV_DONTNEED)
         finally:
             os.close(handle)
 

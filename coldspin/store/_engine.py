@@ -43,7 +43,7 @@ class Engine:
         self.writer = RowWriter(array, catalog, self.bookkeeper)
         self.committer = Committer(array, catalog, self.writer)
         self.reads = Reads(reader, tallies["client"], cache)
-        parts = Parts(array, catalog, self.bookkeeper, reader, self.writer)
+        parts = Parts(array, catalog, self.bookkeeper, reader, self.writer, cache)
         self.maintenance = Maintenance(parts, tallies, setbacks)
         # In salvage mode nothing is written, so that disks which come back lose nothing.
         self.doubt = doubt
@@ -107,13 +107,13 @@ class Engine:
 
     def write_piece(self, payload: list[Bytes], contents: Contents) -> None:
         """Write part of an upload. If that needs room, only this upload waits for it."""
-        try:
-            return self.writer.write(payload, contents, Purpose.PUT)
-        except NoRoomYetError:
-            pass
-        return self.maintenance.with_room(
-            lambda: self.writer.write(payload, contents, Purpose.PUT, is_last_resort=True)
-        )
+
+        def write(is_last_resort: bool) -> None:
+            self.writer.write(payload, contents, Purpose.PUT, is_last_resort=is_last_resort)
+
+        with suppress(NoRoomYetError):
+            return write(False)
+        return self.maintenance.with_room(write)
 
     def accept_loss(self) -> None:
         """Make what is known now the truth. Lost blocks stay, as errors, until they are deleted.
@@ -132,7 +132,8 @@ class Engine:
         with catalog.index():
             catalog.save()
             catalog.use(self._folder.adopt(catalog.database))
-        self.doubt = None
+        self.doubt, catalog.may_be_outdated = None, False
+        catalog.stripes.flaws.version += 1
         self._start()
         # This retires the segments whose contents are lost, or the next crash would find them.
         with suppress(ColdspinError, OSError):

@@ -29,6 +29,14 @@ class UnavailableError(ColdspinError):
     """Too many disks are damaged to do this now. It may work once they are back."""
 
 
+class MemoryFaultError(UnavailableError):
+    def __init__(self) -> None:
+        super().__init__(
+            "bytes changed in memory on their way to the disks, and were not written; "
+            "try again, and test this machine's memory"
+        )
+
+
 class DiskConflictError(ColdspinError):
     """The disks cannot be changed as asked, in their present state."""
 

@@ -8,6 +8,7 @@ from typing import Literal
 from coldspin.store._engine import Engine
 from coldspin.store._finding import Finding
 from coldspin.store.members import Array
+from coldspin.store.upkeep import Lost, lost_text
 
 log = logging.getLogger("coldspin")
 
@@ -18,6 +19,10 @@ _MOST_CAUSES = 6
 _SALVAGE_STEP = (
     "Bring the absent disks back, each with `coldspin disk restore ID`. "
     "If they are gone for good, run `coldspin accept-loss`."
+)
+_NO_WITNESS = (
+    "no block is served, since nothing tells which keys a lost stripe overwrote or deleted; "
+    "accepting the loss serves them again, old versions among them"
 )
 _LOSS_STEP = (
     "Restore the disks that you can, and run `coldspin check`. "
@@ -47,6 +52,7 @@ class Diagnosis:
     findings: list[Finding]
     failures_survived: int
     failures_survived_without_wake: int
+    lost: Lost
 
     @property
     def warnings(self) -> list[str]:
@@ -73,16 +79,18 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
     found: list[tuple[Health, Finding]] = []
     if engine.doubt:
         salvage = f"read-only salvage mode: {engine.doubt}"
-        found.append(("salvage", Finding(salvage, _SALVAGE_STEP, "critical")))
-    if survived < 0 or stuck:
-        found.append(("damaged", _of_loss(survived < 0, stuck, stuck_because)))
-    for adjective, causes, step in (
+        causes = (_NO_WITNESS,) if catalog.may_be_outdated else ()
+        found.append(("salvage", Finding(salvage, _SALVAGE_STEP, "critical", causes)))
+    lost = engine.maintenance.census.lost
+    if lost.blocks or survived < 0 or stuck:
+        found.append(("damaged", _of_loss(lost.blocks, survived < 0, stuck, stuck_because)))
+    for adjective, reasons, step in (
         ("failed", {disk: power.reason(disk) for disk in failed}, _FAILED_STEP),
         ("read-only", unwritable, _READ_ONLY_STEP),
         ("full", full, _FULL_STEP),
     ):
-        if causes:
-            found.append(("degraded", _of_disks(adjective, causes, step)))
+        if reasons:
+            found.append(("degraded", _of_disks(adjective, reasons, step)))
     if setback := engine.bookkeeper.setback:
         found.append(("degraded", Finding(f"writes wait: {setback}", _WAITING_STEP)))
     if closed_because := catalog.closed_because:
@@ -97,6 +105,7 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
         [finding for _, finding in found],
         survived,
         max(-1, margins.failures_survived_without_wake - stuck_disks),
+        lost,
     )
 
 
@@ -121,11 +130,12 @@ class HealthLog:
         return diagnosis
 
 
-def _of_loss(is_past_margin: bool, stuck_chunks: int, cause: str) -> Finding:
+def _of_loss(lost_blocks: int, is_past_margin: bool, stuck_chunks: int, cause: str) -> Finding:
     stuck = f"{stuck_chunks} chunks cannot be rebuilt: {cause}"
-    if not is_past_margin:
+    if not (lost_blocks or is_past_margin):
         return Finding(stuck, _LOSS_STEP, "critical")
-    what, causes = "some blocks may be unreadable", (stuck,) if stuck_chunks else ()
+    what = lost_text(lost_blocks) if lost_blocks else "some blocks may be unreadable"
+    causes = (stuck,) if stuck_chunks else ()
     warnings = (f"{what}; `coldspin check` lists them", *causes)
     return Finding(what, _LOSS_STEP, "critical", causes, warnings=warnings)
 

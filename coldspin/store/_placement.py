@@ -157,8 +157,8 @@ class Placement:
 
     def columns(self, width: int, healthy: Set[int], filled: Set[int] = frozenset()) -> int:
         """The data disks of a new home row."""
-        data, parity = self._home_disks_among(width, healthy, filled, 0)
-        return len(data) if len(parity) == self.code.n - self.code.k else 0
+        data, parity = self._next_row(width, healthy, filled)
+        return len(data) if self._is_row(data, parity) else 0
 
     def growth_limits(self, width: int, healthy: Set[int]) -> list[int]:
         """How full settling may leave each disk. Rows that are too narrow are rewritten later."""
@@ -166,7 +166,7 @@ class Placement:
         return [each.delete if is_narrow else each.settling for each in self.limits]
 
     def row_disks(self, width: int, healthy: Set[int], filled: Set[int]) -> frozenset[int]:
-        data, parity = self._home_disks_among(width, healthy, filled, 0)
+        data, parity = self._next_row(width, healthy, filled)
         return frozenset(data + parity)
 
     def is_outdated(self, stripe: Stripe) -> bool:
@@ -241,11 +241,10 @@ class Placement:
         """
         size += head_bytes * self.appends_at_home
         alignment = RUN_BYTES if self.appends_at_home else _CHUNK_ALIGNMENT
-        # Without the filled disks there may be no row at all, and then they give what they can.
-        for left_out in (filled, frozenset[int]()) if filled else (filled,):
+        for left_out in _fewer_left_out(filled):
             while True:
                 data, parity = self._home_disks_among(width, healthy, left_out, turn)
-                if len(parity) < self.code.n - self.code.k or not data:
+                if not self._is_row(data, parity):
                     break
                 if current and self.layout == "spread" and {*current.disks} == {*data, *parity}:
                     data, parity = current.data_disks, current.parity_disks
@@ -257,6 +256,18 @@ class Placement:
                     break
                 left_out = left_out | cramped
         return None
+
+    def _is_row(self, data: Sequence[int], parity: Sequence[int]) -> bool:
+        return bool(data) and len(parity) == self.code.n - self.code.k
+
+    def _next_row(
+        self, width: int, healthy: Set[int], filled: Set[int]
+    ) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The data and parity disks that `home` chooses while they have room."""
+        for left_out in _fewer_left_out(filled):
+            if self._is_row(*(row := self._home_disks_among(width, healthy, left_out, 0))):
+                break
+        return row
 
     def _home_disks_among(
         self, width: int, healthy: Set[int], left_out: Set[int], turn: int
@@ -311,6 +322,11 @@ class Placement:
     def _columns_for(self, size: int) -> int:
         """Each should get an eighth of a full chunk, and a page."""
         return max(1, size // max(RUN_BYTES, self.full_chunk_bytes // 8))
+
+
+def _fewer_left_out(filled: Set[int]) -> tuple[Set[int], ...]:
+    """Without the filled disks there may be no row at all, and then they give what they can."""
+    return (filled, frozenset()) if filled else (filled,)
 
 
 def _chunk_bytes(size: int, data_disks: int, alignment: int) -> int:

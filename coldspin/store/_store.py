@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -11,7 +11,7 @@ from typing import Self
 from coldspin.codecs import Code
 from coldspin.store._budget import MemoryBudget
 from coldspin.store._engine import Engine
-from coldspin.store._errors import DiskConflictError, OpenError, UnavailableError
+from coldspin.store._errors import ArrayFullError, DiskConflictError, OpenError, UnavailableError
 from coldspin.store._finding import Finding
 from coldspin.store._health import Diagnosis, HealthLog
 from coldspin.store._limits import check_key, check_text
@@ -31,7 +31,15 @@ from coldspin.store._swapping import Swapping
 from coldspin.store.catalog import ENTRIES_PER_TURN, IndexFolder
 from coldspin.store.format import Layout, Record
 from coldspin.store.members import assemble, first_spare, is_listed, listed_place
-from coldspin.store.reading import BlockReader, Cache, Name, Tally, open_at_once, read_small_blocks
+from coldspin.store.reading import (
+    BlockReader,
+    Cache,
+    KnownLosses,
+    Name,
+    Tally,
+    open_at_once,
+    read_small_blocks,
+)
 from coldspin.store.upkeep import Setbacks, Work
 from coldspin.store.writing import Change, Upload, check_size
 
@@ -41,6 +49,7 @@ log = logging.getLogger("coldspin")
 BLOCKS = ""
 
 _UPLOAD_BUFFER_BYTES = 96 << 20
+_MAX_SEARCHED_PAGES = 1000
 # Room to write one chunk and a ledger.
 _BALLAST_BYTES_PER_DISK = 9 << 17
 
@@ -136,6 +145,36 @@ class Store:
                         whole.append(now)
         return whole
 
+    def lost_among(self, records: Sequence[Record]) -> list[bool]:
+        """Whether each is known to be lost, in whole or in part. Touches no disk."""
+        catalog, found = self.engine.catalog, list[bool]()
+        while page := records[len(found) : len(found) + ENTRIES_PER_TURN]:
+            with catalog.index() as index:
+                losses = KnownLosses(self.array, catalog)
+                # An overwrite since the listing has freed the old bytes, which is no loss.
+                found += [
+                    losses.include(index, each) and index.get(each.namespace, each.key) == each
+                    for each in page
+                ]
+            if losses.are_possible:
+                catalog.let_others_in()
+        return found
+
+    def lost(self, after: Name, limit: int) -> tuple[list[Record], Name | None]:
+        """Lost blocks by namespace and key, and where to go on. Touches no disk.
+
+        A call looks at a bounded number of blocks, so a short page need not be the last.
+        """
+        check_text(after[1], "marker")
+        found: list[Record] = []
+        for count, (lost, last) in enumerate(self.engine.maintenance.census.pages(after)):
+            found += lost
+            if len(found) >= limit:
+                return found[:limit], (found[limit - 1].namespace, found[limit - 1].key)
+            if count == _MAX_SEARCHED_PAGES:
+                return found, last
+        return found, None
+
     def namespaces(self, prefix: str) -> list[str]:
         """Those that hold a block, in order. Touches no disk."""
         names: list[str] = []
@@ -206,6 +245,9 @@ class Store:
     def diagnose(self) -> Diagnosis:
         """Touches no disk. A change of health is logged."""
         engine = self.engine
+        # A catalog that has closed is being replaced, and the next one is counted.
+        with suppress(UnavailableError, ArrayFullError):
+            engine.maintenance.census.step()
         diagnosis = self._health.review(engine)
         work = engine.maintenance.settling.findings() + self.setbacks.findings()
         if self.cache and self.cache.problem:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+import numpy as np
+
 from coldspin.store._errors import CorruptError, DiskConflictError
 from coldspin.store.catalog import NO_SEGMENT, record_weight
 from coldspin.store.format import Chunk
@@ -24,6 +26,8 @@ def check_blocks(world, largest=200_000):
     require(_accesses(store) == accesses, "looking touches no disk")
     sizes = [record.size for record in records]
     require((totals.blocks, totals.block_bytes) == (len(sizes), sum(sizes)), "totals are right")
+    is_within_promise = len(world.harmed | world.absent) < world.distance and not world.lost_values
+    require(not (is_within_promise and any(store.lost_among(records))), "nothing is called lost")
     for record in records:
         if record.size <= largest:
             clients.get(world, record.key)
@@ -113,7 +117,9 @@ def _check_accounts(catalog):
             for extent in index.extents_in(segment):
                 live[segment] += extent.length
                 owned[extent.blob] += 0
-        owned.update(part.blob for record in index.blocks() for part in record.parts)
+        parts = [part for record in index.blocks() for part in record.parts if part.blob]
+        require(all(index.part(part.blob) == part for part in parts), "each digest is at hand")
+        owned.update(part.blob for part in parts)
     require(live == Counter({s: u.live for s, u in catalog.usage.items()}), "live bytes are right")
     leaked = {blob for blob, owners in owned.items() if not owners} - {*catalog.pins.unowned()}
     require(not leaked, "no bytes are kept that no block needs")
@@ -171,12 +177,17 @@ def _require_ok(world):
 def _check_files(world):
     array = world.store.array
     for stripe in world.catalog.stripes.by_id.values():
+        shape = array.shape_of(stripe)
+        word = np.zeros((shape.code.n, stripe.length), np.uint8)
         for disk in stripe.disks:
             chunk = Chunk.of(array.id, stripe, disk)
             try:
-                _check_file(chunk, world.volume(disk).files[chunk.path].data)
+                data = _check_file(chunk, world.volume(disk).files[chunk.path].on_device)
             except (KeyError, CorruptError) as error:
                 raise BrokenPromiseError(f"at health ok disk {disk} is whole: {error}") from None
+            word[shape.disks.index(disk), : len(data)] = data
+        k = shape.code.k
+        require((shape.code.encode(word[:k]) == word[k:]).all(), "at health ok the parity is right")
     rotten = world.rotten & array.roster.members
     with array.awake(rotten, "a test"):
         for disk in sorted(rotten):
@@ -187,9 +198,10 @@ def _check_files(world):
 def _check_file(chunk, data):
     chunk.check_head(data[: chunk.offset_of(0)])
     spans = chunk.run_spans(0, chunk.length)
-    chunk.check_runs(0, chunk.length, [memoryview(bytearray(data[a : a + n])) for a, n in spans])
+    parts = [memoryview(bytearray(data[start : start + length])) for start, length in spans]
     if chunk.described.is_sealed:
         chunk.check_tail(data[chunk.tail_span()[0] :])
+    return chunk.check_runs(0, chunk.length, parts)
 
 
 def _accesses(store):

@@ -56,7 +56,8 @@ def commit(world, keys, decide, upload=None):
     call, unsure = world.dictionary.begin(keys, effect), [(key, object()) for key in keys]
     world.unsure_keys.update(unsure)
     with world.excusing("put" if upload or len(keys) > 1 else "delete", refused):
-        world.store.commit(change, upload)
+        for record in world.store.commit(change, upload):
+            world.acknowledged[record.key].append((record.sequence, engine.catalog.ids.next()))
         world.dictionary.end(call, found)
         world.unsure_keys.difference_update(unsure)
 
@@ -118,7 +119,8 @@ def bytes_of(world, record):
 
 def read_block(world, reader, engine):
     start, end = 0, reader.record.size
-    if world.random.random() < 0.3:
+    # Only a whole blob has a digest to show a wrong page by.
+    if world.random.random() < 0.3 and not world.is_miswritten:
         start, end = sorted(world.random.randint(0, end) for _ in range(2))
     is_lost = not world.lost_values.isdisjoint(value_of(reader.record))
     with reader, world.excusing("read"):
@@ -128,7 +130,8 @@ def read_block(world, reader, engine):
             if is_lost or engine is not world.store.engine:
                 return
             raise
-        require(found == bytes_of(world, reader.record)[start:end], "right bytes")
+        expected = bytes_of(world, reader.record)[start:end] if start < end else b""
+        require(found == expected, "right bytes")
         world.seen[reader.way] += 1
         is_calm = not (world.harmed or world.absent or world.lost_values or engine.doubt)
         if world.options.policy.name in ("coded", "always-on") and is_calm:

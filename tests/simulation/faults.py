@@ -2,6 +2,7 @@
 
 import math
 
+from tests.simulation.flips import flip_soon
 from tests.simulation.volume import BLANK
 
 
@@ -10,7 +11,7 @@ def lose_disk(world):
 
 
 def spoil(world, volume, path):
-    random, data = world.random, bytearray(volume.files[path].data)
+    random, data = world.random, bytearray(volume.files[path].on_device)
     if data and random.random() < 0.7:
         data[random.randrange(len(data))] ^= 1 << random.randrange(8)
     elif random.random() < 0.5:
@@ -18,7 +19,7 @@ def spoil(world, volume, path):
     else:
         del volume.files[path]
         return
-    volume.files[path].data = bytes(data)
+    volume.files[path].overwrite(bytes(data), stays_cached="/" in path and random.random() < 0.5)
 
 
 def rot(world):
@@ -26,6 +27,19 @@ def rot(world):
     paths = sorted(volume.files)
     for path in random.sample(paths, min(len(paths), random.choice([1, 3, 1000]))):
         spoil(world, volume, path)
+
+
+def cut_back(world, volume, lengths):
+    """Its appended files are as long as they once were, each at the end of a row."""
+    for path, length in lengths.items():
+        if file := volume.files.get(path):
+            file.overwrite(file.on_device[:length])
+
+
+def cut_back_one_disk(world):
+    volume = world.volume(world.may_harm(silently=True))
+    _, files = world.snapshots.get(volume.name, BLANK)
+    cut_back(world, volume, {path: len(data) for path, data in files.items() if "/" in path})
 
 
 def fill_disk(world):
@@ -94,7 +108,7 @@ def while_down(world):
     if random.random() < 0.2:
         world.lose_index()
     elif random.random() < 0.1:
-        world.index_copies.go_back(random)
+        world.put_back_older_index()
 
 
 def remember_disks(world):
@@ -104,6 +118,8 @@ def remember_disks(world):
 WEIGHTS = {
     lose_disk: 1,
     rot: 2,
+    cut_back_one_disk: 0.5,
+    flip_soon: 1.5,
     fill_disk: 1,
     hang: 2,
     break_syncs: 1,

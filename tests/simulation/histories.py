@@ -2,12 +2,22 @@
 
 import gc
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from tests.files import in_memory
-from tests.simulation import checks, clients, disasters, faults, old_arrays, operations, reshaping
+from tests.simulation import (
+    checks,
+    clients,
+    disasters,
+    faults,
+    flips,
+    old_arrays,
+    operations,
+    reshaping,
+)
 from tests.simulation.scheduler import Crash, require
 from tests.simulation.world import World, pick
 
@@ -30,7 +40,8 @@ def simulate(seed):
                 # An array with no ledger yet would be made anew, and the copies be of another.
                 checks.come_to_rest(world)
             faults.remember_disks(world)
-            story(world)
+            with flips.failing_memory(world):
+                story(world)
             finale(world)
         except BaseException as error:
             error.add_note(f"seed {seed}: {story.__name__}, {world.options}")
@@ -150,6 +161,43 @@ def lost_disks(world):
     _with_disaster(world, disasters.take_disks_away)
 
 
+def cut_logs(world):
+    _with_disaster(world, disasters.cut_logs_back)
+
+
+def miswritten(world):
+    """A page is wrong under a right checksum. Settling, a repair or a read may meet it first."""
+    random = world.random
+    everyday(world, 1)
+    for _ in range(3):
+        world.let_go()
+        checks.come_to_rest(world)
+        store, world.rows_until_flip = world.store, 0
+        clients.put(world, data=random.randbytes(random.choice([2_000, 50_000, 300_000])))
+        # A row's head has no digest, and a lost index would need it before a scrub could mend it.
+        may_crash = random.random() < 0.5
+        disk = flips.miswrite(world, in_a_block=may_crash or random.random() < 0.7)
+        world.is_miswritten = True
+        world.harmed.add(disk)
+        world.rotten.add(disk)
+        steps = [operations.flush, operations.sleep_disks, clients.get, clients.delete, clients.put]
+        if world.distance > 2 and not may_crash:
+            other = random.choice([each for each in world.disks if each != disk])
+            world.harmed.add(other)
+            random.choice([store.fail, store.replace, store.restore])(other)
+        with suppress(Crash):
+            world.machine.fuse = random.randrange(20 * world.code.n) if may_crash else None
+            world.together([actor(world, dict.fromkeys(steps, 1), 5)])
+            store.start_scrub()
+            checks.finish_background_work(world)
+        if may_crash:
+            world.crash()
+            world.start()
+        checks.come_to_rest(world)
+        world.is_miswritten = False
+        checks.check_blocks(world, largest=1 << 30)
+
+
 def upgrade(world):
     """An array of format 1 is moved to format 2, while everything else goes on."""
     reshapes = world.random.random() < 0.25
@@ -163,7 +211,7 @@ STORIES = [
     *[changing] * 6,
     growing,
     squeezed,
-    *[bulk, crowded, reckless, lost_ledgers, lost_disks, upgrade] * 2,
+    *[bulk, crowded, reckless, lost_ledgers, lost_disks, cut_logs, miswritten, upgrade] * 2,
 ]
 # How often the disks differ in size.
 _MIXED_SHARES = {

@@ -1,10 +1,16 @@
 """Safeguards that can be taken out, one at a time, to show that the simulation would notice."""
 
+from msgspec.structs import replace
+
 from coldspin.policy._rule import SleepRule
 from coldspin.store._membership import Membership
-from coldspin.store.catalog import Catalog
+from coldspin.store.catalog import Bookkeeper, Catalog, Index
 from coldspin.store.catalog._ids import Ids
+from coldspin.store.catalog._index import row_checksum
 from coldspin.store.members._folders import has_label
+from coldspin.store.upkeep import _arbiter
+from coldspin.store.upkeep._sources import Sources
+from coldspin.store.writing import _encoding
 from tests.simulation.volume import File, MemoryVolume
 
 
@@ -57,7 +63,59 @@ def guard_without_label(monkeypatch):
     monkeypatch.setattr(Membership, "_take_out_to_erase", take_out_unguarded)
 
 
+def ledger_witness(monkeypatch):
+    """The ledger lists what logs overwrite, and nothing for home stripes."""
+    snapshot = Bookkeeper._snapshot
+
+    def for_logs_alone(bookkeeper):
+        ledger, *rest = snapshot(bookkeeper)
+        logs = bookkeeper._catalog.stripes.landed_at
+        overwrites = {each: keys for each, keys in ledger.overwrites.items() if each in logs}
+        return replace(ledger, overwrites=overwrites), *rest
+
+    monkeypatch.setattr(Bookkeeper, "_snapshot", for_logs_alone)
+
+
+def index_witness(monkeypatch):
+    """A deletion that shares its segment with the block leaves the index at once."""
+    drop = Index._drop_deletions
+
+    def without_a_trace(index, condition, values):
+        drop(index, condition, values)
+        for row in index._run("SELECT * FROM records WHERE state = 2").fetchall():
+            bare = (*row[:4], b"")
+            query = "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?)"
+            index._run(query, (*bare, row_checksum(*bare)))
+
+    monkeypatch.setattr(Index, "_drop_deletions", without_a_trace)
+
+
+def equations(monkeypatch, module):
+    monkeypatch.setattr(module, "disagreements", lambda *_: [])
+
+
+def settling_check(monkeypatch):
+    """Settling copies whatever passes its pages' checksums."""
+
+    def read(sources, group, *, follows):
+        yield
+        stripe = sources._catalog.stripes.by_segment[group[0].segment]
+        return sources._fetch(stripe, group, [], follows)[0]
+
+    monkeypatch.setattr(Sources, "read", read)
+
+
+def device_reads(monkeypatch):
+    monkeypatch.setattr(MemoryVolume, "drop_cached", lambda volume, path: None)
+
+
 SABOTAGES = {
+    "ledger-witness": ledger_witness,
+    "index-witness": index_witness,
+    "write-check": lambda monkeypatch: equations(monkeypatch, _encoding),
+    "parity-scrub": lambda monkeypatch: equations(monkeypatch, _arbiter),
+    "settling-check": settling_check,
+    "device-reads": device_reads,
     "file-syncs": lambda monkeypatch: skip_syncs(monkeypatch, of_files=True),
     "folder-syncs": lambda monkeypatch: skip_syncs(monkeypatch, of_files=False),
     "sleep-check": sleep_check,

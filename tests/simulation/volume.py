@@ -25,6 +25,22 @@ class File:
         # What a power cut may leave: the content at the last sync, or all from `dirty_from` torn.
         self.synced = data if is_synced else b""
         self.dirty_from = None if is_synced else 0
+        # What the device has, where the page cache holds something else and takes it for clean.
+        self.hidden = None
+
+    @property
+    def on_device(self):
+        return self.data if self.hidden is None else self.hidden
+
+    def overwrite(self, data, *, stays_cached=False):
+        """On the device, behind the store's back."""
+        if stays_cached and self.dirty_from is None and len(data) == len(self.data):
+            self.hidden = data
+        else:
+            self.data, self.hidden = data, None
+
+    def drop_cached(self):
+        self.data, self.hidden = self.on_device, None
 
 
 class MemoryVolume:
@@ -56,6 +72,10 @@ class MemoryVolume:
             for start, (_, length) in zip(starts, spans, strict=True)
         ]
 
+    def drop_cached(self, path):
+        self._look()
+        self._file(path).drop_cached()
+
     def create(self, path, parts):
         self._change(folder_of(path))
         if path in self.files:
@@ -74,6 +94,8 @@ class MemoryVolume:
             raise error(errno.ENODATA)
         is_full = self._has_no_space(path)
         file.data = file.data[:offset] + (data[: len(data) // 2] if is_full else data)
+        if file.hidden is not None:
+            file.hidden = file.hidden[:offset] + file.data[offset:]
         # The whole sector is written again, so what it held before is at risk too.
         sector = offset // _SECTOR_BYTES * _SECTOR_BYTES
         file.dirty_from = sector if file.dirty_from is None else min(sector, file.dirty_from)
@@ -89,12 +111,17 @@ class MemoryVolume:
     def sync(self, handle):
         self._enter()
         self._machine.burn()
-        self._machine.raise_any_glitch(self)
-        if self.fails_syncs:
-            raise error(errno.EIO)
         target = self._handles[handle]
+        try:
+            self._machine.raise_any_glitch(self)
+            if self.fails_syncs:
+                raise error(errno.EIO)
+        except OSError as failure:
+            if failure.errno == errno.EIO and isinstance(target, File):
+                self._lose_unsynced(target)
+            raise
         if isinstance(target, File):
-            target.synced, target.dirty_from = target.data, None
+            target.synced, target.dirty_from = target.on_device, None
         else:
             self._earlier = {p: old for p, old in self._earlier.items() if folder_of(p) != target}
 
@@ -143,14 +170,20 @@ class MemoryVolume:
         self.files = {path: self._after_power_cut(file) for path, file in self.files.items()}
 
     def snapshot(self):
-        return set(self.folders), {path: file.data for path, file in self.files.items()}
+        return set(self.folders), {path: file.on_device for path, file in self.files.items()}
 
     def revert(self, snapshot):
         self.folders, self._earlier = set(snapshot[0]), {}
         self.files = {path: File(data, is_synced=True) for path, data in snapshot[1].items()}
 
+    def _lose_unsynced(self, file):
+        """As Linux does: the pages stay in the cache, and no later sync writes them."""
+        if (start := file.dirty_from) is not None:
+            file.hidden = file.synced = file.on_device[:start].ljust(len(file.data), b"\0")
+            file.dirty_from = None
+
     def _after_power_cut(self, file):
-        random, data = self._machine.random, file.data
+        random, data = self._machine.random, file.on_device
         if (start := file.dirty_from) is not None:
             first, last = sorted(random.randint(min(start, len(data)), len(data)) for _ in range(2))
             holed = data[:first] + bytes(last - first) + data[last:]

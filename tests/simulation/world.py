@@ -62,6 +62,12 @@ class World:
         # Every value that each key was ever given, and those whose change was not acknowledged.
         self.history = defaultdict(set)
         self.unsure_keys = set()
+        # By key, the sequence of each acknowledged change, and an id that was taken after it.
+        self.acknowledged = defaultdict(list)
+        self.index_losses = 0
+        self.rows_until_flip = 0
+        # Whether a wrong page with a right checksum may lie on a disk, unknown to the store.
+        self.is_miswritten = False
         # Values that a loss beyond the promise has made unreadable.
         self.lost_values = set()
         # Since the last full repair. Harmed disks may have lost data: at most d - 1 of them.
@@ -148,14 +154,19 @@ class World:
             if self.random.random() < 0.3:
                 self.lose_index()
             elif self.random.random() < 0.7:
-                self.index_copies.go_back(self.random, most=2)
+                self.put_back_older_index(most=2)
 
     def let_go(self):
         for held, _ in self.readers + self.uploads:
             held.close()
         self.readers, self.uploads = [], []
 
+    def put_back_older_index(self, most=8):
+        self.index_losses += 1
+        self.index_copies.go_back(self.random, most)
+
     def lose_index(self):
+        self.index_losses += 1
         if self.machine.index_folder:
             shutil.rmtree(self.machine.index_folder, ignore_errors=True)
 
@@ -223,7 +234,7 @@ class World:
     def _explains(self, what, error, roster):
         out = self.harmed | self.absent
         if what == "read":
-            return len(out) >= self.distance
+            return len(out) >= self.distance or self.is_miswritten
         if isinstance(error, ArrayFullError):
             is_full = what != "delete" and (self.is_crowded() or "do not fit" in str(error))
             return is_full or out or self.sick

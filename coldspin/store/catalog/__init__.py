@@ -3,6 +3,7 @@
 from coldspin.store.catalog._bookkeeper import Bookkeeper
 from coldspin.store.catalog._catalog import ENTRIES_PER_TURN, NO_SEGMENT, Catalog
 from coldspin.store.catalog._database import Database, Position, Usage
+from coldspin.store.catalog._flaws import Flaw
 from coldspin.store.catalog._index import Index, Location, record_weight
 from coldspin.store.catalog._index_folder import IndexFolder
 from coldspin.store.catalog._inventory import Listing, find_lost_chunks, list_chunks, take_inventory
@@ -15,6 +16,7 @@ __all__ = [
     "Bookkeeper",
     "Catalog",
     "Database",
+    "Flaw",
     "Index",
     "IndexFolder",
     "Listing",

@@ -175,6 +175,7 @@ class Bookkeeper:
         for disk in dead.keys() - errors.keys():
             with catalog.lock:
                 table.used[disk] -= sum(table.dead[disk].pop(chunk, 0) for chunk in dead[disk])
+                table.removals += 1
 
     def _checkpoint(self, everywhere: bool) -> None:
         array, catalog, table = self._array, self._catalog, self._catalog.stripes
@@ -260,7 +261,7 @@ class Bookkeeper:
         """The ledger, and for each disk its retired files and its count of inventories."""
         array, catalog, table = self._array, self._catalog, self._catalog.stripes
         # Only copied under the lock: on a full shelf, going through them takes a while.
-        with catalog.index():
+        with catalog.index() as index:
             stripes, healthy = list(table.by_id.values()), array.healthy()
             retired = [list(files) for files in table.retired]
             dead = [list(files) for files in table.dead]
@@ -268,7 +269,8 @@ class Bookkeeper:
             written, table.written = table.written, {}
             inventories = list(table.inventories)
             self._unlisted_records = self._unlisted_bytes = 0
-            witnesses = catalog.witnesses
+            witnesses, flaws = catalog.witnesses, table.flaws
+            flaws.corrupt_blobs -= {blob for blob in flaws.corrupt_blobs if not index.part(blob)}
             witnesses.trim(table.unsealed)
             ledger = Ledger(
                 generation=catalog.ids.next(),
@@ -291,6 +293,8 @@ class Bookkeeper:
                 folders=array.last_folders(),
                 sizes=tuple(array.sizes.by_disk[: array.roster.count]),
                 overwrites_listed_from=witnesses.listed_from,
+                wrong={s: list(each) for s, each in flaws.wrong.items() if s in table.by_id},
+                corrupt_blobs=sorted(flaws.corrupt_blobs),
             )
         for disk, held in list(self._held.items()):
             held.written.update(each for each, disks in written.items() if disk in disks)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store._placement import Placement
 from coldspin.store.catalog._database import Database, Position, Totals, Usage
+from coldspin.store.catalog._flaws import Flaws
 from coldspin.store.catalog._ids import Ids
 from coldspin.store.catalog._index import Index, record_weight
 from coldspin.store.catalog._pins import Pins
@@ -43,7 +44,7 @@ class Catalog:
         placement = _placement_for(array, array.roster)
         widths = placement.widths
         width = ledger.width if ledger and ledger.width in widths else widths[0]
-        self.stripes = StripeTable(array, placement, width)
+        self.stripes = StripeTable(array, placement, width, Flaws(ledger))
         # What is live in outdated stripes.
         self.outdated_bytes = 0
         self.lock = array.threads.lock()
@@ -123,6 +124,9 @@ class Catalog:
         """The lock, for one of many steps. Whoever waits for it gets it in between."""
         with self.lock:
             yield
+        self.let_others_in()
+
+    def let_others_in(self) -> None:
         self._array.threads.sleep(0.0001)
 
     def close(self, reason: str) -> None:
@@ -310,6 +314,15 @@ class Catalog:
                 if next(steps, True):
                     return
             yield
+
+    def refusal(self, record: Record) -> str | None:
+        """Why a block must not be served, though the disks may give bytes for it."""
+        if self.may_be_outdated:
+            return "this block may have been overwritten or deleted in a stripe that is lost"
+        corrupt = self.stripes.flaws.corrupt_blobs
+        if corrupt and any(part.blob in corrupt for part in record.parts):
+            return "the block's bytes do not match its checksum"
+        return None
 
     def report_damage(self, stripe: Stripe, disk: int) -> bool:
         """False if this was known, or if the stripe is gone and the reader was merely late."""

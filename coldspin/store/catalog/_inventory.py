@@ -40,6 +40,7 @@ def take_inventory(
     with catalog.lock:
         for disk in listings:
             table.inventories[disk] += 1
+            table.flaws.forget_unreadable(disk)
         for begun in table.writing.values():
             table.mark_missing(begun.id, listings.keys() & begun.disks)
         ids = list(table.by_id if only is None else only)
@@ -48,7 +49,10 @@ def take_inventory(
         with catalog.turn():
             for each in ids[first : first + ENTRIES_PER_TURN]:
                 if stripe := table.by_segment.get(each) or table.by_id.get(each):
-                    table.mark_missing(stripe.id, _lacking(stripe, listings, claimed, only))
+                    for disk, is_gone in _lacking(stripe, listings, claimed, only):
+                        table.mark_missing(stripe.id, [disk])
+                        if is_gone:
+                            table.flaws.note_gone(stripe.id, disk)
     for disk, listing in listings.items():
         strays = {each: size for each, size in listing.items() if each not in claimed[disk]}
         with catalog.lock:
@@ -78,14 +82,15 @@ def _lacking(
     listings: Mapping[int, Listing],
     claimed: Mapping[int, set[int]],
     only: Collection[int] | None,
-) -> list[int]:
+) -> list[tuple[int, bool]]:
+    """Each disk whose file is of the wrong size, and whether it has none at all."""
     lacking = []
     for chunk_id, size, disks in files_of(stripe):
         for disk in listings.keys() & disks if only is None or chunk_id in only else ():
             claimed[disk].add(chunk_id)
             found = listings[disk].get(chunk_id, -1)
             if found < size or (found > size and stripe.is_sealed):
-                lacking.append(disk)
+                lacking.append((disk, found < 0))
     return lacking
 
 

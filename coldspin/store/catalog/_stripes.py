@@ -9,12 +9,13 @@ from collections.abc import Container, Iterable
 from coldspin.codecs import Code
 from coldspin.policy import Shape
 from coldspin.store._placement import Placement, home_shape
+from coldspin.store.catalog._flaws import Flaws
 from coldspin.store.format import Stripe, files_of
 from coldspin.store.members import Array
 
 
 class StripeTable:
-    def __init__(self, array: Array, placement: Placement, width: int) -> None:
+    def __init__(self, array: Array, placement: Placement, width: int, flaws: Flaws) -> None:
         self.placement = placement
         self.by_id: dict[int, Stripe] = {}
         self.by_segment: dict[int, Stripe] = {}
@@ -35,6 +36,7 @@ class StripeTable:
         self.overhead_bytes = 0
         # Stripe ids, by disk.
         self.missing: list[set[int]] = []
+        self.flaws = flaws
         # Why repair could not mend each of these stripes.
         self.stuck: dict[int, str] = {}
         self.inventories: list[int] = []
@@ -42,6 +44,7 @@ class StripeTable:
         # Sizes by chunk id, by disk. A retired file may go once a ledger has called it dead.
         self.retired: list[dict[int, int]] = []
         self.dead: list[dict[int, int]] = []
+        self.removals = 0
         # The disks of each file that was written since the last ledger.
         self.written: dict[int, set[int]] = {}
         # The stripes that the database does not have as they are.
@@ -126,6 +129,7 @@ class StripeTable:
             del self.by_segment[segment.id]
         self.landed_at.pop(stripe.id, None)
         self.stuck.pop(stripe.id, None)
+        self.flaws.forget_chunks(stripe.id, stripe.disks)
         self.outdated.discard(stripe.id)
         self.unsealed.discard(stripe.id)
         self.unsaved.add(stripe.id)
@@ -135,6 +139,7 @@ class StripeTable:
 
     def note_mended(self, stripe: Stripe, disk: int) -> None:
         self.missing[disk].discard(stripe.id)
+        self.flaws.forget_chunks(stripe.id, [disk])
         self.note_written(next(at for at, _, disks in files_of(stripe) if disk in disks), [disk])
 
     def missing_from(self, stripe: Stripe) -> set[int]:

@@ -44,6 +44,8 @@ class Ledger(Struct, array_like=True, frozen=True):
     replaced_at: dict[DiskNumber, Count] = {}
     folders: dict[DiskNumber, str] = {}
     overwrites_listed_from: Count = 0
+    wrong: dict[Count, list[tuple[DiskNumber, Count, Count]]] = {}
+    corrupt_blobs: list[Count] = []
 
     def undecided(self, stripe_id: int) -> bool:
         return stripe_id >= self.next_stripe or stripe_id in self.writing

@@ -231,10 +231,14 @@ class Array:
         is_ours = code is not None and max(positions) < code.n
         return stripe.landing or (is_placed and is_ours)
 
-    def can_recover(self, stripe: Stripe, lost: Container[int]) -> bool:
+    def can_recover(
+        self, stripe: Stripe, lost: Container[int], wanted: Iterable[int] | None = None
+    ) -> bool:
+        """Whether the other disks determine the chunks of those that are lost, or of some."""
         shape = self.shape_of(stripe)
         erased = [at for at, disk in enumerate(shape.disks) if disk is not None and disk in lost]
-        return shape.code.can_recover(erased)
+        want = None if wanted is None else map(shape.disks.index, wanted)
+        return shape.code.can_recover(erased, want)
 
     @contextmanager
     def awake(self, disks: Iterable[int], reason: str) -> Iterator[None]:

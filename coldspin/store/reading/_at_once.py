@@ -13,6 +13,7 @@ from coldspin.store.format import Chunk, Record, Stripe, whole_runs
 from coldspin.store.reading._block_reader import BlockReader, Reads
 from coldspin.store.reading._cache import Cache
 from coldspin.store.reading._peeking import WINDOW_BYTES, peek
+from coldspin.store.reading._places import locate
 from coldspin.store.reading._stripe_reader import Want
 
 Name = tuple[str, str]
@@ -45,6 +46,8 @@ def open_at_once(reads: Reads, name: Name) -> BlockReader | None:
 def read_at_once(reader: BlockReader, start: int, end: int) -> list[Bytes]:
     """A range of up to one window, if the page cache holds it; otherwise nothing."""
     reads = reader.reads
+    if reads.catalog.refusal(reader.record):
+        return []
     if reads.cache:
         pieces = _from_cache(reads.cache, [(reader.record, start, end)])[0]
         reader.way = "cached" if pieces else reader.way
@@ -61,15 +64,16 @@ def read_at_once(reader: BlockReader, start: int, end: int) -> list[Bytes]:
 
 def read_small_blocks(reads: Reads, names: Sequence[Name]) -> dict[Name, tuple[Record, bytes]]:
     """Those among them that are small and in the page cache. With a cache, only from that."""
-    if not reads.catalog.lock.acquire(timeout=_MAX_LOCK_WAIT_SECONDS):
+    catalog = reads.catalog
+    if not catalog.lock.acquire(timeout=_MAX_LOCK_WAIT_SECONDS):
         return {}
     try:
-        with reads.catalog.index() as index:
-            found = [index.get(*name) for name in names]
-            small = [(r, 0, size) for r in found if r and (size := r.size) <= _SMALL_BLOCK_BYTES]
+        with catalog.index() as index:
+            found = [r for name in names if (r := index.get(*name)) and not catalog.refusal(r)]
+            small = [(r, 0, size) for r in found if (size := r.size) <= _SMALL_BLOCK_BYTES]
             ranges = [] if reads.cache else [_locate(reads, index, *each) for each in small]
     finally:
-        reads.catalog.lock.release()
+        catalog.lock.release()
     if reads.cache:
         records, answers = [record for record, _, _ in small], _from_cache(reads.cache, small)
     else:
@@ -109,10 +113,12 @@ def _locate(reads: Reads, index: Index, record: Record, start: int, end: int) ->
         return None
     (part,), is_spinning = record.parts, reads.array.power.is_spinning
     try:
-        places = reads.locate_in(index, part, start, end)
+        places = locate(reads.catalog, index, part, start, end)
     except UnavailableError:
         return None
     if len(places) != 1 or not all(is_spinning(want.disk) for want in places[0].wants):
+        return None
+    if places[0].stripe.id in reads.catalog.stripes.flaws.wrong:
         return None
     return _Range(record, end - start == part.size, places[0].stripe, places[0].wants)
 

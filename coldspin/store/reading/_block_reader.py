@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
-from typing import NamedTuple, Self
+from typing import Self
 
 from xxhash import xxh3_128
 
@@ -11,26 +11,19 @@ from coldspin.disk_sim import Bytes
 from coldspin.store._budget import MemoryBudget
 from coldspin.store._cached_ranges import PIECE_BYTES, cheap_bytes
 from coldspin.store._errors import UnavailableError
-from coldspin.store.catalog import Index
-from coldspin.store.format import Part, Record, Stripe
+from coldspin.store.format import Part, Record
 from coldspin.store.reading._cache import Cache
 from coldspin.store.reading._peeking import WINDOW_BYTES
+from coldspin.store.reading._places import Place, locate
 from coldspin.store.reading._stripe_reader import (
     StripeReader,
     Want,
     Way,
     slowest,
-    wants_for,
 )
 from coldspin.store.reading._tally import Tally
 
 _MAX_ROW_BYTES = 32 << 20
-
-
-class _Place(NamedTuple):
-    stripe: Stripe
-    wants: list[Want]
-    length: int
 
 
 class Reads:
@@ -49,24 +42,9 @@ class Reads:
             record = index.get(namespace, key)
             return BlockReader(self, record) if record else None
 
-    def locate(self, part: Part, start: int, end: int) -> list[_Place]:
+    def locate(self, part: Part, start: int, end: int) -> list[Place]:
         with self.catalog.index() as index:
-            return self.locate_in(index, part, start, end)
-
-    def locate_in(self, index: Index, part: Part, start: int, end: int) -> list[_Place]:
-        places = []
-        for extent in index.locate(part.blob, start, end):
-            if extent.start > start:
-                break
-            skip = start - extent.start
-            length = min(extent.length - skip, end - start)
-            stripe = self.catalog.stripes.by_segment[extent.segment]
-            at = (extent.row, extent.height, extent.offset + skip, length)
-            places.append(_Place(stripe, wants_for(stripe.segment(extent.segment), *at), length))
-            start += length
-        if start < end:
-            raise UnavailableError("part of this block was in a stripe that is lost")
-        return places
+            return locate(self.catalog, index, part, start, end)
 
 
 class BlockReader:
@@ -85,6 +63,8 @@ class BlockReader:
         After the first step, `way` says how the whole range is served. A part that is read whole
         is checked against its digest before its last bytes are given out.
         """
+        if refusal := self.reads.catalog.refusal(self.record):
+            raise UnavailableError(refusal)
         ranges = list(self._ranges(start, self.record.size if end is None else end))
         cache = self.reads.cache
         if cache and ranges:
@@ -118,6 +98,8 @@ class BlockReader:
             if digest and digest.digest() != part.digest:
                 if cache:
                     cache.forget(cache.find(part, 0, part.size))
+                # Repair finds out which chunk is at fault.
+                self.reads.catalog.stripes.flaws.suspect_blobs.add(part.blob)
                 raise UnavailableError("the block's bytes do not match its checksum")
             yield window
 

@@ -13,7 +13,7 @@ from coldspin.codecs import Plan, UnrecoverableError
 from coldspin.disk_sim import Bytes, Files, UnreadableFileError
 from coldspin.policy import Route, Shape
 from coldspin.store._errors import CorruptError, UnavailableError
-from coldspin.store.catalog import Catalog
+from coldspin.store.catalog import Catalog, Flaw
 from coldspin.store.format import Chunk, Segment, Stripe, run_bytes, whole_runs
 from coldspin.store.members import Array, errors_of, raise_shortage
 from coldspin.store.reading._peeking import peek_windows
@@ -58,9 +58,30 @@ def wants_for(segment: Segment, row: int, height: int, offset: int, length: int)
 class StripeReader:
     """`follows` says that a read goes on where the caller's last one ended, so it needs no seek."""
 
-    def __init__(self, array: Array, catalog: Catalog) -> None:
+    def __init__(
+        self, array: Array, catalog: Catalog, assumed: Mapping[int, list[Flaw]] | None = None
+    ) -> None:
+        """`assumed` is taken to be wrong, besides what the catalog knows to be. By stripe."""
         self.array = array
         self.catalog = catalog
+        self._assumed = assumed or {}
+
+    def out_of(self, stripe: Stripe) -> set[int]:
+        """Its disks that have failed, or whose chunk awaits repair."""
+        failed = self.array.power.failed().intersection(stripe.disks)
+        return self.catalog.stripes.missing_from(stripe) | failed
+
+    def wrong_disks(self, stripe: Stripe, start: int, end: int) -> set[int]:
+        """Those on which some of the range passes its checksum, and must not be used."""
+        known = self.catalog.stripes.flaws.wrong.get(stripe.id, ())
+        flaws = (*known, *self._assumed.get(stripe.id, ()))
+        return {flaw.disk for flaw in flaws if flaw.start < end and start < flaw.end}
+
+    def report(self, stripe: Stripe, disk: int, damage: str, tally: Tally) -> None:
+        if tally.reports_damage and self.catalog.report_damage(stripe, disk):
+            tally.damaged_chunks += 1
+            log.warning("disk %d is damaged: %s", disk, damage)
+            self.array.power.note("damage", damage, disk)
 
     def read(
         self, stripe: Stripe, wants: Sequence[Want], tally: Tally, *, follows: bool = False
@@ -71,8 +92,7 @@ class StripeReader:
         try:
             return [self._read_by_halves(stripe, want, tally) for want in wants], "decoded"
         except UnrecoverableError:
-            lost = self.catalog.stripes.missing_from(stripe) | self.array.power.failed()
-            disks = ", ".join(map(str, sorted(lost.intersection(stripe.disks))))
+            disks = ", ".join(map(str, sorted(self.out_of(stripe))))
             raise UnavailableError(
                 f"stripe {stripe.id:x} cannot be decoded: disks {disks} have failed or are damaged"
             ) from None
@@ -145,6 +165,7 @@ class StripeReader:
     ) -> tuple[list[Bytes], Way]:
         power, shape = self.array.power, self.array.shape_of(stripe)
         way: Way = "direct"
+        damaged |= self.wrong_disks(stripe, min(w.start for w in wants), max(w.end for w in wants))
         while True:
             with ExitStack() as holds:
                 routes, erased = [], frozenset(damaged)
@@ -273,15 +294,9 @@ class _Gathering(Generic[T]):
         errors = errors_of(jobs)
         for disk, error in errors.items():
             if isinstance(error, CorruptError | UnreadableFileError) and disk in self._expected:
-                self._report(disk, error)
+                self._reader.report(self._stripe, disk, str(error), self._tally)
         raise_shortage(errors)
         return {disk: job.result() for disk, job in jobs.items() if disk not in errors}
-
-    def _report(self, disk: int, error: Exception) -> None:
-        if self._tally.reports_damage and self._reader.catalog.report_damage(self._stripe, disk):
-            self._tally.damaged_chunks += 1
-            log.warning("disk %d is damaged: %s", disk, error)
-            self._reader.array.power.note("damage", str(error), disk)
 
 
 def _decode(plan: Plan, shards: Mapping[int, Bytes], length: int) -> dict[int, memoryview]:

@@ -29,6 +29,7 @@ from coldspin.store.reading import (
     StripeReader,
     Tally,
     Want,
+    drop_cached,
     read_rows,
     run_to_end,
     scan_rows,
@@ -95,6 +96,8 @@ class Survey:
         """The rows past an unsealed stripe's known end. Only the last of them can be torn."""
         start = known.length
         widest = known.changed(chunk_bytes=max(start, self.longest(known)))
+        if widest.length > start:
+            self._drop_cached(widest)
         rows = list(scan_rows(self.reader, widest, widest.segments[0], start, self.tally))
         end = rows[-1].start + rows[-1].height if rows else start
         last = rows[-1].start if rows else end
@@ -107,6 +110,7 @@ class Survey:
 
     def whole(self, sealed: Stripe, *, keeps_broken: bool = False) -> Growth | None:
         """A stripe that no ledger knows, and that has its tail."""
+        self._drop_cached(sealed)
         is_broken = not self.is_readable(sealed, sealed.segments[0])
         if is_broken and not keeps_broken:
             log.info("stripe %x was cut short before it was acknowledged", sealed.id)
@@ -153,6 +157,9 @@ class Survey:
                 raise_shortage(errors)
                 for disk in mended:
                     table.note_mended(stripe, disk)
+
+    def _drop_cached(self, stripe: Stripe) -> None:
+        drop_cached(self.reader, stripe, self._listings.keys() & stripe.disks, self.tally)
 
     def _is_decodable(self, stripe: Stripe, segment: Segment, start: int, end: int) -> bool:
         try:

@@ -1,5 +1,6 @@
 """Background work: repair, sealing, settling and scrubs, and when each is due."""
 
+from coldspin.store.upkeep._census import Lost, lost_text
 from coldspin.store.upkeep._copier import Copier, SparePower
 from coldspin.store.upkeep._maintenance import Maintenance, Obstacles, Work
 from coldspin.store.upkeep._mending import mend
@@ -13,6 +14,7 @@ __all__ = [
     "ROUTINE_WASTE",
     "Backlog",
     "Copier",
+    "Lost",
     "Maintenance",
     "Obstacles",
     "Parts",
@@ -20,6 +22,7 @@ __all__ = [
     "SparePower",
     "WidthPlan",
     "Work",
+    "lost_text",
     "mend",
     "settle_reason",
     "wake_pays_from_bytes",

@@ -8,8 +8,11 @@ from typing import Literal, NamedTuple, TypeVar, cast
 
 from coldspin._words import count_text
 from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
+from coldspin.store.catalog import StripeTable
 from coldspin.store.format import Record, Stripe
 from coldspin.store.reading import Tally
+from coldspin.store.upkeep._arbiter import Arbiter
+from coldspin.store.upkeep._census import Census, lost_text
 from coldspin.store.upkeep._copier import Copier
 from coldspin.store.upkeep._parts import Parts, Steps
 from coldspin.store.upkeep._repairer import Repairer
@@ -24,8 +27,10 @@ from coldspin.store.upkeep._settling import ROUNDS, Settling
 from coldspin.store.upkeep._victims import (
     THOROUGH_WASTE,
 )
+from coldspin.store.writing import Write
 
 _MAX_RACES = 30
+_POLL_SECONDS = 0.005
 
 Work = Literal["client", "settle", "repair", "scrub"]
 T = TypeVar("T")
@@ -40,12 +45,31 @@ class Obstacles(NamedTuple):
     move: str | None
 
 
+class _Attempt:
+    """Calling it tries a write, if files have been removed since the last try. True once done."""
+
+    def __init__(self, write: Write, table: StripeTable) -> None:
+        self.is_done = False
+        self._write = write
+        self._table = table
+        self._tried_at = -1
+
+    def __call__(self) -> bool:
+        if not self.is_done and self._tried_at != self._table.removals:
+            self._tried_at = self._table.removals
+            with suppress(NoRoomYetError, ArrayFullError):
+                self._write(False)
+                self.is_done = True
+        return self.is_done
+
+
 class Maintenance:
     def __init__(self, parts: Parts, tallies: dict[Work, Tally], setbacks: Setbacks) -> None:
         self.sealer = Sealer(parts, tallies["settle"])
         self.settler = Settler(parts, self.sealer, tallies["settle"])
         self.repairer = Repairer(parts, tallies["repair"])
         self.scrubber = Scrubber(parts, tallies["scrub"])
+        self.census = Census(parts.array, parts.catalog)
         self.copier: Copier | None = None
         self.settling = Settling(parts, self.settler)
         # Why a scrub is wanted. It stays set through errors, until the scrub has ended.
@@ -58,6 +82,8 @@ class Maintenance:
         self._setbacks = setbacks
         self._lock = parts.array.threads.lock()
         self._waiting: set[object] = set()
+        self._arbiter = Arbiter(parts, tallies["repair"])
+        self._judging: Steps | None = None
         self._scrubbing: Steps | None = None
         self._left_to_scrub: list[int] = []
 
@@ -70,6 +96,8 @@ class Maintenance:
             if self.is_stopping:
                 return False
             attempt("tidying", self._tidy)
+            if attempt("checking a block", self._judge_step):
+                return True
             if attempt("repair", self._repair_step):
                 return True
             attempt("writing the ledger", self._ledger_step)
@@ -89,25 +117,33 @@ class Maintenance:
             for _ in self.settler.run(reason, THOROUGH_WASTE, width, stripes):
                 pass
 
-    def with_room(self, write: Callable[[], None]) -> None:
-        """Settle, then make a last-resort write, waking the disks that it asks for."""
-        with self.exclusive(), suppress(ArrayFullError):
-            if self._to_end(self.settling.move_until_there_is_room()):
-                self._write_awake(write)
-                return
-        rounds_left = ROUNDS
+    def with_room(self, write: Write) -> None:
+        """Make a write that found no room, as soon as settling has freed some.
+
+        Only if all of it frees too little is it a last resort, which may wake disks.
+        """
+        attempt = _Attempt(write, self._catalog.stripes)
+        rounds_left, most_room = ROUNDS, self.settling.room_bytes()
         for lost_races in count():
             # Held through the write, or the others who wait would take the room.
-            with self.exclusive():
+            with self._exclusive_unless(attempt) as is_held:
+                if not is_held or attempt():
+                    return
                 live_bytes = self._catalog.totals.live
-                is_changed = self._to_end(self.settling.make_room())
+                is_changed = self._to_end(self.settling.make_room(), until=attempt)
+                if attempt.is_done:
+                    return
                 try:
                     self._write_awake(write)
                     return
                 except ArrayFullError:
                     # Writes that came meanwhile took the room, and more may be made.
                     is_outrun = self._catalog.totals.live > live_bytes and lost_races < _MAX_RACES
-                    rounds_left -= not is_outrun
+                    # A long move goes in many runs.
+                    room = self.settling.room_bytes()
+                    is_gaining = room > most_room and bool(self._catalog.stripes.outdated)
+                    most_room = max(room, most_room)
+                    rounds_left -= not (is_outrun or is_gaining)
                     if not (rounds_left and is_changed):
                         raise
 
@@ -127,8 +163,11 @@ class Maintenance:
         with closing(self.scrubber.run("a check was requested", [])) as steps:
             for _ in chain(self._catalog.verify_index(), steps):
                 self._check_running()
-        with self.exclusive():
-            return list(filter(None, self.scrubber.lost_blocks()))
+        lost: list[Record] = []
+        for _ in self.census.recount(lost):
+            self._check_running()
+        self._announce_scrub()
+        return lost
 
     @contextmanager
     def exclusive(self) -> Iterator[None]:
@@ -143,29 +182,48 @@ class Maintenance:
         self.is_stopping = True
         with self.exclusive():
             self.settling.end()
-            if self._scrubbing:
-                self._scrubbing.close()
+            for steps in filter(None, (self._scrubbing, self._judging)):
+                steps.close()
             self.repairer.stop()
             if self.copier:
                 self.copier.stop()
 
-    def _to_end(self, steps: Generator[None, None, T]) -> T:
+    @contextmanager
+    def _exclusive_unless(self, is_done: Callable[[], bool]) -> Iterator[bool]:
+        """As `exclusive`, for a caller whom the holder's work may serve. False if it did."""
+        me = object()
+        self._waiting.add(me)
+        try:
+            while not (is_held := self._lock.acquire(blocking=False)) and not is_done():
+                self._array.threads.sleep(_POLL_SECONDS)
+        finally:
+            self._waiting.discard(me)
+        try:
+            yield is_held
+        finally:
+            if is_held:
+                self._lock.release()
+
+    def _to_end(
+        self, steps: Generator[None, None, T], until: Callable[[], bool] = lambda: False
+    ) -> T | None:
         """For a caller who waits. Repair goes on in between."""
         with closing(steps):
-            while True:
+            while not until():
+                self._check_running()
                 try:
                     next(steps)
                 except StopIteration as end:
                     return cast(T, end.value)
-                self._check_running()
                 self._setbacks.attempt("repair", self._repair_step)
                 self._catalog.sync(only_if_due=True)
+        return None
 
-    def _write_awake(self, write: Callable[[], None]) -> None:
+    def _write_awake(self, write: Write) -> None:
         with ExitStack() as holds:
             while True:
                 try:
-                    return write()
+                    return write(True)
                 except NoRoomYetError as need:
                     holds.enter_context(self._array.awake(need.disks, "a write needs room"))
 
@@ -188,6 +246,20 @@ class Maintenance:
             self.repairer.done_bytes = 0
             self._bookkeeper.record()
         return False
+
+    def _judge_step(self) -> bool:
+        """For the blobs that failed their digests in a client's read."""
+        suspects = self._catalog.stripes.flaws.suspect_blobs
+        if not (self._judging or suspects):
+            return False
+        steps, self._judging = self._judging, None
+        if not steps:
+            with self._catalog.index() as index:
+                part = index.part(suspects.pop())
+            steps = self._arbiter.judge(suspects=[part] if part else [])
+        if next(steps, True) is not True:
+            self._judging = steps
+        return True
 
     def _ledger_step(self) -> None:
         if self._bookkeeper.is_due():
@@ -222,9 +294,17 @@ class Maintenance:
     def _scrub(self, reason: str) -> Steps:
         yield from self.scrubber.run(reason, self._left_to_scrub)
         yield from self._catalog.verify_index()
+        yield from self.census.recount()
+        self._announce_scrub()
         self._bookkeeper.scrubbed_at = self._array.clock.now()
         self._bookkeeper.record()
         self.scrub_reason = None
+
+    def _announce_scrub(self) -> None:
+        text = self.scrubber.findings_text()
+        if lost := self.census.lost.blocks:
+            text += f"; {lost_text(lost)}"
+        self._array.power.note("scrub", text)
 
     def _check_running(self) -> None:
         if self.is_stopping:

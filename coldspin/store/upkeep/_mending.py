@@ -61,7 +61,7 @@ def rewrite(
 
 def _fewest_sources(reader: StripeReader, stripe: Stripe, targets: set[int]) -> list[int]:
     shape = reader.array.shape_of(stripe)
-    lost = reader.catalog.stripes.missing_from(stripe) | reader.array.power.failed()
+    lost = reader.out_of(stripe)
     erased = [position for position, disk in enumerate(shape.disks) if disk in lost]
     try:
         wanted = [shape.disks.index(disk) for disk in sorted(targets)]

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 from coldspin.store.catalog import Bookkeeper, Catalog
 from coldspin.store.members import Array
-from coldspin.store.reading import StripeReader
+from coldspin.store.reading import Cache, StripeReader
 from coldspin.store.writing import RowWriter
 
 Steps = Generator[None, None, None]
@@ -18,3 +18,4 @@ class Parts:
     bookkeeper: Bookkeeper
     reader: StripeReader
     writer: RowWriter
+    cache: Cache | None

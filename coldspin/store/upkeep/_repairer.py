@@ -13,7 +13,7 @@ from coldspin.disk_sim import Backoff
 from coldspin.store._errors import UnavailableError
 from coldspin.store.format import FORMAT_VERSION, Stripe, files_of
 from coldspin.store.members import raise_shortage
-from coldspin.store.reading import Tally
+from coldspin.store.reading import Tally, find_holes
 from coldspin.store.upkeep._mending import mend
 from coldspin.store.upkeep._parts import Parts
 
@@ -106,11 +106,12 @@ class Repairer:
         array, table = self._array, self._catalog.stripes
         with self._catalog.lock:
             suspects = table.missing_from(stripe) & array.writable()
-            inventories = list(table.inventories)
+            inventories, wrong = list(table.inventories), table.flaws.wrong.get(stripe.id)
         try:
             mended, errors = yield from mend(self._parts.reader, stripe, suspects, self._tally)
         except UnavailableError as error:
             self._conclude(stripe, str(error))
+            yield from find_holes(self._parts.reader, stripe, self._tally)
             return
         except OSError:
             raise
@@ -120,7 +121,8 @@ class Repairer:
             raise
         with self._catalog.lock:
             # A disk that was replaced meanwhile has lost what was just written.
-            for disk in mended:
+            # And a helper that was found wrong meanwhile may have spoilt it.
+            for disk in mended if table.flaws.wrong.get(stripe.id) is wrong else ():
                 if table.inventories[disk] == inventories[disk]:
                     table.note_mended(stripe, disk)
                     self.done[disk] += 1

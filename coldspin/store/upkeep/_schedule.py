@@ -30,6 +30,8 @@ class Backlog:
     used_share: float
     landed_overwrites: int = 0
     garbage_bytes: int = 0
+    # The garbage that should go now, since writes will soon need its room.
+    crowding_bytes: float = 0
     live_bytes: int = 0
     width_outdated: bool = False
     settled_seconds_ago: float = math.inf
@@ -69,6 +71,8 @@ def settle_reason(
         return None
     if not quiet and backlog.landed_bytes >= backlog.wake_pays_from_bytes:
         return "a wake costs less than writing it all twice"
+    if backlog.crowding_bytes >= placement.row_bytes:
+        return "deleted blocks take twice the room that is left"
     if backlog.oldest_landed_seconds >= _MAX_LANDED_SECONDS:
         return "blocks landed a day ago"
     if quiet and backlog.width_outdated:

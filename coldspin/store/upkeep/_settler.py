@@ -4,17 +4,21 @@ Old stripes are retired as they empty, so the move needs room for only one strip
 counts once it is written, so a move that is cut short goes on from there.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
+
+from xxhash import xxh3_64, xxh3_64_digest
 
 from coldspin import ColdspinError
 from coldspin._words import count_text
-from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._errors import ArrayFullError, MemoryFaultError, UnavailableError
 from coldspin.store.catalog import ENTRIES_PER_TURN, Location, record_weight
 from coldspin.store.format import Contents, Extent, Record, Stripe
-from coldspin.store.reading import Tally, wants_for
+from coldspin.store.reading import Tally
 from coldspin.store.upkeep._parts import Parts
 from coldspin.store.upkeep._sealer import Sealer
+from coldspin.store.upkeep._sources import Sources
 from coldspin.store.upkeep._victims import (
     Columns,
     Victims,
@@ -38,6 +42,8 @@ class _Batch:
 
     def __init__(self) -> None:
         self.payload = bytearray()
+        # Of the bytes as they were checked. They may then wait in memory for a long time.
+        self.checksum = xxh3_64()
         self.contents = Contents([], [])
         self.records_weight = 0
         self.capacity = 0
@@ -46,6 +52,7 @@ class _Batch:
     def add_bytes(self, blob: int, start: int, data: memoryview) -> None:
         extents, offset = self.contents.extents, len(self.payload)
         self.payload += data
+        self.checksum.update(data)
         if extents and (last := extents[-1]).blob == blob and last.start + last.length == start:
             extents[-1] = Extent(blob, last.start, last.length + len(data), last.offset)
         else:
@@ -72,11 +79,11 @@ class Settler:
         self._ruins_state = (0, 0)
         self._array = parts.array
         self._catalog = parts.catalog
-        self._reader = parts.reader
         self._writer = parts.writer
         self._bookkeeper = parts.bookkeeper
         self._sealer = sealer
-        self._tally = tally
+        self._new_sources = partial(Sources, parts, tally)
+        self._sources = self._new_sources()
         self._width_plan = self._new_width_plan()
         self._batch = _Batch()
         self._copied: list[int] = []
@@ -134,6 +141,7 @@ class Settler:
                 self._bookkeeper.checkpoint()
             return
         self._batch, self._copied, self._problem = _Batch(), [], None
+        self._sources = self._new_sources()
         self.done, self.total = 0, count
         self.done_bytes, self.total_bytes = 0, sum(map(_payload_bytes, victims.stripes))
         power.note("settle", f"settling {count_text(count, 'segment')}: {reason}")
@@ -257,7 +265,8 @@ class Settler:
             if not extents:
                 break
             for group in _neighbours(extents):
-                for extent, data in self._read(group, follows=last_extent is not None):
+                found = yield from self._read(group, follows=last_extent is not None)
+                for extent, data in found:
                     yield from self._append(extent, data, may_grow)
                 # Its end: a row written meanwhile has cut it, and the rest is in the batch already.
                 last_extent = group[-1]._replace(offset=group[-1].offset + group[-1].length - 1)
@@ -288,30 +297,21 @@ class Settler:
 
     def _read(
         self, group: Sequence[Location], *, follows: bool
-    ) -> Iterator[tuple[Location, memoryview]]:
-        first, last = group[0], group[-1]
-        stripe = self._catalog.stripes.by_segment[first.segment]
+    ) -> Generator[None, None, list[tuple[Location, memoryview]]]:
+        """Those of the extents that can be read."""
+        stripe = self._catalog.stripes.by_segment[group[0].segment]
         try:
-            length, segment = (
-                last.offset + last.length - first.offset,
-                stripe.segment(first.segment),
-            )
-            wants = wants_for(segment, first.row, first.height, first.offset, length)
-            pieces, _ = self._reader.read(stripe, wants, self._tally, follows=follows)
+            return (yield from self._sources.read(group, follows=follows))
         except UnavailableError as error:
             if len(group) == 1:
                 # The health already tells of a home stripe that is beyond repair.
                 if stripe.landing or stripe.id not in self.ruined:
                     self._problem = UnavailableError(str(error))
-                return
-            for extent in group:
-                yield from self._read([extent], follows=False)
-            return
-        data = memoryview(b"".join(pieces))
-        del pieces
+                return []
+        found = []
         for extent in group:
-            offset = extent.offset - first.offset
-            yield extent, data[offset : offset + extent.length]
+            found += yield from self._read([extent], follows=False)
+        return found
 
     def _room(self) -> int:
         batch = self._batch
@@ -355,6 +355,8 @@ class Settler:
         batch.contents.records[:] = self._catalog.still_current(batch.contents.records)
         if not (batch.payload or batch.contents.records):
             return True
+        if xxh3_64_digest(batch.payload) != batch.checksum.digest():
+            raise MemoryFaultError
         try:
             self._writer.write([memoryview(batch.payload)], batch.contents, batch.purpose)
         except ArrayFullError:

@@ -10,7 +10,12 @@ from coldspin.store.upkeep._parts import Parts, Steps
 from coldspin.store.upkeep._schedule import Backlog, settle_reason, wake_pays_from_bytes
 from coldspin.store.upkeep._setbacks import RETRY_STEP
 from coldspin.store.upkeep._settler import Settler
-from coldspin.store.upkeep._victims import ROUTINE_WASTE, THOROUGH_WASTE, has_room_to_move
+from coldspin.store.upkeep._victims import (
+    ROUTINE_WASTE,
+    THOROUGH_WASTE,
+    crowding_bytes,
+    has_room_to_move,
+)
 
 log = logging.getLogger("coldspin")
 
@@ -34,6 +39,9 @@ class Settling:
         self._array = parts.array
         self._catalog = parts.catalog
         self._writer = parts.writer
+        self._bookkeeper = parts.bookkeeper
+        # Whether that run was begun for a write or a flush, and so goes for the room first.
+        self._is_thorough = False
         self._settled_state: object = None
         self._room_made_state: object = None
         self._settled_at = -math.inf
@@ -64,7 +72,7 @@ class Settling:
         elif catalog.stripes.outdated and width > catalog.stripes.width:
             self.end()
         if not self.run and (reason := self._reason(width)):
-            self.run = self._settle(reason, ROUTINE_WASTE, width)
+            self.run, self._is_thorough = self._settle(reason, ROUTINE_WASTE, width), False
         if not self.run:
             return False
         try:
@@ -83,53 +91,49 @@ class Settling:
         self.run = None
 
     def flush(self) -> Steps:
+        self.end()
         return self._now("a flush was requested", self.settler.needed_width)
 
     def make_room(self) -> Generator[None, None, bool]:
-        """False if there was nothing new to try."""
+        """False if there was nothing new to try. If the caller leaves early, the run goes on."""
         if self._room_made_state == self._state():
             return False
         state = self._state()
+        if not self._is_thorough or self._width_for_room() != self._catalog.stripes.width:
+            self.end()
         try:
-            yield from self._now("a write needs room", self._width_for_room)
+            for _ in self._now("a write needs room", self._width_for_room):
+                if any(self._catalog.stripes.retired):
+                    self._bookkeeper.checkpoint()
+                yield
         except (ArrayFullError, UnavailableError) as error:
             log.warning("cannot make room: %s", error)
             state = self._state()
         self._room_made_state = state
         return True
 
-    def move_until_there_is_room(self) -> Generator[None, None, bool]:
-        """A write does not wait for the end of a long move. False if that frees no room."""
-        if not self._catalog.stripes.outdated:
-            return False
-        least_room = -math.inf
-        if self._room_for_writes() < 0:
-            self.end()
-        while (room := self._room_for_writes()) < 0:
-            if not self.run:
-                if room <= least_room:
-                    return False
-                least_room = room
-            yield
-            if not self.step():
-                return False
-        return True
+    def room_bytes(self) -> int:
+        """What writes may still take of the fullest disk."""
+        placement, table = self._catalog.placement, self._catalog.stripes
+        disks = self._array.writable() & placement.space.disks - placement.space.small_disks
+        return min((placement.limits[disk].write - table.used[disk] for disk in disks), default=0)
 
     def _now(self, reason: str, width: Callable[[], int]) -> Steps:
         """What is deleted during one round is room that only the next can find."""
-        for rounds_left in reversed(range(ROUNDS)):
-            version = self._catalog.version
-            self.end()
-            self.run = self._settle(reason, THOROUGH_WASTE, width())
+        # A run that is taken over chose its stripes earlier, so it is no round.
+        for rounds_left in reversed(range(ROUNDS + bool(self.run))):
+            version, is_new = self._catalog.version, not self.run
+            if is_new:
+                self.run, self._is_thorough = self._settle(reason, THOROUGH_WASTE, width()), True
             try:
                 while self.run:
-                    yield
                     self._advance()
+                    yield
                 # Only once gaps and old formats are gone does it show what width is needed.
-                if self._catalog.stripes.width == width():
+                if is_new and self._catalog.stripes.width == width():
                     return
             except ArrayFullError:
-                if not rounds_left or version == self._catalog.version:
+                if not rounds_left or (is_new and version == self._catalog.version):
                     raise
 
     def _reason(self, width: int) -> str | None:
@@ -191,6 +195,7 @@ class Settling:
                 used_share=max(table.used[disk] / size for disk, size in sizes.items()),
                 landed_overwrites=catalog.witnesses.count_in(table.landed_at),
                 garbage_bytes=catalog.totals.weight - catalog.totals.live,
+                crowding_bytes=crowding_bytes(catalog),
                 live_bytes=catalog.totals.live,
                 width_outdated=width != table.width or is_half_narrowed,
                 settled_seconds_ago=now - self._settled_at,
@@ -204,13 +209,6 @@ class Settling:
     def _has_stripes_to_move(self) -> bool:
         outdated = self._catalog.stripes.outdated
         return len(outdated) > sum(each in outdated for each in self.settler.ruined)
-
-    def _room_for_writes(self) -> int:
-        """On the fullest disk, beyond a stripe: not every piece of an upload should have to ask."""
-        placement, table = self._catalog.placement, self._catalog.stripes
-        disks = self._array.writable() & placement.space.disks - placement.space.small_disks
-        room = min((placement.limits[disk].write - table.used[disk] for disk in disks), default=0)
-        return room - placement.stripe_chunk_bytes
 
     def _width_for_room(self) -> int:
         return max(self._catalog.stripes.width, self.settler.wanted_width())

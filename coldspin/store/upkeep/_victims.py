@@ -99,6 +99,8 @@ def choose_victims(
     tall = placement.space.disks - placement.space.small_disks
     if (over := max(used[d] - int(placement.sizes[d] * CAPACITY_SHARE) for d in tall)) > 0:
         excess = max(excess, 4 * placement.row_bytes, over * placement.columns(width, writable))
+    if crowding := crowding_bytes(catalog):
+        excess = max(excess, crowding)
     chosen = []
     for waste, gain, stripe in wasteful:
         if waste < least_waste and excess <= 0:
@@ -110,6 +112,18 @@ def choose_victims(
     chosen += misplaced + [stripe for _, stripe in nsmallest(share, outdated, key=itemgetter(0))]
     last += small if chosen or landed or last else []
     return Victims(chosen + landed + last, for_waste)
+
+
+def crowding_bytes(catalog: Catalog) -> float:
+    """Once garbage takes twice the room that writes have left: what would even the two out.
+
+    Compaction then has a start on the writes, without copying much for little.
+    """
+    placement, totals = catalog.placement, catalog.totals
+    tall = placement.space.disks - placement.space.small_disks
+    used = max((catalog.stripes.used[d] / placement.limits[d].write for d in tall), default=0)
+    garbage, room = totals.weight - totals.live, totals.weight * (1 - used) / max(used, 0.01)
+    return (garbage - room) / 2 if garbage > 2 * max(0, room) else 0
 
 
 def is_wasteful(catalog: Catalog, stripe: Stripe, columns: Columns) -> bool:

@@ -4,7 +4,7 @@ from coldspin.store.writing._committer import Change, Committer, Edit, Lookup
 from coldspin.store.writing._encoding import parity_of, sealed, tails
 from coldspin.store.writing._file_writer import FileWriter
 from coldspin.store.writing._open_stripes import MAX_CONTENTS_BYTES
-from coldspin.store.writing._request import Purpose
+from coldspin.store.writing._request import Purpose, Write
 from coldspin.store.writing._row_writer import RowWriter
 from coldspin.store.writing._upload import MAX_TAIL_BYTES, Upload, check_size
 
@@ -19,6 +19,7 @@ __all__ = [
     "Purpose",
     "RowWriter",
     "Upload",
+    "Write",
     "check_size",
     "parity_of",
     "sealed",

@@ -17,7 +17,7 @@ from coldspin.store._limits import check_key, check_metadata
 from coldspin.store.catalog import Catalog, record_weight
 from coldspin.store.format import Contents, Extent, Part, Record
 from coldspin.store.members import Array
-from coldspin.store.writing._request import Purpose
+from coldspin.store.writing._request import Purpose, Write
 from coldspin.store.writing._row_writer import RowWriter
 from coldspin.store.writing._upload import Tail
 
@@ -128,16 +128,16 @@ class Committer:
                 self._commit(batch)
             return bool(batch)
 
-    def commit_needing_room(self, with_room: Callable[[Callable[[], None]], None]) -> bool:
+    def commit_needing_room(self, with_room: Callable[[Write], None]) -> bool:
         """Commit a change that found no room. Others go on meanwhile. False if there is none."""
         with self._room_lock:
             if not self._needing_room:
                 return False
             batch = [self._needing_room.popleft()]
 
-            def write() -> None:
+            def write(is_last_resort: bool) -> None:
                 with self._lock:
-                    self._answer(batch, self._write(batch, is_last_resort=True))
+                    self._answer(batch, self._write(batch, is_last_resort=is_last_resort))
 
             try:
                 with_room(write)
@@ -145,7 +145,7 @@ class Committer:
                 self._answer(batch, [without_frames(error)])
             return True
 
-    def close(self, with_room: Callable[[Callable[[], None]], None]) -> None:
+    def close(self, with_room: Callable[[Write], None]) -> None:
         """Answer every change that waits, and refuse those that come later."""
         self._is_closed = True
         while self.commit_next() or self.commit_needing_room(with_room):

@@ -7,7 +7,9 @@ import numpy as np
 from coldspin.codecs import named_code
 from coldspin.disk_sim import Bytes
 from coldspin.policy import Shape
-from coldspin.store.format import Chunk, Segment, Stripe
+from coldspin.store._equations import disagreements
+from coldspin.store._errors import MemoryFaultError
+from coldspin.store.format import PAGE_BYTES, RUN_BYTES, Chunk, Row, Segment, Stripe, write_row_head
 
 # A contents list costs six times its size, and outlives the loss of five disks in six.
 _CONTENTS_REDUNDANCY = 6
@@ -43,6 +45,26 @@ def parity_of(
     return {disk: by_position[shape.disks.index(disk)].data for disk in parity_disks}
 
 
+def encode_row(
+    shape: Shape, chunks: Mapping[int, Chunk], row: Row, payload: Sequence[Bytes]
+) -> dict[int, bytes]:
+    """The pages that each disk appends, once they are seen to be a code word.
+
+    A bit that flipped before its page's checksum was made would otherwise pass every read.
+    """
+    stripe = next(iter(chunks.values())).described
+    head = [write_row_head(row)] if row.data_offset else []
+    pieces = cut([*head, *payload], stripe.data_disks, row.height)
+    pieces |= parity_of(shape, stripe.parity_disks, pieces)
+    pages, folds = {}, {}
+    for disk in stripe.disks:
+        pages[disk] = chunks[disk].pages(row.start, pieces.pop(disk))
+        folds[disk] = _folded(pages[disk])
+    if disagreements(shape, stripe.parity_disks, folds, RUN_BYTES):
+        raise MemoryFaultError
+    return pages
+
+
 def tails(chunks: Mapping[int, Chunk], lists: Mapping[int, bytes]) -> dict[int, bytes]:
     """What ends each of these files, given the contents list of each segment that they describe."""
     shards: dict[int, dict[int, Bytes]] = {}
@@ -54,6 +76,19 @@ def tails(chunks: Mapping[int, Chunk], lists: Mapping[int, bytes]) -> dict[int, 
         disk: chunk.tail({each: by_disk.get(disk, b"") for each, by_disk in shards.items()})
         for disk, chunk in chunks.items()
     }
+
+
+def _folded(pages: bytes) -> Bytes:
+    """The sum of the pages' data. The code is linear, so the sums of a code word are one too."""
+    count, rest = divmod(len(pages), PAGE_BYTES)
+    if len(pages) <= PAGE_BYTES:
+        return memoryview(pages)[: RUN_BYTES - PAGE_BYTES]
+    whole = np.frombuffer(pages, np.uint64, count * PAGE_BYTES // 8).reshape(count, -1)
+    total = np.bitwise_xor.reduce(whole).view(np.uint8)[:RUN_BYTES]
+    if rest:
+        last = np.frombuffer(pages, np.uint8)[-rest : RUN_BYTES - PAGE_BYTES]
+        total[: len(last)] ^= last
+    return memoryview(total)
 
 
 def _shards(stripe: Stripe, segment: Segment, contents: bytes) -> dict[int, Bytes]:

@@ -1,6 +1,6 @@
 """One row that is to be written, and where there is room for it."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from enum import Enum, auto
 
 from coldspin.disk_sim import Bytes
@@ -9,6 +9,9 @@ from coldspin.store.catalog import StripeTable
 from coldspin.store.format import PAGE_BYTES, ROW_HEAD_BYTES, RUN_BYTES, Contents, pack
 
 _DELETES_WHILE_SETTLING = 64
+
+Write = Callable[[bool], None]
+"""Tries a client's write that found no room, given whether this is its last resort."""
 
 
 class Purpose(Enum):

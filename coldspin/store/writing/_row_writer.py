@@ -3,14 +3,19 @@
 A row is never extended or written again. If one fails, its stripe ends with the row before it.
 """
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
 
 from coldspin import ColdspinError
-from coldspin.disk_sim import Bytes, DiskFullError, Files, FileTakenError, Job, UnreadableFileError
-from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
+from coldspin.disk_sim import Bytes, DiskFullError, Files, FileTakenError, UnreadableFileError
+from coldspin.store._errors import (
+    ArrayFullError,
+    MemoryFaultError,
+    NoRoomYetError,
+    UnavailableError,
+)
 from coldspin.store._placement import Geometry
 from coldspin.store.catalog import Bookkeeper, Catalog
 from coldspin.store.format import (
@@ -23,13 +28,14 @@ from coldspin.store.format import (
     Segment,
     Stripe,
     paged_bytes,
-    write_row_head,
     write_row_list,
 )
 from coldspin.store.members import Array, errors_of
-from coldspin.store.writing._encoding import cut, parity_of, shards_needed, tails
+from coldspin.store.writing._encoding import encode_row, shards_needed, tails
 from coldspin.store.writing._open_stripes import OpenStripes, Slot, geometry_of
 from coldspin.store.writing._request import Purpose, Request
+
+log = logging.getLogger("coldspin")
 
 _ENDLESS_ROOM = 1 << 62
 _CLIENTS = (Purpose.PUT, Purpose.EDIT, Purpose.DELETE)
@@ -284,33 +290,24 @@ class RowWriter:
 
     def _send(self, request: Request, begun: _Begun) -> dict[int, Exception]:
         array, stripe, row = self._array, begun.stripe, begun.row
-        head = [write_row_head(row)] if row.data_offset else []
-        data = cut([*head, *request.payload], stripe.segments[0].data_disks, row.height)
         chunks = {disk: Chunk.of(array.id, stripe, disk) for disk in stripe.disks}
         ends = {} if row.start else tails(chunks, {stripe.id: begun.contents_list})
-        jobs: dict[int, Job[None]] = {}
-
-        def write(piece: Bytes, files: Files) -> None:
-            chunk = chunks[files.number]
-            pages = chunk.pages(row.start, piece)
-            if row.start:
-                files.append(chunk.path, chunk.offset_of(row.start), [pages])
-            else:
-                files.create(chunk.path, [chunk.head(), pages, ends[files.number]])
-
-        def hand_out(pieces: Mapping[int, Bytes]) -> None:
-            urgent = not request.purpose.is_move
-            for disk, piece in pieces.items():
-                jobs[disk] = array.disks[disk].change(partial(write, piece), urgent=urgent)
-
         try:
-            # The data disks are at work while the parity is computed.
-            hand_out(data)
-            hand_out(parity_of(array.shape_of(stripe), stripe.parity_disks, data))
-        finally:
-            data.clear()
-            errors = errors_of(jobs)
-        return errors
+            pages = encode_row(array.shape_of(stripe), chunks, row, request.payload)
+        except MemoryFaultError as error:
+            log.error("%s", error)
+            array.power.note("damage", str(error))
+            raise
+
+        def write(files: Files) -> None:
+            chunk, own = chunks[files.number], pages.pop(files.number)
+            if row.start:
+                files.append(chunk.path, chunk.offset_of(row.start), [own])
+            else:
+                files.create(chunk.path, [chunk.head(), own, ends[files.number]])
+
+        urgent = not request.purpose.is_move
+        return errors_of({d: array.disks[d].change(write, urgent=urgent) for d in stripe.disks})
 
     def _publish(self, request: Request, slot: Slot, begun: _Begun) -> None:
         catalog, stripe, contents = self._catalog, begun.stripe, request.contents

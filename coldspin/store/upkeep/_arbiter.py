@@ -1,0 +1,236 @@
+"""Finding the chunks at fault where data and parity disagree, though each passes its checksum.
+
+A bit that flips in memory before its checksum is made leaves such a chunk. The equations narrow
+down which it can be, and the blobs' digests decide. The chunks at fault join the repair queue.
+"""
+
+import logging
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, islice
+
+from coldspin.store._equations import disagreements
+from coldspin.store._errors import CorruptError, UnavailableError
+from coldspin.store.catalog import Flaw
+from coldspin.store.format import Contents, Part, Stripe, run_bytes, unpack, whole_runs
+from coldspin.store.reading import (
+    Columns,
+    Digest,
+    StripeReader,
+    Tally,
+    extents_of,
+    locate,
+    read_columns,
+    read_rows,
+    wants_of,
+    windows,
+)
+from coldspin.store.upkeep._parts import Parts, Steps
+
+log = logging.getLogger("coldspin")
+
+# Enough for any two of 62 disks, or any three of 22.
+_MAX_SETS = 2000
+
+Evidence = Part | Stripe
+"""A blob, which must match its digest, or an unsealed stripe, whose rows must be readable."""
+
+
+@dataclass(eq=False)
+class Dispute:
+    """Whole runs of a stripe, within one window, where the equations do not hold."""
+
+    stripe: Stripe
+    start: int
+    end: int
+    blamed: tuple[int, ...] = ()
+    evidence: set[Evidence] = field(default_factory=set)
+
+
+class Arbiter:
+    def __init__(self, parts: Parts, tally: Tally) -> None:
+        self._parts = parts
+        self._array = parts.array
+        self._catalog = parts.catalog
+        self._tally = tally
+
+    def disputes_in(self, stripe: Stripe, start: int, columns: Columns) -> list[Dispute]:
+        shape = self._array.shape_of(stripe)
+        ranges = disagreements(shape, stripe.parity_disks, columns, run_bytes(stripe))
+        return [Dispute(stripe, start + first, start + last) for first, last in ranges]
+
+    def judge(self, disputes: Iterable[Dispute] = (), suspects: Iterable[Part] = ()) -> Steps:
+        """Settle the disputes, and those that the suspects lie in. A blob that then still fails
+        its digest is noted as corrupt, and is no longer served.
+        """
+        disputes, parts = list(disputes), set(suspects)
+        yield from self._gather_evidence(disputes)
+        parts.update(each for d in disputes for each in d.evidence if isinstance(each, Part))
+        # A digest can speak for one dispute only if the blob's other ones are decided with it.
+        for part in sorted(parts, key=lambda part: part.blob):
+            found = yield from self._disputes_over(part, disputes)
+            yield from self._gather_evidence(found)
+            disputes += found
+        for dispute in disputes:
+            for blamed in self._explanations(dispute):
+                if blamed:
+                    dispute.blamed = blamed
+                    break
+                yield
+        evidence = set[Evidence](parts).union(*(dispute.evidence for dispute in disputes))
+        failing = yield from self._failing(evidence, disputes)
+        for dispute in disputes:
+            if failing & dispute.evidence:
+                failing = yield from self._try_others(dispute, disputes, failing)
+        self._conclude(disputes, parts, failing)
+
+    def _gather_evidence(self, disputes: Sequence[Dispute]) -> Steps:
+        for stripe in dict.fromkeys(dispute.stripe for dispute in disputes):
+            own = [dispute for dispute in disputes if dispute.stripe == stripe]
+            for count, (extent, part) in enumerate(extents_of(self._catalog, stripe)):
+                for want in wants_of(stripe, extent):
+                    for dispute in own:
+                        if want.start < dispute.end and dispute.start < want.end:
+                            dispute.evidence.add(part)
+                if not count % 1024:
+                    yield
+            for dispute in own if not stripe.is_sealed else ():
+                dispute.evidence.add(stripe)
+
+    def _disputes_over(
+        self, part: Part, known: Sequence[Dispute]
+    ) -> Generator[None, None, list[Dispute]]:
+        """Those that are not known yet."""
+        try:
+            with self._catalog.index() as index:
+                places = locate(self._catalog, index, part, 0, part.size)
+        except UnavailableError:
+            return []
+        found: list[Dispute] = []
+        for stripe, wants, _ in places:
+            span = min(want.start for want in wants), max(want.end for want in wants)
+            start, end = whole_runs(stripe, *span)
+            for first, last in windows(stripe, start):
+                if first >= end:
+                    break
+                columns = self._columns(stripe, first, min(last, end))
+                found += [
+                    new
+                    for new in self.disputes_in(stripe, first, columns)
+                    if not any(_overlap(new, old) for old in (*known, *found))
+                ]
+                yield
+        return found
+
+    def _explanations(self, dispute: Dispute) -> Iterator[tuple[int, ...]]:
+        """The sets of disks without which the others agree, smallest first. Empty marks a step.
+
+        The last is the parity, which leaves the data as it is.
+        """
+        stripe = dispute.stripe
+        columns = self._columns(stripe, dispute.start, dispute.end)
+        out = set(stripe.disks) - columns.keys()
+        disks = [disk for disk in reversed(stripe.disks) if disk in columns]
+        sizes = range(1, len(stripe.parity_disks) + 1)
+        sets = islice((each for size in sizes for each in combinations(disks, size)), _MAX_SETS)
+        parity = tuple(disk for disk in disks if disk in stripe.parity_disks)
+        fitting: list[set[int]] = []
+        for blamed in (*sets, parity) if self.disputes_in(stripe, 0, columns) else ():
+            others = {disk: data for disk, data in columns.items() if disk not in blamed}
+            # With more disks than one that fits already, it would decode to the same bytes.
+            fits = (
+                not any(each.issubset(blamed) for each in fitting)
+                and self._array.can_recover(stripe, out.union(blamed), blamed)
+                and not self.disputes_in(stripe, 0, others)
+            )
+            fitting += [set(blamed)] * fits
+            yield blamed if fits else ()
+
+    def _try_others(
+        self, dispute: Dispute, disputes: Sequence[Dispute], failing: set[Evidence]
+    ) -> Generator[None, None, set[Evidence]]:
+        """Blame the disks that leave the least evidence failing, and return what does."""
+        best, least = dispute.blamed, failing & dispute.evidence
+        for blamed in self._explanations(dispute):
+            yield
+            if blamed and blamed != best:
+                dispute.blamed = blamed
+                found = yield from self._failing(dispute.evidence, disputes)
+                if len(found) < len(least):
+                    best, least = blamed, found
+            if not least:
+                break
+        dispute.blamed = best
+        return failing - dispute.evidence | least
+
+    def _failing(
+        self, evidence: Iterable[Evidence], disputes: Sequence[Dispute]
+    ) -> Generator[None, None, set[Evidence]]:
+        """What is wrong if the blamed disks are decoded instead of read."""
+        assumed: dict[int, list[Flaw]] = {}
+        for dispute in disputes:
+            assumed.setdefault(dispute.stripe.id, []).extend(_flaws(dispute))
+        reader, failing = StripeReader(self._array, self._catalog, assumed), set[Evidence]()
+        for each in sorted(evidence, key=_order):
+            if isinstance(each, Part):
+                is_wrong = (yield from Digest.of(each).finish(reader, self._tally)) is False
+            else:
+                is_wrong = not self._has_readable_rows(reader, each)
+            if is_wrong:
+                failing.add(each)
+        return failing
+
+    def _has_readable_rows(self, reader: StripeReader, stripe: Stripe) -> bool:
+        try:
+            for row in read_rows(reader, stripe, stripe.segments[0], self._tally):
+                unpack(row.packed_contents, Contents)
+        except (UnavailableError, CorruptError):
+            return False
+        return True
+
+    def _conclude(
+        self, disputes: Sequence[Dispute], judged: set[Part], failing: set[Evidence]
+    ) -> None:
+        catalog, flaws = self._catalog, self._catalog.stripes.flaws
+        version = flaws.version
+        for dispute in disputes:
+            stripe = dispute.stripe
+            # A repair on a guess would overwrite what a disk that comes back could still decide.
+            if failing & dispute.evidence and self._parts.reader.out_of(stripe):
+                continue
+            with catalog.lock:
+                if dispute.blamed and stripe.id in catalog.stripes.by_id:
+                    flaws.note_wrong(stripe.id, _flaws(dispute))
+                    for disk in dispute.blamed:
+                        what = f"its chunk of stripe {stripe.id:x} disagrees with the other disks"
+                        self._parts.reader.report(stripe, disk, what, self._tally)
+        evidence = set[Evidence](judged).union(*(dispute.evidence for dispute in disputes))
+        for part in sorted((each for each in evidence if isinstance(each, Part)), key=_order):
+            with catalog.lock:
+                if part in judged:
+                    flaws.note_digest(part.blob, matches=part not in failing)
+                elif part in failing:
+                    flaws.suspect_blobs.add(part.blob)
+            if cache := self._parts.cache:
+                cache.forget(cache.find(part, 0, part.size))
+        if corrupt := len(failing & judged):
+            log.error("no repair makes %d blobs match their digests", corrupt)
+        if flaws.version != version and self._parts.bookkeeper.is_started:
+            self._parts.bookkeeper.record()
+
+    def _columns(self, stripe: Stripe, start: int, end: int) -> Columns:
+        disks = self._array.healthy().intersection(stripe.disks)
+        with self._array.awake(disks, "data and parity are compared"):
+            return read_columns(self._parts.reader, stripe, disks, (start, end), self._tally)
+
+
+def _flaws(dispute: Dispute) -> list[Flaw]:
+    return [Flaw(disk, dispute.start, dispute.end) for disk in dispute.blamed]
+
+
+def _overlap(one: Dispute, other: Dispute) -> bool:
+    return one.stripe.id == other.stripe.id and one.start < other.end and other.start < one.end
+
+
+def _order(evidence: Evidence) -> tuple[int, int]:
+    return (0, evidence.blob) if isinstance(evidence, Part) else (1, evidence.id)
