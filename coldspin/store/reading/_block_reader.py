@@ -24,6 +24,11 @@ from coldspin.store.reading._stripe_reader import (
 from coldspin.store.reading._tally import Tally
 
 _MAX_ROW_BYTES = 32 << 20
+# What readers may hold of whole rows. Past that they read a window at a time.
+_ROWS_BYTES = 96 << 20
+# A window of each reader comes to this, so windows shrink as readers grow in number.
+_WINDOWS_BYTES = 64 << 20
+_MIN_WINDOW_BYTES = 64 << 10
 
 
 class Reads:
@@ -35,7 +40,13 @@ class Reads:
         self.catalog = stripes.catalog
         self.stripes = stripes
         self.tally = tally
-        self.budget = MemoryBudget(96 << 20)
+        self.budget = MemoryBudget(_ROWS_BYTES)
+        self.streaming: set[object] = set()
+
+    @property
+    def window_bytes(self) -> int:
+        share = _WINDOWS_BYTES // max(1, len(self.streaming))
+        return max(_MIN_WINDOW_BYTES, min(WINDOW_BYTES, share))
 
     def open(self, namespace: str, key: str) -> "BlockReader | None":
         with self.catalog.index() as index:
@@ -65,6 +76,7 @@ class BlockReader:
         """
         if refusal := self.reads.catalog.refusal(self.record):
             raise UnavailableError(refusal)
+        self.reads.streaming.add(self)
         ranges = list(self._ranges(start, self.record.size if end is None else end))
         cache = self.reads.cache
         if cache and ranges:
@@ -92,7 +104,7 @@ class BlockReader:
                     first, size = first + len(piece), size + len(piece)
                     if digest:
                         digest.update(piece)
-                    if first < last and size >= WINDOW_BYTES:
+                    if first < last and size >= self.reads.window_bytes:
                         yield window
                         window, size = [], 0
             if digest and digest.digest() != part.digest:
@@ -104,6 +116,7 @@ class BlockReader:
             yield window
 
     def close(self) -> None:
+        self.reads.streaming.discard(self)
         blobs, self._blobs = self._blobs, []
         self.reads.catalog.pins.release(blobs)
 
@@ -206,8 +219,8 @@ class BlockReader:
         ends: dict[tuple[int, int], int] = {}
         while first < last:
             stripe, wants, length = reads.locate(part, first, min(last, first + _MAX_ROW_BYTES))[0]
-            if length > WINDOW_BYTES and reads.budget.is_spent:
-                wants, length = _first_chunks(wants), 0
+            if length > (window_bytes := reads.window_bytes) and reads.budget.is_spent:
+                wants, length = _first_chunks(wants, window_bytes), 0
             follows = any(ends.get((stripe.id, want.disk)) == want.start for want in wants)
             ends = {(stripe.id, want.disk): want.end for want in wants}
             reads.budget.take(length)
@@ -227,9 +240,8 @@ class BlockReader:
                 reads.budget.give_back(length)
 
 
-def _first_chunks(wants: list[Want]) -> list[Want]:
+def _first_chunks(wants: list[Want], room: int) -> list[Want]:
     window: list[Want] = []
-    room = WINDOW_BYTES
     for disk, start, end in wants:
         if window and end - start > room:
             break
