@@ -30,7 +30,7 @@ from coldspin.disk_sim import (
     read_machine,
     read_smart,
 )
-from coldspin.service import SECRET_SETTINGS, Settings, check_devices, oversize
+from coldspin.service import SECRET_SETTINGS, Folders, Settings, check_devices, oversize
 from coldspin.store import LABEL, LEDGER, OpenError, check_opens, creation_code
 
 Level = Literal["error", "warning", "note"]
@@ -58,9 +58,13 @@ def examine(settings: Settings, *, asks_drives: bool = True) -> list[Finding]:
     """The gravest first. Raises ColdspinError for a setting that the daemon would refuse."""
     check_devices(settings)
     settings.store_options()
-    findings = [*_data_folder(settings), *_array(settings), *_tools(settings), *_choices(settings)]
-    if settings.real_folders:
-        findings += _shelf(settings, asks_drives)
+    logbook = Logbook(settings.data)
+    folders = map(str, settings.real_folders)
+    stopped = {folder for folder in folders if logbook.record_for(folder, None).is_stopped}
+    # The shelf first, since the drives may say that more of them are stopped.
+    shelf = list(_shelf(settings, stopped, asks_drives)) if settings.real_folders else []
+    array = _array(settings, stopped)
+    findings = [*_data_folder(settings), *array, *_tools(settings), *_choices(settings), *shelf]
     return sorted(dict.fromkeys(findings), key=lambda finding: _LEVELS.index(finding.level))
 
 
@@ -93,12 +97,12 @@ def _data_folder(settings: Settings) -> Iterator[Finding]:
         yield Finding("error", "rights", f"this user cannot write to {nearest}", advice)
 
 
-def _array(settings: Settings) -> Iterator[Finding]:
-    """Goes by the label of a disk that is not known to be stopped."""
-    logbook, options = Logbook(settings.data), settings.store_options()
+def _array(settings: Settings, stopped: set[str]) -> Iterator[Finding]:
+    """Goes by the labels of the disks that are not known to be stopped."""
+    options = settings.store_options()
     count = len(settings.real_folders) if settings.disk_folders else None
     folders = settings.disk_folders or sorted(settings.data.glob("disks/*"))
-    spinning = [each for each in folders if not logbook.record_for(str(each), None).is_stopped]
+    spinning = [each for each in folders if str(each) not in stopped]
     for folder in spinning:
         try:
             check_opens(options, read_limited(folder / LABEL, 1 << 20, ColdspinError, ""), count)
@@ -106,11 +110,32 @@ def _array(settings: Settings) -> Iterator[Finding]:
             yield Finding("error", "settings", str(error), "make the settings fit the array")
         except ColdspinError:
             continue
+        else:
+            yield from _absent_disks(settings, stopped)
         return
+    if os.path.exists(settings.data / "index") and not stopped:
+        yield from _absent_disks(settings, stopped)
     yield from _code(settings)
     for path in (folder / name for folder in spinning for name in (LABEL, LEDGER)):
         if os.path.lexists(path) and not os.path.exists(path.with_name("chunks")):
             yield Finding("error", "folder", f"{path} has a name that a disk needs", "move it away")
+
+
+def _absent_disks(settings: Settings, stopped: set[str]) -> Iterator[Finding]:
+    try:
+        problems, borne = Folders(settings).absences(stopped)
+    except (OpenError, OSError) as error:
+        problem = f"the array's disks are not found: {error}"
+        yield Finding("error", "disks", problem, "mount them, or correct the list of folders")
+        return
+    restore = "put each disk back and run `coldspin disk restore ID`"
+    advice = f"{restore}; or, to rebuild it on a blank one, `coldspin disk replace ID`"
+    if len(problems) > borne:
+        advice = f"{restore}. If they are gone for good, `coldspin check` names the lost blocks"
+        problem = f"{len(problems)} disks are absent, and the array is sure to survive only {borne}"
+        yield Finding("error", "disks", problem, advice)
+    for disk, problem in problems.items():
+        yield Finding("error", "disks", f"disk {disk} is absent: {problem}", advice)
 
 
 def _code(settings: Settings) -> Iterator[Finding]:
@@ -152,7 +177,8 @@ def _choices(settings: Settings) -> Iterator[Finding]:
         yield Finding("warning", "settings", problem, "set `fault_injection = false`")
 
 
-def _shelf(settings: Settings, asks_drives: bool) -> Iterator[Finding]:
+def _shelf(settings: Settings, stopped: set[str], asks_drives: bool) -> Iterator[Finding]:
+    """Adds to `stopped` the folders whose drives say that they are."""
     try:
         machine, fstab = read_machine(), read_fstab()
     except DriverError as error:
@@ -182,7 +208,7 @@ def _shelf(settings: Settings, asks_drives: bool) -> Iterator[Finding]:
         if site.mount:
             yield from _mount_options(site, site.mount, planned)
     if asks_drives:
-        yield from _drives(settings, [site for site in usable if site.is_own])
+        yield from _drives(settings, [site for site in usable if site.is_own], stopped)
 
 
 def _folder(site: Site, planned: Mount | None) -> Iterator[Finding]:
@@ -228,12 +254,13 @@ def _mount_options(site: Site, mount: Mount, planned: Mount | None) -> Iterator[
         yield Finding("warning", "options", problem, f"add `{_BEFORE_THE_SERVICE}` in fstab")
 
 
-def _drives(settings: Settings, sites: list[Site]) -> Iterator[Finding]:
+def _drives(settings: Settings, sites: list[Site], stopped: set[str]) -> Iterator[Finding]:
     name = settings.power_driver
     commands = COMMANDS[name] if name and not missing_programs(name) else None
     reads_smart = settings.reads_smart and bool(shutil.which("smartctl"))
     with ThreadPoolExecutor(max(1, len(sites))) as pool:
-        for findings in pool.map(lambda site: list(_drive(site, commands, reads_smart)), sites):
+        examined = pool.map(lambda site: list(_drive(site, commands, reads_smart, stopped)), sites)
+        for findings in examined:
             yield from findings
     logbook = Logbook(settings.data)
     for site in sites:
@@ -247,7 +274,9 @@ def _drives(settings: Settings, sites: list[Site]) -> Iterator[Finding]:
             yield Finding("warning", "wakes", problem, advice)
 
 
-def _drive(site: Site, commands: Commands | None, reads_smart: bool) -> Iterator[Finding]:
+def _drive(
+    site: Site, commands: Commands | None, reads_smart: bool, stopped: set[str]
+) -> Iterator[Finding]:
     device = site.device or ""
     if commands:
         yield from _kernel_settings(site, device, commands)
@@ -260,6 +289,7 @@ def _drive(site: Site, commands: Commands | None, reads_smart: bool) -> Iterator
                 )
                 return
             if not spins:
+                stopped.add(site.folder)
                 problem = f"{device} is stopped, so its wake command and its timer are not checked"
                 yield Finding("note", "state", problem, "run this again after `coldspin disk wake`")
                 return

@@ -19,7 +19,14 @@ from coldspin.store._placement import Geometry, Placement, home_shape, landing_s
 from coldspin.store._reshaping import Outlook
 from coldspin.store._store import BLOCKS, Store
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, MIN_DISK_BYTES, Layout, Part, Record
-from coldspin.store.members import LABEL, LEDGER, check_opens, creation_code
+from coldspin.store.members import (
+    LABEL,
+    LEDGER,
+    Absences,
+    check_opens,
+    creation_code,
+    find_absences,
+)
 from coldspin.store.reading import WAYS, BlockReader, Name, Way, read_at_once
 from coldspin.store.upkeep import (
     ROUTINE_WASTE,
@@ -42,6 +49,7 @@ __all__ = [
     "PIECE_BYTES",
     "ROUTINE_WASTE",
     "WAYS",
+    "Absences",
     "ArrayFullError",
     "Backlog",
     "Ballast",
@@ -78,6 +86,7 @@ __all__ = [
     "check_text",
     "creation_code",
     "entries_for",
+    "find_absences",
     "home_shape",
     "landing_shape",
     "read_at_once",

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import stat
 import tomllib
 
@@ -285,6 +286,54 @@ def test_run_as_root_doctor_checks_the_folders_for_the_owner_of_the_file(sata):
     sata.folders[0].chmod(0o755)
     found = json.loads(sata.cli("doctor", "--config", sata.config, "--json").stdout)["findings"]
     assert [each["problem"].partition(" write to ")[2] for each in found] == [str(sata.folders[0])]
+
+
+def blank(folder):
+    shutil.rmtree(folder)
+    folder.mkdir()
+
+
+def test_doctor_names_the_blank_disks_of_an_array_and_says_what_to_do(start_daemon):
+    daemon = start_daemon("--code", "rs-8-6")
+    daemon.put("a", b"data")
+    daemon.stop()
+
+    def doctor():
+        result = run_cli("doctor", "--data", daemon.data, "--json")
+        return result.returncode, json.loads(result.stdout)["findings"]
+
+    assert doctor() == (0, [])
+    blank(daemon.disk_folder(0))
+    status, (only,) = doctor()
+    assert (status, only["problem"]) == (1, f"disk 0 is absent: {daemon.disk_folder(0)} is blank")
+    assert "coldspin disk replace" in only["advice"]
+
+    blank(daemon.disk_folder(3))
+    shutil.rmtree(daemon.disk_folder(7))
+    before, (_, found) = everything_in(daemon.data), doctor()
+    named = [each["problem"].partition(" absent")[0] for each in found]
+    assert named == ["3 disks are", "disk 0 is", "disk 3 is", "disk 7 is"]
+    assert not any("replace" in each["advice"] for each in found)
+    assert everything_in(daemon.data) == before
+
+    shutil.rmtree(daemon.data / "disks")
+    assert "disks are not found" in doctor()[1][0]["problem"]
+
+
+def test_doctor_takes_no_spare_drained_or_stopped_disk_for_an_absent_one(make_shelf, findings):
+    shelf = make_shelf("hdparm", 7)
+    daemon = shelf.start(spare_folders=shelf.folders[6:])
+    daemon.post("/v1/disks/1/drain")
+    wait_until(lambda: daemon.in_state("drained"), "the drain")
+    daemon.stop()
+    for number in (2, 4):
+        blank(shelf.folders[number])
+    shelf.set_state(4, "standby")
+    assert_named(
+        findings(shelf, spare_folders=shelf.folders[6:]),
+        ("error disks", f"disk 2 is absent: {shelf.folders[2]} is blank"),
+        ("note state", "is stopped"),
+    )
 
 
 def test_a_configuration_that_cannot_be_read_is_a_finding(sata):

@@ -3,7 +3,7 @@
 import os
 import shutil
 import threading
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Container, Iterator, Sequence, Set
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,16 @@ from coldspin.service.settings import Settings
 from coldspin.service.storage._drives import Drives, FolderDriver, check_driver
 from coldspin.service.storage._first_reads import FirstReads
 from coldspin.service.storage._folder_locks import FolderLocks
-from coldspin.store import Ballast, DiskConflictError, Environment, OpenError, Store, creation_code
+from coldspin.store import (
+    Absences,
+    Ballast,
+    DiskConflictError,
+    Environment,
+    OpenError,
+    Store,
+    creation_code,
+    find_absences,
+)
 
 DATA_FOLDER_STEP = "Free space in the data folder, and see that the daemon may write there."
 
@@ -75,6 +84,12 @@ class Folders:
             self.drives.close(store.power)
         finally:
             self._locks.release_all_but()
+
+    def absences(self, unread: Container[str]) -> Absences:
+        """Without opening the store, so also beside a daemon. Raises OpenError if there is none."""
+        self._read_only, spares = True, _real(self.settings.spare_folders)
+        environment = Environment(self._volumes, ScaledClock(1), spares=lambda: spares)
+        return find_absences(self.settings.store_options(), environment, unread)
 
     def refresh(self) -> None:
         """Before a disk is added: take the folders, sizes and devices that are now configured."""

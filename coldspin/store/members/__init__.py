@@ -1,7 +1,14 @@
 """Which disks make the array: their labels, their assembly, and work on several at once."""
 
 from coldspin.store.members._array import Array, Joining, errors_of, raise_shortage
-from coldspin.store.members._assemble import assemble, check_opens, creation_code, storable
+from coldspin.store.members._assemble import (
+    Absences,
+    assemble,
+    check_opens,
+    creation_code,
+    find_absences,
+    storable,
+)
 from coldspin.store.members._dormant import leave_note
 from coldspin.store.members._folders import (
     LABEL,
@@ -32,6 +39,7 @@ __all__ = [
     "LEDGER",
     "NEW_CHUNK",
     "NOWHERE",
+    "Absences",
     "Array",
     "Finding",
     "Joining",
@@ -45,6 +53,7 @@ __all__ = [
     "errors_of",
     "examine",
     "examine_and_weigh",
+    "find_absences",
     "first_spare",
     "free_places",
     "is_listed",

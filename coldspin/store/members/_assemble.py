@@ -2,13 +2,15 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from coldspin._files import as_utf8
 from coldspin.codecs import Code, get_code, list_codes, named_code
+from coldspin.disk_sim import Volume
 from coldspin.store._errors import OpenError
 from coldspin.store._options import DEFAULT_CODE, Environment, Options
 from coldspin.store.format import (
@@ -52,6 +54,36 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
     findings = _assign([found[name] for name in volumes], roster, len(volumes) - len(spares))
     members = [(volumes.get(finding.name, NOWHERE), finding) for finding in findings]
     return Array(roster, members, options, environment, is_new)
+
+
+class Absences(NamedTuple):
+    # What is wrong with each disk that no folder holds.
+    problems: dict[int, str]
+    failures_survived: int
+
+
+def find_absences(options: Options, environment: Environment, unread: Container[str]) -> Absences:
+    """What a start would find. It only reads, and takes the `unread` folders to be in order.
+
+    Raises OpenError if no array is found.
+    """
+
+    def read(volumes: Sequence[Volume]) -> dict[str, Finding]:
+        found = look([each for each in volumes if each.name not in unread], options, environment)
+        return {each.name: found.get(each.name, Finding(each.name)) for each in volumes}
+
+    places, spares = read(environment.volumes(0)), read(environment.spares())
+    found = places | spares
+    voters = _voters(list(places.values()), list(spares.values()), environment)
+    if not any(each.label for each in voters):
+        raise OpenError("no folder has a readable label or ledger")
+    roster = Roster(_with_folders_as_found(_label_of(voters, found.values()), found))
+    volumes = environment.volumes(roster.count)
+    found |= read([volume for volume in volumes if volume.name not in found])
+    names = dict.fromkeys([*(volume.name for volume in volumes), *spares])
+    findings = _assign([found[name] for name in names], roster, len(names) - len(spares))
+    problems = {d: findings[d].problem for d in sorted(roster.members) if findings[d].problem}
+    return Absences(problems, roster.least_distance - 1)
 
 
 def _voters(
