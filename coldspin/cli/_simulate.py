@@ -42,6 +42,10 @@ def simulate(
         str | None,
         typer.Option(metavar="OP", help="For operations written as 0 and 1: read or write."),
     ] = None,
+    date_order: Annotated[
+        str | None,
+        typer.Option(metavar="ORDER", help="For dates like 01/02/2026: day-first or month-first."),
+    ] = None,
     config: Annotated[
         Path | None,
         typer.Option(envvar="COLDSPIN_CONFIG", help="A TOML file to take drive profiles from."),
@@ -70,9 +74,10 @@ def simulate(
 
     if not (math.isfinite(price) and price >= 0):
         raise ColdspinError(f"--price must be 0 or more, not {price}")
-    if trace is None and (columns or time_unit or zero_is):
+    if trace is None and (columns or time_unit or zero_is or date_order):
         raise ColdspinError(
-            "--columns, --time-unit and --zero-is describe a trace file, and none is given"
+            "--columns, --time-unit, --zero-is and --date-order describe a trace file, "
+            "and none is given"
         )
     custom_drives = _configured_drives(config) if config else {}
     chosen = scenarios(
@@ -95,9 +100,10 @@ def simulate(
     errors = Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
         task = progress.add_task("Reading", total=None)
-        with (
-            open_trace(trace, names, time_unit, zero_is) if trace else synthetic_trace() as requests
-        ):
+        hints = (names, time_unit, zero_is, date_order)
+        with open_trace(trace, *hints) if trace else synthetic_trace() as requests:
+            for note in requests.summary.notes:
+                errors.out(f"note: {note}", highlight=False)
             total = requests.summary.requests * (len(chosen) + len(sweep) + len(others))
             progress.update(task, description="Replaying", total=total)
             study = run_study(

@@ -49,6 +49,14 @@ def test_json_has_a_result_for_each_combination():
         assert result["saved_fraction"] == pytest.approx(saved)
 
 
+def test_what_was_assumed_is_told_on_standard_error_and_in_json(trace):
+    trace.write_text("time,key,size\n01/02/2026 10:00,k,1\n01/03/2026 10:00,k,1\n")
+    done = run_cli("simulate", trace, "--policy", "timer", "--date-order", "month-first", "--json")
+    found = json.loads(done.stdout)["trace"]
+    assert (found["reads"], found["span_seconds"]) == (2, 86_400)
+    assert done.stderr.decode() == f"note: {found['notes'][0]}\n"
+
+
 def test_caches_are_compared(trace):
     trace.write_text("time,op,key,size\n" + "".join(f"{n * 900},read,k,5000\n" for n in range(9)))
     flags = (trace, "--policy", "timer", "--cache-size", "0,1GiB")

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
-from coldspin.replay.traces import Op, TraceError, _trace, open_trace
+from coldspin.replay.traces import Op, TraceError, _trace
 
 TABLE = "time,op,offset,size\n10,write,1024,4096\n10.5,read,1024,512\n1210,read,182083000320,8192\n"
 REQUESTS = [
@@ -48,17 +48,6 @@ def zipped(*contents):
         for number, content in enumerate(contents):
             archive.writestr(f"{number}.csv", content)
     return buffer.getvalue()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "trace"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_trace(path, **options) as trace:
-            return list(trace)
-
-    return read
 
 
 SAME = {
@@ -128,6 +117,47 @@ def test_an_object_store_trace_has_ranges_and_requests_that_need_no_disk(read):
         (2, Op.DELETE, 0, 0),
     ]
     assert rows[0][2] == rows[1][2] == rows[3][2] != rows[2][2]
+
+
+def test_an_object_store_row_may_have_an_empty_range_or_no_size(opened):
+    rows, notes = opened(
+        "0 REST.PUT.OBJECT a 700\n1 REST.GET.OBJECT b 0 0 -1\n"
+        "2 REST.GET.OBJECT a\n3 REST.GET.OBJECT c\n"
+    )
+    assert [(row[1], row[4]) for row in rows[1:]] == [(Op.READ, 0), (Op.READ, 700), (Op.READ, 0)]
+    assert "last size" in notes
+
+
+W3C_LOG = """\
+#Version: 1.0
+#Fields: date time cs-method cs-uri-stem cs(User-Agent) sc-status sc-bytes cs-bytes
+2025-12-31 23:59:50 GET /a%20b curl/8 200 700 80
+2026-01-01 00:00:00 PUT /c "a b" 201 71 9000
+#Date: 2026-01-01 00:00:01
+#Fields: sc-bytes sc-status cs-uri cs-method time date cs(Referer)
+153\t404\t/d\tGET\t00:00:02\t2026-01-01\t-
+50\t206\t/%61%20b?v=1\tGET\t00:00:03\t2026-01-01\ta b
+"""
+
+
+def test_a_w3c_log_is_read_by_its_latest_fields(opened):
+    rows, notes = opened(W3C_LOG)
+    assert [(row[0], row[1], row[4]) for row in rows] == [
+        (0, Op.READ, 700),
+        (10, Op.WRITE, 9000),
+        (12, Op.LOOK, 0),
+        (13, Op.READ, 50),
+    ]
+    assert rows[0][2] == rows[3][2] != rows[1][2]
+    assert not notes
+
+
+def test_a_w3c_log_says_which_fields_it_lacks(opened):
+    rows, notes = opened("#Fields: date time cs-uri sc-bytes\n2026-01-01 00:00:00 /a 5\n")
+    assert (rows[0][1], rows[0][4]) == (Op.READ, 5)
+    assert "no cs-method" in notes
+    with pytest.raises(TraceError, match="line 2: the fields lack sc-bytes"):
+        opened(W3C_LOG.replace("sc-bytes", "time-taken"))
 
 
 def test_an_access_log_keeps_the_daemons_clock(read):

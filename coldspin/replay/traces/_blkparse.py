@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from coldspin.replay.traces._columns import SECTOR_BYTES
-from coldspin.replay.traces._rows import Format, Line, Row
+from coldspin.replay.traces._lines import Line
+from coldspin.replay.traces._rows import Format, Row
 from coldspin.replay.traces._values import NANOSECONDS, Op, key_number, parse_time
 
 _EVENT = re.compile(

@@ -16,6 +16,9 @@ from typing import IO, Any
 from coldspin import ColdspinError
 
 MAX_LINE_CHARACTERS = 65_536
+BINARY_DATA = "this is binary data, not a text trace"
+
+Line = tuple[int, str]
 
 _DAMAGED = (EOFError, OSError, lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 # UTF-32's marks begin like UTF-16's, so they come first.
@@ -41,7 +44,7 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("coldspin-cp1252", _as_windows_text)
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+def read_lines(path: Path) -> Iterator[Line]:
     """Yield each line that is not blank, with its number. The path `-` is standard input."""
     with ExitStack() as stack:
         try:
@@ -56,11 +59,6 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
                 if len(line) > MAX_LINE_CHARACTERS:
                     raise TraceError(f"line {number}: over {MAX_LINE_CHARACTERS:,} characters long")
                 line = line.strip(" \r\n\ufeff\x1a\xa0")
-                if "\0" in line:
-                    raise TraceError(
-                        f"line {number}: this is binary data, not a text trace "
-                        "(blkparse turns blktrace's output into text)"
-                    )
                 if line.strip(' \t,;|"'):
                     yield number, line
         except _DAMAGED as error:

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -10,9 +11,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from coldspin.replay.traces._formats import Hints, read_rows
+from coldspin.replay.traces._formats import find_format
 from coldspin.replay.traces._lines import TraceError, read_lines
-from coldspin.replay.traces._rows import Row
+from coldspin.replay.traces._lookahead import Lookahead
+from coldspin.replay.traces._rows import Hints, Row
+from coldspin.replay.traces._skipping import parse_lines
 from coldspin.replay.traces._values import Op
 
 # Rows may be this far out of time order.
@@ -42,6 +45,8 @@ class TraceSummary:
     read_bytes: int
     written_bytes: int
     span_seconds: float
+    # What the reader assumed or left out.
+    notes: tuple[str, ...] = ()
 
 
 class Trace:
@@ -57,7 +62,9 @@ class Trace:
         synthetic: bool = False,
         starts_at_zero: bool = False,
         is_unit_assumed: bool = False,
+        notes: Iterable[str] = (),
     ) -> None:
+        """`notes` is read after the last row."""
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115
         self._first_ns = self._last_ns = self._first_key = 0
         self._counts = [0] * len(Op)
@@ -80,6 +87,7 @@ class Trace:
             read_bytes=self._bytes[Op.READ],
             written_bytes=self._bytes[Op.WRITE],
             span_seconds=(self._last_ns - self._first_ns) / 1e9,
+            notes=tuple(sorted(notes)),
         )
 
     def __iter__(self) -> Iterator[Request]:
@@ -160,18 +168,22 @@ def open_trace(
     columns: Sequence[str] | None = None,
     time_unit: str | None = None,
     zero_is: str | None = None,
+    date_order: str | None = None,
 ) -> Trace:
     """Read a trace file. Raises TraceError with the file, the line and the cause."""
     name = "standard input" if str(path) == "-" else path.name
     try:
-        found, rows = read_rows(read_lines(path), Hints(columns, time_unit, zero_is))
-        return Trace(
-            rows,
-            name,
-            found.name,
-            found.time_unit,
-            starts_at_zero=found.starts_at_zero,
-            is_unit_assumed=found.is_unit_assumed,
-        )
+        hints = Hints(columns, time_unit, zero_is, date_order)
+        with closing(Lookahead(read_lines(path))) as lines:
+            found = find_format(lines, hints)
+            return Trace(
+                parse_lines(found, lines),
+                name,
+                found.name,
+                found.time_unit,
+                starts_at_zero=found.starts_at_zero,
+                is_unit_assumed=found.is_unit_assumed,
+                notes=found.notes,
+            )
     except TraceError as error:
         raise TraceError(f"{name if str(path) == '-' else path}: {error}") from None

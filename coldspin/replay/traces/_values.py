@@ -1,8 +1,11 @@
-"""The values in a trace's cells. Each parser raises ValueError with the cause."""
+"""The values in a trace's cells. Each parser raises ValueError with the cause.
+
+A value that has two meanings raises TraceError, so that its line is never skipped as damaged.
+"""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from enum import IntEnum
 from unicodedata import normalize
@@ -10,6 +13,7 @@ from unicodedata import normalize
 import xxhash
 
 from coldspin.replay.traces._dates import has_month_name, parse_date
+from coldspin.replay.traces._lines import TraceError
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 1000, "ns": 1, "100ns": 100}
 
@@ -68,7 +72,7 @@ def parse_op(text: str, zero_is: str | None = None) -> Op:
     if not is_digit_op(word):
         raise ValueError(f"{text!r:.40} is not an operation; write read, write or delete")
     if zero_is is None:
-        raise ValueError(
+        raise TraceError(
             f"the operation {word!r:.40} is ambiguous, since traces differ in which of 0 and 1 "
             "is a read; pass --zero-is read or --zero-is write"
         )
@@ -83,27 +87,41 @@ def parse_count(text: str, what: str) -> int:
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", text):
         return int(text, 16)
     if re.fullmatch(r"[1-9]\d{0,2}\.000", text):
-        raise ValueError(f"the {what} {text!r} may have thousands or decimals; write digits only")
+        raise TraceError(f"the {what} {text!r} may have thousands or decimals; write digits only")
     number = _decimal(text, what, grouped=_GROUPED.fullmatch(text))
     if number < 0 or number != number.to_integral_value():
         raise ValueError(f"the {what} {text!r:.40} is not a whole number of 0 or more")
     return int(number)
 
 
-def parse_time(text: str, unit_ns: int) -> int:
+def parse_number(text: str, what: str, is_fraction: bool) -> Decimal:
+    """A number of 0 or more. `is_fraction` says that the mark in 1,250 is a decimal one."""
+    number = _decimal(text, what, grouped=None if is_fraction else _GROUPED.fullmatch(text))
+    if number < 0:
+        raise ValueError(f"the {what} {text!r:.40} is not a number of 0 or more")
+    return number
+
+
+def parse_time(text: str, unit_ns: int, date_order: str | None = None) -> int:
     """Nanoseconds, from a number in the given unit or from a date and time."""
     if text.isascii() and text.isdigit() and len(text) < _MAX_DIGITS:
         return int(text) * unit_ns
     text = text.strip()
     if ":" in text or "/" in text or (not text.replace(".", "").isdigit() and has_month_name(text)):
-        return parse_date(text)
+        return parse_date(text, date_order)
     # A lone point or comma is a decimal mark; any other grouping is of thousands.
     is_decimal = re.fullmatch(r"\d+[.,]\d+", text)
     number = _decimal(text, "time", grouped=None if is_decimal else _GROUPED.fullmatch(text))
     exponent = int(number.as_tuple().exponent)
     if number > 10**9 and 10**exponent * unit_ns > 60 * 10**9:
-        raise ValueError(f"the time {text!r} has lost digits, as in a spreadsheet; export it again")
+        raise TraceError(f"the time {text!r} has lost digits, as in a spreadsheet; export it again")
     return int(number * unit_ns)
+
+
+def mostly(findings: Iterable[object]) -> bool:
+    """Whether nine in ten are true, so that a damaged row does not sway a choice."""
+    truths = [bool(finding) for finding in findings]
+    return 10 * sum(truths) >= 9 * len(truths) > 0
 
 
 def is_ambiguous_time(text: str) -> bool:
@@ -114,23 +132,25 @@ def is_ambiguous_time(text: str) -> bool:
 def are_spreadsheet_dates(times: Sequence[str]) -> bool:
     """Whether these are days since 1900, for the years 1982 to 2064, in whole seconds."""
     days = [text.strip().replace(",", ".") for text in times]
-    return (
-        all(re.fullmatch(r"[3-5]\d{4}(\.\d+)?", day) for day in days)
-        and any(len(day) > 10 for day in days)
-        and all(abs(math.remainder(float(day) * 86_400, 1)) < 0.05 for day in days)
-    )
+    fitting = {
+        day
+        for day in days
+        if re.fullmatch(r"[3-5]\d{4}(\.\d+)?", day)
+        and abs(math.remainder(float(day) * 86_400, 1)) < 0.05
+    }
+    return mostly(day in fitting for day in days) and any(len(day) > 10 for day in fitting)
 
 
 def are_packed_dates(times: Sequence[str]) -> bool:
     """Whether these are like 20240131093000, which as a number jumps at each minute."""
-    return bool(times) and all(_PACKED_DATE.fullmatch(text.strip()) for text in times)
+    return mostly(_PACKED_DATE.fullmatch(text.strip()) for text in times)
 
 
 def unit_by_size(text: str) -> str | None:
     """The unit of a time that counts from the Unix or the Windows epoch."""
     try:
         value = parse_time(text, 1) if ":" not in text else 0
-    except ValueError:
+    except (ValueError, TraceError):
         return None
     return next((unit for unit, low, high in _EPOCH_RANGES if low <= value <= high), None)
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from urllib.parse import unquote
 
 from coldspin.replay.traces._dates import parse_date
-from coldspin.replay.traces._rows import Format, Line, Row
+from coldspin.replay.traces._lines import Line, TraceError
+from coldspin.replay.traces._rows import Format, Row
 from coldspin.replay.traces._values import Op, key_number, parse_count
 
 _ENTRY = re.compile(
@@ -34,14 +35,27 @@ def _parse(line: str) -> Row:
     if not (entry := _ENTRY.match(line)):
         raise ValueError(f'{line!r:.80} lacks the [time] "request" status and size of a web log')
     if line.startswith("[") and _ENVOY_SIZES.match(line, entry.end()):
-        raise ValueError("this is Envoy's log, which is not read; make a table of it")
+        raise TraceError("this is Envoy's log, which is not read; make a table of it")
     # A spreadsheet doubles the quotes.
     method, target = [*str(entry["request"]).strip('"').split(), "", ""][:2]
     host = _VIRTUAL_HOST.match(line)
-    key = (host[1].lower() if host else "") + unquote(target.partition("?")[0], "latin-1")
-    op = _OPS.get(method.upper(), Op.LOOK) if entry["status"].startswith("2") else Op.LOOK
-    sent = 0 if entry["size"] == "-" else parse_count(entry["size"], "size")
-    # The size is the answer's. That of an upload is not logged, nor where a range starts.
-    size = sent if op is Op.READ else 0
-    whole = entry["status"] != _PARTIAL_CONTENT
-    return Row(parse_date(entry["time"]), op, key_number(key), 0, size, whole)
+    time_ns = parse_date(entry["time"])
+    return http_request(
+        time_ns, method, host[1] if host else "", target, entry["status"], entry["size"]
+    )
+
+
+def http_request(
+    time_ns: int, method: str, host: str, target: str, status: str, sent: str, received: str = "-"
+) -> Row:
+    """What an entry of any web log asks of the disks. No log says where a range starts."""
+    if not (len(status) == 3 and status.isdigit()):
+        raise ValueError(f"the status {status!r:.40} is not three digits")
+    key = host.lower() + unquote(target.partition("?")[0], "latin-1")
+    op = _OPS.get(method.upper(), Op.LOOK) if status.startswith("2") else Op.LOOK
+    sizes = {Op.READ: _logged_size(sent), Op.WRITE: _logged_size(received)}
+    return Row(time_ns, op, key_number(key), 0, sizes.get(op, 0), status != _PARTIAL_CONTENT)
+
+
+def _logged_size(text: str) -> int:
+    return 0 if text == "-" else parse_count(text, "size")
