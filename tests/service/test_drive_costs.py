@@ -2,6 +2,7 @@
 
 import os
 
+import psutil
 import pytest
 
 from tests.drives.control import Drives
@@ -56,3 +57,17 @@ def test_a_start_after_a_crash_reads_no_more_with_more_data(daemon, drives):
     assert 0 < sum(much.seeks) <= sum(little.seeks)
     # Each disk's ledger lists the stripes, at a few bytes for each.
     assert sum(much.read_bytes) <= sum(little.read_bytes) + 256 * len(little.read_bytes)
+
+
+def test_a_check_reads_the_device_though_the_page_cache_holds_everything(daemon):
+    daemon.put("key", os.urandom(4 << 20))
+    daemon.flush()
+    process = psutil.Process(daemon.process.pid)
+    for _ in range(2):
+        before = process.io_counters().read_bytes
+        daemon.post("/v1/check")
+        read_bytes = process.io_counters().read_bytes - before
+    partitions = [p for p in psutil.disk_partitions(all=True) if p.fstype in ("tmpfs", "zfs")]
+    if daemon.data.stat().st_dev in {os.stat(each.mountpoint).st_dev for each in partitions}:
+        pytest.skip("this file system does not count reads of a device")
+    assert read_bytes >= 4 << 20

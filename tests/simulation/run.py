@@ -1,7 +1,8 @@
-"""`python -m tests.simulation.run 0 3000` runs a range of seeds; one seed alone shows its log."""
+"""Runs a range of seeds (`0 3000`), or fresh ones (`--fresh 3000`). One seed alone shows its log."""
 
 import argparse
 import logging
+import secrets
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -29,12 +30,19 @@ def attempt(without, seed):
 def main():
     names = sorted({story.__name__ for story in STORIES})
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first", type=int)
+    parser.add_argument("first", type=int, nargs="?")
     parser.add_argument("end", type=int, nargs="?", help="the first seed that is not run")
+    parser.add_argument("--fresh", type=int, metavar="COUNT", help="that many, from a random seed")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--story", choices=names, help="only the seeds that tell it")
     parser.add_argument("--without", choices=SABOTAGES, help="take a safeguard out")
     arguments = parser.parse_args()
+    if (arguments.fresh is None) == (arguments.first is None):
+        parser.error("give either seeds or --fresh")
+    if arguments.fresh is not None:
+        arguments.first = secrets.randbelow(10**9)
+        arguments.end = arguments.first + arguments.fresh
+        print(f"fresh seeds: {arguments.first} to {arguments.end - 1}", flush=True)
     if arguments.end is None:
         logging.basicConfig(level=logging.INFO, format="%(message)s")
         print(simulate(arguments.first))

@@ -72,11 +72,17 @@ def test_one_seed_is_one_history(seed):
         ("second-look", "squeezed"),
         ("inventory-first", "reckless"),
         ("guard-without-label", "reckless"),
+        ("ledger-witness", "lost_disks"),
+        ("index-witness", "cut_logs"),
+        ("write-check", "everyday"),
+        ("parity-scrub", "miswritten"),
+        ("settling-check", "miswritten"),
+        ("device-reads", "everyday"),
     ],
 )
 def test_the_simulation_notices_a_missing_safeguard(safeguard, story, monkeypatch):
     SABOTAGES[safeguard](monkeypatch)
-    seeds = [seed for seed in range(2000) if STORIES[seed % len(STORIES)].__name__ == story]
+    seeds = [seed for seed in range(4000) if STORIES[seed % len(STORIES)].__name__ == story]
     with pytest.raises(BrokenPromiseError):
         sum(map(simulate, seeds), Counter())
 

@@ -100,3 +100,17 @@ def test_rows_change_their_form_safely_when_a_much_smaller_disk_comes(shelf):
     store.swap(2)
     shelf.put("whole", 500_000)
     assert shelf.stored() == shelf.expected
+
+
+@pytest.mark.long
+def test_a_full_array_whose_parity_disks_have_failed_still_deletes(shelf):
+    """Compaction then makes three copies on the small disks, and must stop short of their end."""
+    sizes = [64 << 20] * 2 + [128 << 20] * 3
+    store = shelf.open(sizes, code="rs-5-3", layout="packed")
+    shelf.fill(int(store.overview().capacity_bytes * 0.9) // 320_170, 320_000)
+    for disk in (3, 4):
+        store.fail(disk)
+    shelf.fill_up(320_000)
+    for key in shelf.random.sample(list(shelf.expected), len(shelf.expected)):
+        shelf.delete(key)
+    assert not store.overview().blocks

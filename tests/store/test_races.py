@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 from random import Random
+from unittest.mock import Mock
 
 import pytest
 
@@ -401,3 +402,27 @@ def test_a_block_that_was_overwritten_since_its_listing_is_still_whole():
     bench.put("overwritten", 10)
     blocks.finish_background_work(bench.store)
     assert bench.store.whole_among(listed) == bench.store.page("", "", 10)
+
+
+def test_a_write_that_needs_room_does_not_wait_for_the_end_of_a_flush():
+    bench, ended = Bench(), []
+    bench.fill(0.97, [8000])
+    for key in list(bench.expected)[::4]:
+        bench.delete(key)
+    scheduler, maintenance = bench.machine.scheduler, bench.store.engine.maintenance
+    maintenance.with_room = Mock(wraps=maintenance.with_room)
+    bench.machine.on_access = lambda _: scheduler.sleep(0.01)
+
+    def flush():
+        bench.store.flush()
+        ended.append("flush")
+
+    def write():
+        scheduler.sleep(0.001)
+        while not (maintenance.with_room.called or ended):
+            bench.put(f"key {len(bench.expected)}", 100_000)
+        ended.append("write")
+
+    scheduler.together([flush, write])
+    assert ended == ["write", "flush"]
+    assert bench.stored() == bench.expected

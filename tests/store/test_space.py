@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import pytest
 
+from coldspin.store import BLOCKS, Edit
 from coldspin.store._errors import ArrayFullError
 from tests.store import blocks
 
@@ -159,3 +160,34 @@ def test_edits_leave_room_for_deletes_on_a_full_array_that_cannot_settle(shelf):
     for key in list(shelf.expected)[:8]:
         shelf.delete(key)
     assert shelf.stored() == shelf.expected
+
+
+def with_gaps(shelf):
+    """Nearly full, with a fifth of every stripe deleted. Returns how many blocks that was."""
+    store = shelf.open(code="rs-6-4", disk_bytes=8 << 20)
+    shelf.fill(int(store.overview().capacity_bytes * 0.95) // 32_000, 32_000)
+    gone = list(shelf.expected)[::5]
+    store.commit(lambda _: [Edit(BLOCKS, key) for key in gone])
+    shelf.expected = {key: data for key, data in shelf.expected.items() if key not in gone}
+    return len(gone)
+
+
+def test_a_write_that_needs_room_waits_for_a_few_stripes_of_many(shelf):
+    count, tally, waits = with_gaps(shelf), shelf.store.tallies["settle"], []
+    for number in range(count // 2):
+        before = tally.read_bytes
+        shelf.put(f"new {number}", 32_000)
+        waits.append(tally.read_bytes - before)
+    assert 0 < max(waits) < shelf.store.overview().capacity_bytes / 10
+    assert shelf.stored() == shelf.expected
+
+
+def test_compaction_begins_before_a_write_has_to_wait_for_it(shelf):
+    count, tally = with_gaps(shelf), shelf.store.tallies["settle"]
+    for number in range(count // 2):
+        shelf.work()
+        before = tally.read_bytes
+        shelf.put(f"new {number}", 32_000)
+        assert tally.read_bytes == before
+    reasons = [event.reason for event in shelf.store.power.events(0, 1000)]
+    assert any("twice the room" in reason for reason in reasons)

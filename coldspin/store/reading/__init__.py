@@ -3,7 +3,12 @@
 from coldspin.store.reading._at_once import Name, open_at_once, read_at_once, read_small_blocks
 from coldspin.store.reading._block_reader import BlockReader, Reads
 from coldspin.store.reading._cache import Cache
-from coldspin.store.reading._contents import read_contents_list, read_rows, scan_rows
+from coldspin.store.reading._contents import (
+    find_wrong_shard,
+    read_contents_list,
+    read_rows,
+    scan_rows,
+)
 from coldspin.store.reading._digests import Digest, Digests
 from coldspin.store.reading._losses import KnownLosses
 from coldspin.store.reading._places import extents_of, locate, wants_of
@@ -37,6 +42,7 @@ __all__ = [
     "drop_cached",
     "extents_of",
     "find_holes",
+    "find_wrong_shard",
     "locate",
     "open_at_once",
     "read_at_once",

@@ -1,19 +1,23 @@
 """Learning what a segment holds: from its contents list, or else from the heads of its rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from coldspin.codecs import named_code
 from coldspin.disk_sim import Files
+from coldspin.policy import Shape
+from coldspin.store._equations import disagreements
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.format import (
     ROW_HEAD_BYTES,
     Chunk,
+    Contents,
     Row,
     Segment,
     Stripe,
     read_row_head,
     read_row_list,
+    unpack,
 )
 from coldspin.store.reading._stripe_reader import StripeReader, Want, wants_for
 from coldspin.store.reading._tally import Tally
@@ -29,22 +33,59 @@ def read_contents_list(
     spinning, missing = array.power.spinning(), reader.catalog.stripes.missing_from(stripe)
     untried = sorted(holders, key=lambda disk: (disk in missing, disk not in spinning))
     shards: dict[int, bytes] = {}
-
-    def read_shard(files: Files) -> bytes:
-        chunk = Chunk.of(array.id, stripe, files.number)
-        return chunk.check_shard(segment, files.read(chunk.path, [chunk.shard_span(segment)])[0])
-
     while lacking := segment.shards_needed - len(shards):
         disks, untried = untried[:lacking], untried[lacking:]
         if not disks:
             raise UnavailableError(f"the contents list of segment {segment.id:x} cannot be read")
-        with array.awake(disks, "a contents list is read"):
-            found = reader.gather(stripe, dict.fromkeys(disks, read_shard), tally)
-        tally.read_bytes += sum(map(len, found.values()))
-        shards.update((holders.index(disk), shard) for disk, shard in found.items())
-    code = named_code(f"rs-{len(holders)}-{segment.shards_needed}")
-    data = code.decode(shards, want=range(code.k))
-    return b"".join(data[at].data for at in range(code.k))[: segment.contents_bytes]
+        shards |= _read_shards(reader, stripe, segment, disks, tally)
+    return _decode_list(stripe, segment, shards)
+
+
+def find_wrong_shard(
+    reader: StripeReader, stripe: Stripe, segment: Segment, tally: Tally
+) -> int | None:
+    """The disk whose contents shard passes its checksum and disagrees with the others, if any."""
+    shape = _shape_of_list(stripe, segment)
+    holders = segment.data_disks + stripe.parity_disks
+    usable = [disk for disk in holders if disk not in reader.out_of(stripe)]
+    shards = _read_shards(reader, stripe, segment, usable, tally)
+    if not disagreements(shape, (), shards, segment.shard_bytes):
+        return None
+    for suspect in reversed(shards):
+        others = {disk: shard for disk, shard in shards.items() if disk != suspect}
+        if not disagreements(shape, (), others, segment.shard_bytes):
+            # With few others, any would agree.
+            with suppress(CorruptError):
+                listed = _decode_list(stripe, segment, others)
+                for row in read_row_list(listed, segment, stripe.format):
+                    unpack(row.packed_contents, Contents)
+                return suspect
+    return None
+
+
+def _shape_of_list(stripe: Stripe, segment: Segment) -> Shape:
+    holders = segment.data_disks + stripe.parity_disks
+    return Shape(named_code(f"rs-{len(holders)}-{segment.shards_needed}"), holders)
+
+
+def _read_shards(
+    reader: StripeReader, stripe: Stripe, segment: Segment, disks: list[int], tally: Tally
+) -> dict[int, bytes]:
+    def read_shard(files: Files) -> bytes:
+        chunk = Chunk.of(reader.array.id, stripe, files.number)
+        return chunk.check_shard(segment, files.read(chunk.path, [chunk.shard_span(segment)])[0])
+
+    with reader.array.awake(disks, "a contents list is read"):
+        found = reader.gather(stripe, dict.fromkeys(disks, read_shard), tally)
+    tally.read_bytes += sum(map(len, found.values()))
+    return found
+
+
+def _decode_list(stripe: Stripe, segment: Segment, shards: Mapping[int, bytes]) -> bytes:
+    shape = _shape_of_list(stripe, segment)
+    wanted = range(shape.code.k)
+    data = shape.code.decode({shape.disks.index(d): each for d, each in shards.items()}, wanted)
+    return b"".join(data[at].data for at in wanted)[: segment.contents_bytes]
 
 
 def read_rows(

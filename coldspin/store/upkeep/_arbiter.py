@@ -7,7 +7,8 @@ down which it can be, and the blobs' digests decide. The chunks at fault join th
 import logging
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, islice
+from itertools import combinations, islice, product
+from operator import ne
 
 from coldspin.store._equations import disagreements
 from coldspin.store._errors import CorruptError, UnavailableError
@@ -31,6 +32,11 @@ log = logging.getLogger("coldspin")
 
 # Enough for any two of 62 disks, or any three of 22.
 _MAX_SETS = 2000
+# Each is a read of the blobs concerned.
+_MAX_VERDICTS = 256
+
+Verdict = tuple[tuple[int, ...], ...]
+"""The disks that are blamed in each of some disputes."""
 
 Evidence = Part | Stripe
 """A blob, which must match its digest, or an unsealed stripe, whose rows must be readable."""
@@ -79,10 +85,20 @@ class Arbiter:
                 yield
         evidence = set[Evidence](parts).union(*(dispute.evidence for dispute in disputes))
         failing = yield from self._failing(evidence, disputes)
-        for dispute in disputes:
-            if failing & dispute.evidence:
-                failing = yield from self._try_others(dispute, disputes, failing)
+        for each in sorted(failing, key=_order):
+            if each in failing:
+                group = [dispute for dispute in disputes if each in dispute.evidence]
+                failing = yield from self._try_others(group, disputes, failing)
         self._conclude(disputes, parts, failing)
+
+    def condemn(self, stripe: Stripe, flaws: Sequence[Flaw]) -> None:
+        """Keep reads away from these ranges, and have their chunks rewritten."""
+        table, what = self._catalog.stripes, "disagrees with the other disks"
+        with self._catalog.lock:
+            for flaw in flaws if stripe.id in table.by_id else ():
+                table.flaws.note_wrong(stripe.id, [flaw])
+                damage = f"its chunk of stripe {stripe.id:x} {what}"
+                self._parts.reader.report(stripe, flaw.disk, damage, self._tally)
 
     def _gather_evidence(self, disputes: Sequence[Dispute]) -> Steps:
         for stripe in dict.fromkeys(dispute.stripe for dispute in disputes):
@@ -147,21 +163,27 @@ class Arbiter:
             yield blamed if fits else ()
 
     def _try_others(
-        self, dispute: Dispute, disputes: Sequence[Dispute], failing: set[Evidence]
+        self, group: Sequence[Dispute], disputes: Sequence[Dispute], failing: set[Evidence]
     ) -> Generator[None, None, set[Evidence]]:
-        """Blame the disks that leave the least evidence failing, and return what does."""
-        best, least = dispute.blamed, failing & dispute.evidence
-        for blamed in self._explanations(dispute):
-            yield
-            if blamed and blamed != best:
-                dispute.blamed = blamed
-                found = yield from self._failing(dispute.evidence, disputes)
-                if len(found) < len(least):
-                    best, least = blamed, found
+        """For some disputes, blame the disks that leave the least failing. Returns what does."""
+        choices = []
+        for dispute in group:
+            found = []
+            for blamed in self._explanations(dispute):
+                found += [blamed] if blamed else []
+                yield
+            choices.append(found or [()])
+        evidence = set[Evidence]().union(*(dispute.evidence for dispute in group))
+        best, least = tuple(dispute.blamed for dispute in group), failing & evidence
+        for verdict in islice(_other_verdicts(best, choices), _MAX_VERDICTS):
+            _blame(group, verdict)
+            still_failing = yield from self._failing(evidence, disputes)
+            if len(still_failing) < len(least):
+                best, least = verdict, still_failing
             if not least:
                 break
-        dispute.blamed = best
-        return failing - dispute.evidence | least
+        _blame(group, best)
+        return failing - evidence | least
 
     def _failing(
         self, evidence: Iterable[Evidence], disputes: Sequence[Dispute]
@@ -198,12 +220,7 @@ class Arbiter:
             # A repair on a guess would overwrite what a disk that comes back could still decide.
             if failing & dispute.evidence and self._parts.reader.out_of(stripe):
                 continue
-            with catalog.lock:
-                if dispute.blamed and stripe.id in catalog.stripes.by_id:
-                    flaws.note_wrong(stripe.id, _flaws(dispute))
-                    for disk in dispute.blamed:
-                        what = f"its chunk of stripe {stripe.id:x} disagrees with the other disks"
-                        self._parts.reader.report(stripe, disk, what, self._tally)
+            self.condemn(stripe, _flaws(dispute))
         evidence = set[Evidence](judged).union(*(dispute.evidence for dispute in disputes))
         for part in sorted((each for each in evidence if isinstance(each, Part)), key=_order):
             with catalog.lock:
@@ -222,6 +239,18 @@ class Arbiter:
         disks = self._array.healthy().intersection(stripe.disks)
         with self._array.awake(disks, "data and parity are compared"):
             return read_columns(self._parts.reader, stripe, disks, (start, end), self._tally)
+
+
+def _other_verdicts(first: Verdict, choices: Sequence[list[tuple[int, ...]]]) -> Iterator[Verdict]:
+    """Those that differ from the first in one dispute, and then in more."""
+    for at, sets in enumerate(choices):
+        yield from ((*first[:at], each, *first[at + 1 :]) for each in sets if each != first[at])
+    yield from (each for each in product(*choices) if sum(map(ne, each, first)) > 1)
+
+
+def _blame(disputes: Sequence[Dispute], verdict: Verdict) -> None:
+    for dispute, blamed in zip(disputes, verdict, strict=True):
+        dispute.blamed = blamed
 
 
 def _flaws(dispute: Dispute) -> list[Flaw]:

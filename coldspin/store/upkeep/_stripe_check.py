@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from coldspin.disk_sim import Bytes
 from coldspin.store._errors import UnavailableError
-from coldspin.store.format import Part, Stripe
+from coldspin.store.catalog import Flaw
+from coldspin.store.format import Part, Stripe, run_bytes
 from coldspin.store.reading import (
     Columns,
     Digests,
@@ -13,6 +14,7 @@ from coldspin.store.reading import (
     Want,
     extents_of,
     find_holes,
+    find_wrong_shard,
     verified_windows,
     wants_of,
 )
@@ -51,6 +53,10 @@ class StripeCheck:
             while held and (not waiting or _end_of(held, end) <= waiting[0].row):
                 held.popleft()
             yield
+        for segment in stripe.segments if stripe.is_sealed else ():
+            if (disk := find_wrong_shard(self._reader, stripe, segment, self._tally)) is not None:
+                # Any flaw gets the whole file rewritten.
+                self._arbiter.condemn(stripe, [Flaw(disk, 0, run_bytes(stripe))])
         yield from self._judge(disputes, keep=_MAX_UNFINISHED_BLOBS)
         yield from find_holes(self._reader, stripe, self._tally)
 
