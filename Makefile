@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 DATA ?= data
+SEEDS ?= 5000
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
 # One worker more than there are cores, since tests also wait.
@@ -14,7 +15,9 @@ export PIP_DISABLE_PIP_VERSION_CHECK = 1
 # Most of what pip would compile is never imported.
 export PIP_COMPILE = false
 
-.PHONY: demo run test test-long test-cluster test-swift test-machines images test-containers test-oldest test-quiet test-kernel lint bench clean
+.PHONY: demo run test test-long test-fresh test-rest test-rest-busy test-rest-waiting test-soak \
+	test-cluster test-swift test-machines images test-containers test-oldest test-quiet test-kernel \
+	lint bench clean
 
 demo: $(VENV)/.run
 	$(BIN)/coldspin demo $(ARGS)
@@ -27,6 +30,24 @@ test: $(VENV)/.test
 
 test-long: $(VENV)/.test
 	$(PYTEST) -m long $(ARGS)
+
+test-fresh: $(VENV)/.test
+	$(BIN)/python -m tests.simulation.run --fresh $(SEEDS) $(ARGS)
+
+# What CI leaves out, in two lanes: one that computes, and one that mostly waits.
+test-rest: $(VENV)/.test
+	$(MAKE) --keep-going --jobs 2 test-rest-busy test-rest-waiting
+
+test-rest-busy:
+	$(MAKE) --keep-going --jobs 1 test-long test-fresh test-soak test-oldest test-kernel
+
+test-rest-waiting:
+	$(MAKE) --keep-going --jobs 1 test-cluster test-quiet test-swift test-machines
+
+test-soak: $(VENV)/.test
+	$(BIN)/python -m tests.service.kills 100
+	$(BIN)/python -m tests.service.growth
+	$(BIN)/python -m tests.store.fuzz 20000
 
 test-cluster: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(or $(ARGS),tests/cluster)

@@ -1,4 +1,4 @@
-"""Runs a range of seeds (`0 3000`), or fresh ones (`--fresh 3000`). One seed alone shows its log."""
+"""Runs a range of seeds (`0 3000`) or fresh ones (`--fresh 3000`). One alone shows its log."""
 
 import argparse
 import logging

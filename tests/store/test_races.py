@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 from random import Random
-from unittest.mock import Mock
+from unittest.mock import patch
 
 import pytest
 
@@ -405,13 +405,19 @@ def test_a_block_that_was_overwritten_since_its_listing_is_still_whole():
 
 
 def test_a_write_that_needs_room_does_not_wait_for_the_end_of_a_flush():
-    bench, ended = Bench(), []
-    bench.fill(0.97, [8000])
+    bench, ended = Bench(disk_bytes=8 << 20), []
+    bench.fill(0.97, [60_000])
     for key in list(bench.expected)[::4]:
         bench.delete(key)
     scheduler, maintenance = bench.machine.scheduler, bench.store.engine.maintenance
-    maintenance.with_room = Mock(wraps=maintenance.with_room)
+    with (
+        patch.object(maintenance, "with_room", side_effect=ArrayFullError),
+        suppress(ArrayFullError),
+    ):
+        while True:
+            bench.put(f"key {len(bench.expected)}", 60_000)
     bench.machine.on_access = lambda _: scheduler.sleep(0.01)
+    assert bench.store.overview().free_bytes > 60_000
 
     def flush():
         bench.store.flush()
@@ -419,8 +425,7 @@ def test_a_write_that_needs_room_does_not_wait_for_the_end_of_a_flush():
 
     def write():
         scheduler.sleep(0.001)
-        while not (maintenance.with_room.called or ended):
-            bench.put(f"key {len(bench.expected)}", 100_000)
+        bench.put("waits", 60_000)
         ended.append("write")
 
     scheduler.together([flush, write])
