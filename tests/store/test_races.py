@@ -404,9 +404,12 @@ def test_a_block_that_was_overwritten_since_its_listing_is_still_whole():
     assert bench.store.whole_among(listed) == bench.store.page("", "", 10)
 
 
+@pytest.mark.long
 def test_a_write_that_needs_room_does_not_wait_for_the_end_of_a_flush():
     bench, ended = Bench(disk_bytes=8 << 20), []
-    bench.fill(0.97, [60_000])
+    # Small enough to land, so that they share their home stripes.
+    bench.fill(0.97, [30_000])
+    bench.store.flush()
     for key in list(bench.expected)[::4]:
         bench.delete(key)
     scheduler, maintenance = bench.machine.scheduler, bench.store.engine.maintenance

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from coldspin import ColdspinError
+from coldspin._files import make_folder_durably
 from coldspin.disk_sim import MOMENT_SECONDS, FolderVolume, PowerDriver, ScaledClock, Volume
 from coldspin.service.settings import Settings
 from coldspin.service.storage._drives import Drives, FolderDriver, check_driver
@@ -56,7 +57,7 @@ class Folders:
             try:
                 if not read_only and not data.exists():
                     creation_code(options)  # so that a bad setting leaves no folder behind
-                    _make_durable_folder(data)
+                    make_folder_durably(data)
                 self._locks.lock(data)
             except OSError as error:
                 raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
@@ -134,7 +135,7 @@ class Folders:
             return _real(listed)
         root = self.settings.data / "disks"
         if count and not self._read_only:
-            _make_durable_folder(root)
+            make_folder_durably(root)
         places = [root / f"{disk:02}" for disk in range(count)]
         found: set[Path] = set()
         # The listing tells folders from files by itself; asking each would wait for a dead mount.
@@ -169,14 +170,3 @@ def _real(folders: Sequence[Path]) -> list[Volume]:
 def _has_spare_room(data: Path) -> bool:
     usage = shutil.disk_usage(data / "cache" if (data / "cache").exists() else data)
     return usage.free > min(_SPARE_BYTES, usage.total // 4)
-
-
-def _make_durable_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        _make_durable_folder(folder.parent)
-        folder.mkdir()
-        handle = os.open(folder.parent, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
