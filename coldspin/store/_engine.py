@@ -23,6 +23,7 @@ log = logging.getLogger("coldspin")
 
 # What a start may spend its time on copying. Repair and settling see to the rest.
 _TORN_BYTES = 64 << 20
+_LOST_RECORDS_PER_ROW = 1024
 
 
 class Engine:
@@ -122,9 +123,11 @@ class Engine:
         """
         catalog = self.catalog
         self.bookkeeper.claim()
-        with catalog.index() as index:
-            lost = index.records_in(NO_SEGMENT)
-        if lost:
+        while True:
+            with catalog.index() as index:
+                lost = index.records_in(NO_SEGMENT, limit=_LOST_RECORDS_PER_ROW)
+            if not lost:
+                break
             records = [replace(record, sequence=catalog.ids.next()) for record in lost]
             self.writer.write([], Contents(records, []), Purpose.ACCEPT_LOSS, is_last_resort=True)
         self.bookkeeper.checkpoint()

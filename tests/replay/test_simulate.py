@@ -1,6 +1,7 @@
 """`coldspin simulate` as a user runs it."""
 
 import gzip
+import html
 import json
 import re
 import shutil
@@ -55,6 +56,14 @@ def test_what_was_assumed_is_told_on_standard_error_and_in_json(trace):
     found = json.loads(done.stdout)["trace"]
     assert (found["reads"], found["span_seconds"]) == (2, 86_400)
     assert done.stderr.decode() == f"note: {found['notes'][0]}\n"
+
+
+@pytest.mark.long
+def test_the_report_says_what_was_assumed(trace, tmp_path):
+    trace.write_text("time,key,size\n0,k,1\n60,k,1\n")
+    flags = ("--policy", "timer", "--json", "--report", tmp_path / "report.html")
+    (note, *_) = json.loads(simulate(trace, *flags))["trace"]["notes"]
+    assert html.escape(note) in (tmp_path / "report.html").read_text()
 
 
 def test_caches_are_compared(trace):

@@ -78,6 +78,7 @@ def page(study: Study) -> str:
     body = [
         f"<h1>Disk energy for {title}</h1>",
         *(f"<p>{fact}</p>" for fact in facts),
+        *(f"<p>Note: {escape(note)}</p>" for note in study.trace.notes),
         _headline(study),
         energy,
         "<h2>Energy against stalls</h2><p>Higher and further left is better.</p>",
