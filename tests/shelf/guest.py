@@ -14,7 +14,8 @@ import tempfile
 from pathlib import Path
 
 PROJECT = Path(__file__).resolve().parents[2]
-MODULES = ("virtio_pci", "9pnet_virtio", "9p", "crc32c_generic", "ext4", "xfs", "sd_mod", "sg")
+FILE_SYSTEMS = ("ext4", "xfs", "btrfs")
+MODULES = ("virtio_pci", "9pnet_virtio", "9p", "crc32c_generic", "sd_mod", "sg", *FILE_SYSTEMS)
 PARAMETERS = {"scsi_debug": "add_host=6 per_host_store=1 dev_size_mb=304 delay=0", "ata_piix": ""}
 TOOLS = (
     "qemu-system-x86_64",
@@ -25,6 +26,7 @@ TOOLS = (
     "hdparm",
     "smartctl",
     "mkfs.xfs",
+    "mkfs.btrfs",
 )
 PASSED = "Everything held."
 LIMIT_SECONDS = 1800
@@ -77,7 +79,7 @@ def main():
     if not (kernel and all(map(shutil.which, TOOLS))):
         sys.exit(
             "This needs Debian's linux-image-amd64, qemu-system-x86, busybox-static, cpio, kmod, "
-            "sg3-utils, hdparm, smartmontools and xfsprogs."
+            "sg3-utils, hdparm, smartmontools, xfsprogs and btrfs-progs."
         )
     modules = root / "lib/modules" / kernel.name.removeprefix("vmlinuz-")
     with tempfile.TemporaryDirectory() as name:

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ import traceback
 from pathlib import Path
 
 from coldspin.cli._config import read_config
+from coldspin.disk_sim import COMMANDS
 from tests.daemon import COMMAND, Daemon, wait_until
 from tests.shelf.guest import PASSED
 
@@ -60,7 +62,9 @@ def start(*flags):
 
 def assert_sound(daemon):
     status = daemon.status()
-    assert (status["health"], status["warnings"]) == ("ok", []), (status, daemon.log())
+    # These disks come with SMART turned off, which `smart` looks into.
+    warnings = [each for each in status["warnings"] if not re.search("SMART|bad sectors", each)]
+    assert (status["health"], warnings) == ("ok", []), (status, daemon.log())
     response = daemon.get("a")
     assert response.content == BLOCK
     return response.headers["Coldspin-Read"]
@@ -92,6 +96,8 @@ def scsi():
         daemon.wait_for_sleepers(count)
         print(f"{kind}: stopped after {time.monotonic() - began_at:.0f} s")
     assert stopped(devices) == asleep
+    senses = [COMMANDS["sg_start"]._request_sense(devices[disk]).spins for disk in (0, 4)]
+    assert senses == [None, False], senses
     counts = [io_counts(devices[disk]) for disk in asleep]
     Path("/proc/sys/vm/drop_caches").write_text("3")
     ways = {assert_sound(daemon) for _ in range(3)}
@@ -149,20 +155,77 @@ def shut_down_while_stopped(devices, folders):
     print("a disk that was unmounted while stopped has lost nothing")
 
 
+def doctor(command, config=CONFIG, data=DATA):
+    return run(*command, "doctor", "--config", config, "--data", data, check=False).stdout
+
+
+def write_config(name, **settings):
+    config = Path(f"/run/{name}.toml")
+    config.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
+    return config
+
+
+def smart():
+    assert "SMART is turned off" in (found := doctor(AS_SERVICE)), found
+    # The disks share one page of settings, in which `smartctl -s on` may not clear this bit.
+    device = devices_of("scsi_debug")[0]
+    run("sg_wr_mode", "--page=0x1c", "--contents=1c,0a,0,0,0,0,0,0,0,0,0,0", device)
+    run("sg_turs", device, check=False)  # which takes the notice of that change
+    for command, is_denied in ((WITHOUT_RAWIO, True), (AS_SERVICE, False)):
+        trace = run(*command[: -len(COMMAND)], "smartctl", "-r", "ioctl", "-A", device, check=False)
+        assert ("(12) Failed: Operation not permitted" in trace.stdout) == is_denied, trace.stdout
+        found = doctor(command)
+        assert "turned off" not in found, found
+        assert ("bad sectors cannot be counted" in found) == is_denied, found
+    print("doctor: names SMART that is off, and a defect list that Linux denies to smartctl")
+
+
+def vanishing():
+    devices = devices_of("scsi_debug")
+    in_sysfs = [Path("/sys/block", Path(device).name, "device") for device in devices]
+    daemon = start("--policy", "always-on")
+    for disk in (0, 1):
+        wait_until(lambda d=disk: daemon.http.post(f"/v1/disks/{d}/sleep").is_success, "leave")
+    daemon.wait_for_sleepers(2)
+    counts = io_counts(devices[1])
+
+    def lose(disk, way, mishap):
+        mishap()
+        lost_at = time.monotonic()
+        wait_until(lambda: disk in daemon.in_state("failed"), f"the loss of disk {disk}", 60)
+        print(f"{way}: after {time.monotonic() - lost_at:.1f} s, {daemon.disks()[disk]['reason']}")
+
+    try:
+        lose(0, "unmounted", lambda: run("umount", "--lazy", "/mnt/d0"))
+        assert (1 in stopped(devices), io_counts(devices[1])) == (True, counts)
+        lose(1, "pulled", lambda: (in_sysfs[1] / "delete").write_text("1"))
+        lose(2, "offline", lambda: (in_sysfs[2] / "state").write_text("offline\n"))
+        lose(3, "hidden", lambda: run("mount", "-t", "tmpfs", "tmpfs", "/mnt/d3"))
+        assert daemon.in_state("failed") == [0, 1, 2, 3]
+    finally:
+        daemon.kill()
+
+
+def pool():
+    members, folder = devices_of("scsi_debug")[-2:], Path("/mnt/pool")
+    run("umount", *members)
+    run("mkfs.btrfs", "-q", "-f", "-K", *members)
+    folder.mkdir()
+    run("mount", "-o", f"device={members[1]}", members[0], folder)
+    config = write_config("pool", code="rs-2-1", disk_folders=[str(folder), "/mnt/memory"])
+    assert "lies on 2 drives" in (found := doctor(AS_SERVICE, config, "/run/pool")), found
+    print("doctor: a btrfs over two drives lies on both")
+
+
 def ata():
     """qemu's disk takes the stop command, and goes on saying that it spins."""
     (device,) = devices_of("QEMU HARDDISK")
     folders = [mount(device, "ata", "ext4"), Path("/mnt/memory")]
     folders[1].mkdir()
     settings = {"code": "rs-2-1", "power_driver": "hdparm", "disk_folders": list(map(str, folders))}
-    config = Path("/run/ata.toml")
-    config.write_text(
-        "".join(f"{name} = {json.dumps(value)}\n" for name, value in settings.items())
-    )
+    config = write_config("ata", **settings)
     for command, is_denied in ((WITHOUT_RAWIO, True), (AS_SERVICE, False)):
-        found = run(
-            *command, "doctor", "--config", config, "--data", "/run/ata", check=False
-        ).stdout
+        found = doctor(command, config, "/run/ata")
         assert (f"{device} could never sleep" in found) == is_denied, found
     print("doctor: names the lack of CAP_SYS_RAWIO, which hdparm needs and sg_start does not")
     flags = ["--config", config, "--policy", "timer", "--idle-seconds", 1]
@@ -175,6 +238,16 @@ def ata():
     print("hdparm: the wake command works, the state is read, and an ignored stop is seen")
 
 
+def passes(part):
+    """A run is slow, so one failure does not hide the others."""
+    try:
+        part()
+    except Exception:
+        traceback.print_exc()
+        return False
+    return True
+
+
 def main():
     if os.getpid() != 1:
         sys.exit("This formats disks, so it runs only as the first process of the guest.")
@@ -184,9 +257,9 @@ def main():
         for device in Path("/dev").glob("sd?"):
             os.chown(device, 1, DISK_GROUP)
             device.chmod(0o440)
-        scsi()
-        ata()
-        print(PASSED)
+        outcomes = [passes(part) for part in (scsi, ata, smart, vanishing, pool)]
+        if all(outcomes):
+            print(PASSED)
     except Exception:
         traceback.print_exc()
     run("busybox", "poweroff", "-f")
