@@ -1,6 +1,11 @@
 groups:
   - name: coldspin
     rules:
+      - alert: ColdspinBlocksLost
+        expr: coldspin_lost_blocks > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Blocks are lost ({{ $value }}). `coldspin ls --lost --everywhere` names them.
       - alert: ColdspinMarginLost
         expr: coldspin_failures_survived < 1
         labels: {severity: critical}

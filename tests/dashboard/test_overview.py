@@ -1,10 +1,12 @@
 import re
+import shutil
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.daemon import wait_until
 from tests.dashboard.controls import answer, press
+from tests.service.with_a_loss import LOST_NAMES, MARKUP_KEY, OUT, start_with_a_loss
 from tests.shelf.stand_in import StandInShelf
 
 SMALL = ("--code", "rs-6-4", "--policy", "always-on", "--time-scale", 100)
@@ -104,6 +106,25 @@ def test_settling_a_scrub_and_a_drain_have_buttons(start_daemon, visit):
     press(page, "Replace")
     answer(page, "Replace disk 0")
     expect(page.locator("#asleep-of")).to_have_text("of 6")
+
+
+def test_lost_blocks_are_named_on_every_page_and_after_a_scrub(start_daemon, visit):
+    page = visit(daemon := start_with_a_loss(start_daemon))
+    expect(page.locator(".finding li")).to_have_text(LOST_NAMES[:5])
+    expect(page.locator("#findings")).to_contain_text("And 4 more; 2.6 MiB in all")
+    expect(page.locator("#margin-note")).to_have_text("9 blocks are lost already")
+    press(page, "Scrub")
+    answer(page, "Start the scrub")
+    expect(page.locator("#outcome")).to_contain_text("9 blocks are lost")
+    page.get_by_role("link", name="Files").click()
+    expect(page.locator("#files .text")).to_have_text(["in", f"{MARKUP_KEY}Lost", "sound"])
+    expect(page.get_by_title("Download")).to_have_count(1)
+    page.close()
+    daemon.stop()
+    for folder in (daemon.data / "index", *map(daemon.disk_folder, OUT)):
+        shutil.rmtree(folder)
+    page = visit(daemon.start(), "#files?folder=unknown/")
+    expect(page.locator("#no-files")).to_contain_text("there may be keys that cannot be listed")
 
 
 def test_the_keyboard_selects_a_sleeper_and_its_stand_ins_show(start_daemon, visit):

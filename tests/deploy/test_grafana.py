@@ -8,6 +8,7 @@ import pytest
 
 from tests.daemon import wait_until
 from tests.prometheus import Prometheus, dashboard_queries
+from tests.service.with_a_loss import DATA, LOST_NAMES, start_with_a_loss
 from tests.shelf.stand_in import StandInShelf
 from tests.tools import require_tool
 
@@ -80,6 +81,15 @@ def test_the_panels_follow_a_reshape(slowly_reshaping, scrape):
     prometheus = scrape(slowly_reshaping)
     for query in queries_about("a reshape"):
         prometheus.wait_for(f"({query}) > 0")
+
+
+@pytest.mark.long
+def test_lost_blocks_fire_an_alert_and_fill_their_panel(start_daemon, scrape):
+    prometheus = scrape(start_with_a_loss(start_daemon))
+    (query,) = [each for each in dashboard_queries() if "lost" in each]
+    assert prometheus.wait_for(query) == [len(LOST_NAMES)]
+    assert prometheus.wait_for("coldspin_lost_bytes") == [len(LOST_NAMES) * len(DATA)]
+    prometheus.wait_for('ALERTS{alertname="ColdspinBlocksLost", alertstate="firing"}')
 
 
 def test_the_panels_show_a_failing_drive(tmp_path, scrape):

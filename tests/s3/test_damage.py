@@ -79,6 +79,9 @@ def test_a_rule_whose_removal_was_lost_does_not_come_back(daemon):
     s3.delete_bucket_lifecycle(**BUCKET)
     daemon.stop()
     s3 = restart_without(daemon, chunks_of(daemon) - older)
+    (of_salvage, of_loss, *_) = daemon.status()["findings"]
+    assert not of_salvage["lost"]
+    assert [each["name"] for each in of_loss["lost"]] == ["the rules and tags of bucket vault"]
     daemon.post("/v1/accept-loss")
     s3.put_bucket_tagging(**BUCKET, Tagging=tag_set(a="b"))
     with refused("NoSuchLifecycleConfiguration"):
@@ -139,6 +142,13 @@ def test_a_part_whose_last_change_was_lost_does_not_replace_an_object(daemon):
     daemon.stop()
     s3 = restart_without(daemon, chunks_of(daemon) - older)
     daemon.post("/v1/accept-loss")
+    (lost,) = daemon.http.get("/v1/lost").json()["lost"]
+    assert lost["name"] == "part 1 of the unfinished upload of key in bucket vault"
+    daemon.stop()
+    daemon.flags += ["--buckets-over-rest", "off"]
+    s3 = client(daemon.start(), config=ONE_TRY)
+    status = daemon.status()
+    assert (status["lost_blocks"], status["findings"][0]["lost"]) == (1, [])
     with refused("InvalidPart"):
         s3.complete_multipart_upload(**upload, MultipartUpload=listed)
     assert contents(s3, "vault") == {"key": b"whole"}

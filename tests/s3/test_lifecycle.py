@@ -11,10 +11,10 @@ from botocore.config import Config
 
 from coldspin.service.s3._checked_clock import CheckedClock
 from coldspin.service.s3._reclaimer import Reclaimer
-from coldspin.service.s3._records import PARTS, every_record, uploads_of
+from coldspin.service.s3._records import every_record
 from coldspin.service.s3._rules import DAY_SECONDS, LIFECYCLE, Rule, encoded
 from coldspin.service.settings._settings import Settings
-from coldspin.service.storage import BUCKETS, MODIFIED, objects_of
+from coldspin.service.storage import BUCKETS, MODIFIED, PARTS, objects_of, uploads_of
 from coldspin.service.storage._async_store import AsyncStore
 from coldspin.service.storage._data_folder import Folders
 from coldspin.store import Edit

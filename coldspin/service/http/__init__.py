@@ -2,6 +2,7 @@
 
 from coldspin.service.http._conditions import lists_tag, parse_range
 from coldspin.service.http._errors import HttpError
+from coldspin.service.http._loss import loss_headers
 from coldspin.service.http._protocol import limited_protocol
 from coldspin.service.http._request_meter import RequestMeter
 from coldspin.service.http._streaming import (
@@ -19,6 +20,7 @@ __all__ = [
     "declared_length",
     "limited_protocol",
     "lists_tag",
+    "loss_headers",
     "parse_range",
     "whole_body",
 ]

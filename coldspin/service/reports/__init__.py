@@ -3,13 +3,13 @@
 from coldspin.service.reports import models
 from coldspin.service.reports._documents import (
     VERSION,
-    check_report,
     code_summary,
     disk_reports,
     energy_report,
     history_report,
     status_report,
 )
+from coldspin.service.reports._losses import check_report, hides_s3, lost_page
 from coldspin.service.reports._metrics import make_registry
 from coldspin.service.reports.models import CodeSummary
 
@@ -20,7 +20,9 @@ __all__ = [
     "code_summary",
     "disk_reports",
     "energy_report",
+    "hides_s3",
     "history_report",
+    "lost_page",
     "make_registry",
     "models",
     "status_report",

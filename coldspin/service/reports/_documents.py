@@ -1,4 +1,4 @@
-"""Putting the store's state into documents. Only `check_report` touches a disk."""
+"""Putting the store's state into documents. Touches no disk."""
 
 import time
 from collections import Counter
@@ -12,6 +12,7 @@ from coldspin.disk_sim import Drive, PowerState, Smart
 from coldspin.policy import DiskReport
 from coldspin.service._context import Context
 from coldspin.service.reports import models
+from coldspin.service.reports._losses import first_lost
 from coldspin.service.storage import STEPS, Span, Step
 from coldspin.store import FORMAT_VERSION, WAYS, DiskFacts, Finding, Store
 
@@ -84,6 +85,10 @@ def status_report(context: Context) -> models.Status:
         findings.append(_NEARLY_FULL)
     fields = asdict(diagnosis) | asdict(overview)
     fields["findings"] = list(map(_finding, findings))
+    if (lost := fields.pop("lost")).blocks:
+        # Only salvage mode comes before a loss.
+        of_loss = fields["findings"][1 if diagnosis.health == "salvage" else 0]
+        of_loss.lost = first_lost(context, lost.names)
     fields["warnings"] = [as_utf8(line) for finding in findings for line in finding.lines]
     disks = store.disks()
     states = Counter(map(_state, disks, store.power.disks()))
@@ -97,6 +102,8 @@ def status_report(context: Context) -> models.Status:
     }
     return models.Status(
         **fields,
+        lost_blocks=lost.blocks,
+        lost_bytes=lost.size_bytes,
         version=VERSION,
         format=FORMAT_VERSION,
         array_id=store.id.hex(),
@@ -139,10 +146,6 @@ def history_report(context: Context, span: Span) -> models.History:
         currency=settings.currency,
         steps=[_history_step(seconds_ago, step) for seconds_ago, step in steps],
     )
-
-
-def check_report(store: Store) -> models.CheckReport:
-    return models.CheckReport.model_validate(store.check(), from_attributes=True)
 
 
 def _history_step(seconds_ago: float, step: Step) -> models.HistoryStep:

@@ -188,6 +188,8 @@ def _move(move: models.Move) -> Iterator[Metric]:
 def _space(status: models.Status) -> Iterator[Metric]:
     yield _metric("blocks", "Blocks stored.", status.blocks)
     yield _metric("stored_bytes", "The size of all blocks.", status.stored_bytes)
+    yield _metric("lost_blocks", "Blocks that are known to be lost.", status.lost_blocks)
+    yield _metric("lost_bytes", "The whole size of those blocks.", status.lost_bytes)
     yield _metric("landed_bytes", "Waiting in landing stripes.", status.landed_bytes)
     yield _metric("capacity_bytes", "What the array can store.", status.capacity_bytes)
     yield _metric("free_bytes", "What it can still store.", status.free_bytes)

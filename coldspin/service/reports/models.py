@@ -12,6 +12,7 @@ from coldspin.store import Health, Layout, Level
 DRAINED: Final = "drained"
 DiskState = PowerState | Literal["drained"]
 DISK_STATES: tuple[DiskState, ...] = (*PowerState, DRAINED)
+LostKind = Literal["block", "object", "bucket", "upload", "part", "hidden"]
 
 
 class Progress(BaseModel):
@@ -133,6 +134,13 @@ class Move(Task):
     job: Literal["upgrade", "reshape", "drain", "swap"] | None
 
 
+class LostName(BaseModel):
+    key: str = Field(description="Empty if hidden")
+    namespace: str = Field(description="As it is stored: empty for a plain block of the REST API")
+    kind: LostKind = Field(description="`hidden` is anything of S3, if `buckets_over_rest` is off")
+    name: str = Field(description="What it is and where, in words")
+
+
 class Finding(BaseModel):
     """Commands stand in backticks."""
 
@@ -141,6 +149,7 @@ class Finding(BaseModel):
     causes: list[str]
     next_step: str
     disks: list[int] = Field(description="Those that it is about")
+    lost: list[LostName] = Field([], description="If it is about lost blocks: the first few")
 
 
 class Outlook(BaseModel):
@@ -178,6 +187,8 @@ class Status(BaseModel):
     background_errors: int = Field(description="Errors in background work since the start")
     blocks: int
     stored_bytes: int
+    lost_blocks: int = Field(description="Those of them that are known to be lost")
+    lost_bytes: int = Field(description="Their whole size, also where only a part is lost")
     landed_bytes: int
     capacity_bytes: int
     free_bytes: int
@@ -250,10 +261,13 @@ class Events(BaseModel):
     events: list[Event]
 
 
-class LostBlock(BaseModel):
-    key: str
-    namespace: str = Field(description="Empty for a block of the REST API")
+class LostBlock(LostName):
     size: int
+
+
+class LostPage(BaseModel):
+    lost: list[LostBlock]
+    next: str | None = Field(description="Pass this as `after` until it is null, even if none came")
 
 
 class CheckReport(BaseModel):

@@ -15,6 +15,7 @@ from coldspin.service.http import (
     body_chunks,
     declared_length,
     lists_tag,
+    loss_headers,
     parse_range,
 )
 from coldspin.service.rest import _metadata
@@ -26,7 +27,7 @@ from coldspin.service.rest._namespaces import (
     names_in,
     namespace_of,
 )
-from coldspin.service.rest._pages import MAX_PAGE, Delimiter, page_of
+from coldspin.service.rest._pages import MAX_PAGE, Delimiter, IsLost, page_of
 from coldspin.store import MAX_KEY_BYTES, Edit, Lookup, Record, check_key
 
 MAX_BATCH = 1000
@@ -50,28 +51,33 @@ class Block(BaseModel):
     size: int
     etag: str
 
+
+class ListedBlock(Block):
+    lost: IsLost
+
     @classmethod
-    def of(cls, record: Record) -> "Block":
-        return cls(key=record.key, size=record.size, etag=record.etag)
+    def of(cls, record: Record, is_lost: bool) -> "ListedBlock":
+        return cls(key=record.key, size=record.size, etag=record.etag, lost=is_lost)
 
 
-class DescribedBlock(Block):
+class DescribedBlock(ListedBlock):
     modified: float = Field(description="When it or its metadata was last written, in Unix time")
     metadata: dict[str, str]
 
     @classmethod
-    def of(cls, record: Record) -> "DescribedBlock":
+    def of(cls, record: Record, is_lost: bool) -> "DescribedBlock":
         return cls(
             key=record.key,
             size=record.size,
             etag=record.etag,
+            lost=is_lost,
             modified=record.modified_ns / 1e9,
             metadata=record.metadata,
         )
 
 
 class BlockPage(BaseModel):
-    blocks: list[DescribedBlock | Block]
+    blocks: list[DescribedBlock | ListedBlock]
     folders: list[str] | None = Field(default=None, description="Only with a delimiter")
     next: str | None = Field(description="Pass this as `after` for the next page; null at the end")
 
@@ -145,13 +151,11 @@ async def list_blocks(
 ) -> BlockPage:
     """Blocks in the order of their keys' UTF-8 bytes. Touches no disk."""
     context, namespace = context_of(request), namespace_of(request.scope)
-    model, limit = (DescribedBlock, min(limit, MAX_BATCH)) if metadata else (Block, limit)
+    model, limit = (DescribedBlock, min(limit, MAX_BATCH)) if metadata else (ListedBlock, limit)
     records, folders, last = await context.blocks.run(
-        page_of, context.store, namespace, prefix, delimiter, after, limit
+        page_of, context.store, namespace, prefix, delimiter, after, limit, only_whole=whole
     )
-    if whole:
-        records = await context.blocks.run(context.store.whole_among, records)
-    page = BlockPage(blocks=list(map(model.of, records)), next=last)
+    page = BlockPage(blocks=[model.of(*each) for each in records], next=last)
     if delimiter:
         page.folders = folders
     return page
@@ -186,7 +190,8 @@ async def put_block(request: Request) -> Response:
         body = body_chunks(request, context.settings.client_timeout)
         await context.blocks.receive(upload, sent.bytes_of(body))
         (record,) = await context.blocks.commit(change, upload)
-    answer, headers = Block.of(record).model_dump_json(), {"ETag": f'"{record.etag}"'}
+    answer = Block(key=key, size=record.size, etag=record.etag).model_dump_json()
+    headers = {"ETag": f'"{record.etag}"'}
     return Response(answer, 200 if existed else 201, headers, "application/json")
 
 
@@ -204,8 +209,9 @@ async def change_metadata(request: Request) -> DescribedBlock:
         merged = {n: v for n, v in {**current.metadata, **changes}.items() if v is not None}
         return [Edit(namespace, key, current.parts, _metadata.checked(merged))]
 
-    (record,) = await context_of(request).blocks.commit(change)
-    return DescribedBlock.of(record)
+    blocks = context_of(request).blocks
+    (record,) = await blocks.commit(change)
+    return DescribedBlock.of(record, await blocks.is_lost(record))
 
 
 @_route(
@@ -244,13 +250,14 @@ async def serve_block(request: Request, namespace: str, key: str) -> Response:
 
 @_route("HEAD", _BLOCK, response_class=Response, responses=_UNCHANGED, openapi_extra=_documented())
 async def head_block(request: Request) -> Response:
-    """The block's size, ETag and metadata. Touches no disk."""
+    """The block's size, ETag and metadata, and `Coldspin-Lost` if it is lost. Touches no disk."""
     context, (namespace, key) = context_of(request), name_of(request.scope)
-    record = await context.blocks.run(context.store.stat, key, namespace)
+    record = await context.blocks.stat(key, namespace)
     if record is None:
         raise not_found(key)
     _check_conditions(request, record)
-    return Response(headers={**block_headers(record), "content-length": str(record.size)})
+    headers = block_headers(record) | loss_headers(await context.blocks.is_lost(record))
+    return Response(headers={**headers, "content-length": str(record.size)})
 
 
 @_route("DELETE", _BLOCK, status_code=204, openapi_extra=_documented())

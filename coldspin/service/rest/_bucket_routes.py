@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from coldspin.service._context import Context, context_of
 from coldspin.service.http import HttpError
-from coldspin.service.rest._pages import MAX_PAGE, Delimiter, page_of
+from coldspin.service.rest._pages import MAX_PAGE, Delimiter, IsLost, page_of
 from coldspin.service.settings import BucketAccess, is_bucket_name
 from coldspin.service.storage import BUCKETS, entries_in, modified_ns, objects_of
 from coldspin.store import Record
@@ -24,11 +24,12 @@ class Object(BaseModel):
     size: int
     etag: str = Field(description="As S3 gives it")
     modified: float = Field(description="In Unix time")
+    lost: IsLost
 
     @classmethod
-    def of(cls, record: Record) -> "Object":
+    def of(cls, record: Record, is_lost: bool) -> "Object":
         etag, modified = record.metadata["etag"], modified_ns(record) / 1e9
-        return cls(key=record.key, size=record.size, etag=etag, modified=modified)
+        return cls(key=record.key, size=record.size, etag=etag, modified=modified, lost=is_lost)
 
 
 class ObjectPage(BaseModel):
@@ -61,7 +62,7 @@ async def list_objects(
     records, folders, last = await context.blocks.run(
         page_of, context.store, namespace, prefix, delimiter, after, limit
     )
-    return ObjectPage(objects=list(map(Object.of, records)), folders=folders, next=last)
+    return ObjectPage(objects=[Object.of(*each) for each in records], folders=folders, next=last)
 
 
 async def namespace_of_bucket(context: Context, bucket: str, access: BucketAccess) -> str:

@@ -23,6 +23,7 @@ _LIMITED_PATHS = (
     "/v1/codes/",
     "/v1/flush",
     "/v1/check",
+    "/v1/lost",
 )
 _BLOCK_PATH = re.compile(f"(/v1|{NAMESPACES_PATH}/[^/]+)/blocks/")
 _CONDITIONS = frozenset({b"range", b"if-match", b"if-none-match"})

@@ -9,14 +9,13 @@ from fastapi import APIRouter
 from starlette.types import Scope
 
 from coldspin.service.http import HttpError
+from coldspin.service.storage import REST_PREFIX
 from coldspin.store import BLOCKS, Name, Store, check_key
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 
 NAMESPACES_PATH = "/v1/namespaces"
 
-# Part of the format. It keeps clients out of the S3 endpoint's records.
-_STORED_PREFIX = "rest/"
 _NAME = "[A-Za-z0-9][A-Za-z0-9._-]{0,62}"
 _PARAMETER = {
     "name": "namespace",
@@ -27,7 +26,7 @@ _PARAMETER = {
 
 
 def names_in(store: Store) -> list[str]:
-    return [name.removeprefix(_STORED_PREFIX) for name in store.namespaces(_STORED_PREFIX)]
+    return [name.removeprefix(REST_PREFIX) for name in store.namespaces(REST_PREFIX)]
 
 
 def in_every_namespace(
@@ -58,7 +57,7 @@ def stored_namespace(name: str) -> str:
             "a namespace has 1 to 63 ASCII letters, digits, dots, hyphens and underscores, "
             "and begins with a letter or a digit",
         )
-    return _STORED_PREFIX + name
+    return REST_PREFIX + name
 
 
 def namespace_of(scope: Scope) -> str:

@@ -12,7 +12,7 @@ from coldspin.codecs import Code, UnknownCodeError, named_code
 from coldspin.policy import DiskBusyError
 from coldspin.service._context import context_of
 from coldspin.service.http import HttpError
-from coldspin.service.reports import check_report, disk_reports, models, status_report
+from coldspin.service.reports import check_report, disk_reports, hides_s3, models, status_report
 from coldspin.service.rest._bodies import document_in
 from coldspin.store import DiskConflictError, Layout, NoSpareError, Outlook, Store
 
@@ -175,7 +175,7 @@ def start_scrub(request: Request) -> models.Status:
 async def check(request: Request) -> models.CheckReport:
     """Read every chunk, and list the blocks that are lost. Answers when done."""
     context = context_of(request)
-    return await context.blocks.run(check_report, context.store)
+    return await context.blocks.run(check_report, context.store, hides_s3=hides_s3(context))
 
 
 @router.post("/v1/accept-loss")

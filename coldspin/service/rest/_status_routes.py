@@ -12,9 +12,11 @@ from coldspin.service.reports import (
     disk_reports,
     energy_report,
     history_report,
+    lost_page,
     models,
     status_report,
 )
+from coldspin.service.rest._pages import MAX_PAGE
 from coldspin.service.storage import Span
 
 router = APIRouter(tags=["status"])
@@ -29,6 +31,15 @@ async def get_liveness() -> dict[str, str]:
 @router.get("/v1/status")
 def get_status(request: Request) -> models.Status:
     return status_report(context_of(request))
+
+
+@router.get("/v1/lost")
+async def list_lost(
+    request: Request, after: str = "", limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 1000
+) -> models.LostPage:
+    """What is known to be lost, in all namespaces, and in buckets if this port may list them."""
+    context = context_of(request)
+    return await context.blocks.run(lost_page, context, after, limit)
 
 
 @router.get("/v1/disks")

@@ -10,17 +10,10 @@ from coldspin.service.s3 import _tags, _xml
 from coldspin.service.s3._body import optional_xml
 from coldspin.service.s3._call import Call
 from coldspin.service.s3._errors import S3Error, not_implemented
-from coldspin.service.s3._records import (
-    records_now,
-    removals,
-    require_bucket,
-    tag_fields,
-    tags_in,
-    uploads_of,
-)
+from coldspin.service.s3._records import records_now, removals, require_bucket, tag_fields, tags_in
 from coldspin.service.s3._rights import require
 from coldspin.service.settings import is_bucket_name
-from coldspin.service.storage import BUCKETS, objects_of
+from coldspin.service.storage import BUCKETS, objects_of, uploads_of
 from coldspin.store import Edit, Lookup, Record
 
 _FIRST_REGION = "us-east-1"

@@ -16,14 +16,13 @@ from coldspin.service.s3._placing import Outcome, commit, placement
 from coldspin.service.s3._records import (
     PART_CHECKSUMS,
     UPLOAD_ID,
-    part_key,
     quoted_etag,
     removals,
     upload_records,
 )
 from coldspin.service.s3._rules import expiry_headers
 from coldspin.service.s3._uploads import checksum_of, checksum_type, upload_to_change
-from coldspin.service.storage import objects_of
+from coldspin.service.storage import objects_of, part_key
 from coldspin.store import Lookup, Record
 
 _MIN_PART_BYTES = 5 << 20

@@ -14,15 +14,9 @@ from coldspin.service.s3._buckets import region_of
 from coldspin.service.s3._call import Call
 from coldspin.service.s3._errors import S3Error, not_implemented
 from coldspin.service.s3._reading import restore_status
-from coldspin.service.s3._records import (
-    every_record,
-    modified_seconds,
-    quoted_etag,
-    storage_class,
-    uploads_of,
-)
+from coldspin.service.s3._records import every_record, modified_seconds, quoted_etag, storage_class
 from coldspin.service.s3._uploads import upload_summary
-from coldspin.service.storage import BUCKETS, Entry, entries_in, entry_for, objects_of
+from coldspin.service.storage import BUCKETS, Entry, entries_in, entry_for, objects_of, uploads_of
 
 _MAX_BUCKETS = 10_000
 

@@ -6,7 +6,7 @@ from wsgiref.handlers import format_date_time
 
 from starlette.responses import Response
 
-from coldspin.service.http import DownloadResponse, parse_range
+from coldspin.service.http import DownloadResponse, loss_headers, parse_range
 from coldspin.service.s3 import _checksums as checksums
 from coldspin.service.s3 import _xml
 from coldspin.service.s3._body import optional_xml
@@ -77,6 +77,7 @@ async def get_object(call: Call) -> Response:
     headers |= _checksum_headers(call, record, number, span)
     if call.request.method == "HEAD":
         reader.close()
+        headers |= loss_headers(await call.context.blocks.is_lost(record))
         return Response(None, status, {**headers, "content-length": str(end - start)})
     download = await call.context.blocks.download(reader, start, end)
     headers["coldspin-read"] = download.way

@@ -13,16 +13,9 @@ from itertools import islice, takewhile
 
 from coldspin import ColdspinError
 from coldspin.service.s3._checked_clock import CheckedClock
-from coldspin.service.s3._records import (
-    PARTS,
-    every_record,
-    modified_seconds,
-    removals,
-    upload_records,
-    uploads_of,
-)
+from coldspin.service.s3._records import every_record, modified_seconds, removals, upload_records
 from coldspin.service.s3._rules import DAY_SECONDS, abort_time, expiry, rules_of
-from coldspin.service.storage import BUCKETS, AsyncStore, objects_of
+from coldspin.service.storage import BUCKETS, PARTS, AsyncStore, objects_of, uploads_of
 from coldspin.store import Edit, Lookup, Record
 
 log = logging.getLogger("coldspin")

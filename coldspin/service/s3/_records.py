@@ -3,10 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from coldspin.service.s3._errors import S3Error
-from coldspin.service.storage import MODIFIED, modified_ns
+from coldspin.service.storage import MODIFIED, PARTS, modified_ns
 from coldspin.store import Edit, Lookup, Part, Record, Store
-
-PARTS = "s3-parts"
 
 STORED_HEADERS = (
     "cache-control",
@@ -23,14 +21,6 @@ UPLOAD_ID = "upload-id"
 PART_CHECKSUMS = "part-checksums"
 
 _PAGE = 1000
-
-
-def uploads_of(bucket: str) -> str:
-    return f"s3-uploads/{bucket}"
-
-
-def part_key(upload_id: str, number: int) -> str:
-    return f"{upload_id}/{number:05}"
 
 
 def quoted_etag(record: Record) -> str:

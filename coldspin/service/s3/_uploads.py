@@ -13,15 +13,12 @@ from coldspin.service.s3._call import MAX_PARTS, Call
 from coldspin.service.s3._description import described_by, require_no_news
 from coldspin.service.s3._errors import S3Error
 from coldspin.service.s3._records import (
-    PARTS,
     modified_seconds,
-    part_key,
     quoted_etag,
     removals,
     require_bucket,
     storage_class,
     upload_records,
-    uploads_of,
 )
 from coldspin.service.s3._rights import cannot_alter
 from coldspin.service.s3._rules import abort_headers
@@ -33,7 +30,7 @@ from coldspin.service.s3._writing import (
     store_body,
     store_copy,
 )
-from coldspin.service.storage import BUCKETS
+from coldspin.service.storage import BUCKETS, PARTS, part_key, uploads_of
 from coldspin.store import Edit, Lookup, Part, Record
 
 _ID_CHARACTERS = 32

@@ -5,10 +5,11 @@ import threading
 from collections import Counter
 from collections.abc import AsyncIterable, Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import ParamSpec, TypeVar
 
+from coldspin import ColdspinError
 from coldspin.disk_sim import Bytes
 from coldspin.service.storage._access_log import AccessLog, Operation
 from coldspin.store import (
@@ -141,6 +142,12 @@ class AsyncStore:
             return None
         reader.close()
         return reader.record
+
+    async def is_lost(self, record: Record) -> bool:
+        """It fails no request: an index that has just closed knows of no loss."""
+        with suppress(ColdspinError):
+            return any(await self.run(self.store.lost_among, [record]))
+        return False
 
     async def open(self, key: str, namespace: str = BLOCKS) -> BlockReader | None:
         store = self.store

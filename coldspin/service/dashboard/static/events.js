@@ -2,7 +2,7 @@ import { get } from "./api.js";
 import { capital, diskNames, moment } from "./format.js";
 import { byId, element, redraw } from "./view.js";
 
-const FAULTS = new Set(["fail", "damage", "stopped"]);
+const FAULTS = new Set(["fail", "damage", "stopped", "loss"]);
 const TIME = { hour: "numeric", minute: "2-digit", second: "2-digit" };
 const EARLIER = { month: "short", day: "numeric", hour: "numeric", minute: "2-digit" };
 

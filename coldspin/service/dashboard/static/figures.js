@@ -1,6 +1,6 @@
 // The figures at the top, apart from the energy saved, which follows the history's span.
 
-import { count, size, watts } from "./format.js";
+import { count, lostText, size, watts } from "./format.js";
 import { byId, fillLevel, meter, redraw, setText } from "./view.js";
 
 export function showFigures(status, energy) {
@@ -13,7 +13,7 @@ export function showFigures(status, energy) {
   const margin = status.failures_survived;
   setText("margin", margin > 0 ? count(margin) : "None");
   setText("margin-unit", margin > 1 ? "disks, any of them" : margin > 0 ? "disk, any one" : "");
-  setText("margin-note", marginNote(margin, status.failures_survived_without_wake));
+  setText("margin-note", marginNote(status));
   byId("margin").className = margin > 0 ? "" : "bad";
 
   const share = capacity && 1 - free / capacity;
@@ -24,8 +24,9 @@ export function showFigures(status, energy) {
   redraw(byId("fill"), share, () => [meter(share, fillLevel(share))]);
 }
 
-function marginNote(margin, withoutWake) {
-  if (margin < 0) return "Some data may be unreadable already";
+function marginNote({ failures_survived: margin, failures_survived_without_wake: withoutWake, lost_blocks: lost, health }) {
+  if (lost) return `${lostText(lost)} already`;
+  if (margin < 0 || ["damaged", "salvage"].includes(health)) return "Some data may be unreadable already";
   if (margin === 0) return "One more failure may lose data";
   return withoutWake > 0 && withoutWake < margin ? `With no data lost; ${withoutWake} with no wake` : "With no data lost";
 }

@@ -24,7 +24,7 @@ const link = (place, folder, ...children) => Object.assign(element("a", "", ...c
 
 export async function showFiles(status) {
   access = status.buckets_over_rest;
-  await Promise.all([showPlaces(), showFolder()]);
+  await Promise.all([showPlaces(), showFolder(status.health === "salvage")]);
 }
 
 async function showPlaces() {
@@ -48,10 +48,11 @@ async function showPlaces() {
   ]);
 }
 
-async function showFolder() {
+async function showFolder(mayOmitKeys) {
   const [[place, folder], turn, filter] = [where(), ++latest, byId("filter").value];
   const query = { prefix: folder + filter, delimiter: "/", after: markers.at(-1) ?? "", limit: PAGE_ROWS, metadata: true };
   let [page, note] = [{ blocks: [], folders: [], next: null }, filter ? "No name here starts with that." : "Nothing is stored here."];
+  if (mayOmitKeys) note = "No name is known here, but in salvage mode there may be keys that cannot be listed.";
   try {
     page = await place.list(query);
   } catch (error) {
@@ -98,12 +99,13 @@ function folderRow(place, parent, folder) {
   return row(name, "", "", !place.isBucket && control("Delete", folder, "bin", () => removeFolder(place, folder)));
 }
 
-function blockRow(place, folder, { key, size: bytes, modified }, mayRead) {
+function blockRow(place, folder, { key, size: bytes, modified, lost }, mayRead) {
+  const mark = lost && Object.assign(element("span", "badge lost", "Lost"), { title: "Some or all of its bytes cannot be read" });
   return row(
-    element("span", "beside", icon("file"), element("span", "", shownName(key.slice(folder.length)))),
+    element("span", "beside", icon(lost ? "warning" : "file"), element("span", "", shownName(key.slice(folder.length))), mark),
     size(bytes),
     moment(modified),
-    mayRead && control("Download", key, "download", () => download(place, key)),
+    mayRead && !lost && control("Download", key, "download", () => download(place, key)),
     !place.isBucket && control("Delete", key, "bin", () => removeBlock(place, key, bytes)),
   );
 }

@@ -4,6 +4,8 @@ export const count = (value) => Math.round(value).toLocaleString("en");
 
 export const some = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 
+export const lostText = (blocks) => `${some(blocks, "block")} ${blocks === 1 ? "is" : "are"} lost`;
+
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 const signed = (value, options) => value.toLocaleString("en", { signDisplay: "negative", ...options });

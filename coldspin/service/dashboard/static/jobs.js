@@ -2,7 +2,7 @@
 
 import { act, ask, say } from "./actions.js";
 import { post } from "./api.js";
-import { diskNames, duration, size, some } from "./format.js";
+import { diskNames, duration, lostText, size, some } from "./format.js";
 import { byId, element, meter, redraw } from "./view.js";
 
 const NAMES = {
@@ -26,11 +26,16 @@ export function showJobs(status, askedAt) {
   byId("scrub").disabled = status.scrub.running;
   if (startedAt !== null && askedAt >= startedAt && !status.scrub.running) {
     startedAt = null;
-    const found = status.scrub.found_chunks ? some(status.scrub.found_chunks, "damaged chunk") : "no new damage";
-    const outcome = status.health === "damaged" ? `${found}. The array is damaged; see the next step above` : found;
     // A daemon that has restarted has done none of it.
-    if (status.scrub.total) act(() => `The scrub read ${size(status.scrub.done_bytes)}, and found ${outcome}.`);
+    if (status.scrub.total) act(() => scrubResult(status));
   }
+}
+
+function scrubResult({ scrub, health, lost_blocks: lost }) {
+  const read = `The scrub read ${size(scrub.done_bytes)}`;
+  const found = scrub.found_chunks ? `, and found ${some(scrub.found_chunks, "damaged chunk")}` : "";
+  if (health !== "damaged") return `${read}${found || ", and found no new damage"}.`;
+  return `${lost ? lostText(lost) : "The array is damaged"}; see the next step above. ${read}${found}.`;
 }
 
 export function progress(name, { done_bytes: done, total_bytes: total, bytes_per_second: rate, seconds_left: left, obstacle }) {
@@ -48,8 +53,8 @@ function title(job, status) {
 
 byId("flush").addEventListener("click", () => act(async () => {
   say("Settling…");
-  await post("/v1/flush");
-  return "All blocks are now in the array's code.";
+  const { lost_blocks: lost } = await post("/v1/flush");
+  return lost ? `Settling has ended, but ${lostText(lost)}.` : "All blocks are now in the array's code.";
 }));
 
 byId("scrub").addEventListener("click", () => act(async () => {
