@@ -18,7 +18,7 @@ from coldspin.cli._metadata import pairs_in
 from coldspin.cli._place import BucketOption, NamespaceOption, Place, folder_prefix
 from coldspin.cli._terminal import say
 from coldspin.cli._transfer import Advance, PartialFiles, download, is_identical, upload
-from coldspin.cli._troubles import may_have_lost, may_omit_keys
+from coldspin.cli._troubles import may_omit_keys
 
 _STANDARD_STREAM = Path("-")
 
@@ -137,8 +137,9 @@ def _put_folder(
 ) -> None:
     sizes = files_in(folder, batch.fail)
     paths = {prefix + path.relative_to(folder).as_posix(): path for path in sizes}
-    # A lost block is still listed, and storing it again is what mends it.
-    if not force and may_have_lost(place.client.status()):
+    # Storing a lost block again mends it. Past the margin, more may be lost than is known.
+    status = place.client.status()
+    if not force and (status["failures_survived"] < 0 or status["health"] == "salvage"):
         say("note: some blocks may be lost, so no file is skipped")
         force = True
     listing = () if force else place.blocks(prefix, whole=True, metadata=bool(metadata))

@@ -14,7 +14,8 @@ from coldspin.cli._client import DEFAULT_URL, Client, JsonOption, UrlOption
 from coldspin.cli._config import read_config
 from coldspin.cli._following import POLL_SECONDS, follow_request
 from coldspin.cli._meter import Meter, Reading
-from coldspin.cli._terminal import printable
+from coldspin.cli._terminal import printable, say
+from coldspin.cli._troubles import HIDDEN_BECAUSE, LIST_LOST
 
 if TYPE_CHECKING:
     from coldspin.store import Store
@@ -35,7 +36,7 @@ def check(
         report = _check_offline(data, config)
     else:
         with Client(url) as client:
-            note = ", but only a check that is waited for lists the lost keys"
+            note = f", and {LIST_LOST} then lists the lost keys"
             report = follow_request(client, "/v1/check", note)
     if as_json:
         print(json.dumps(report))
@@ -74,9 +75,14 @@ def _showing_progress(store: "Store") -> Iterator[None]:
 
 
 def _print(report: dict[str, Any]) -> None:
-    for block in report["lost"]:
-        where = f"{block['namespace']}: " if block["namespace"] else ""
-        print(printable(where + block["key"]))
+    named = [block for block in report["lost"] if block.get("kind") != "hidden"]
+    for block in named:
+        line = (f"{block['namespace']}: " if block["namespace"] else "") + block["key"]
+        print(printable(line), flush=True)
+        if block.get("kind") in ("bucket", "upload", "part"):
+            say(f"  that is {block['name']}")
+    if hidden := len(report["lost"]) - len(named):
+        say(f"{hidden:,} not shown: {HIDDEN_BECAUSE}")
     failed = ", ".join(map(str, report["failed_disks"])) or "none"
     print(
         f"{len(report['lost'])} of {report['blocks']} blocks are lost; "

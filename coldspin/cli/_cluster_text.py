@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from coldspin.cli._terminal import printable, size_text
+from coldspin.cli._troubles import lost_text
 
 if TYPE_CHECKING:
     from coldspin.cluster import Proposal
@@ -72,11 +73,16 @@ def health_lines(health: dict[str, Any]) -> Iterator[str]:
     rows = [["machine", "shelf", "asleep", "stored", "power", "saved", "partitions"]]
     for machine in health["machines"]:
         shelf, count = machine["shelf"], machine["partitions"]
-        figures = [shelf["health"], *_figures(shelf)] if shelf else ["down", "", "", "", ""]
+        figures = [_shelf_health(shelf), *_figures(shelf)] if shelf else ["down", "", "", "", ""]
         rows.append([machine["name"], *figures, "" if count is None else str(count)])
     yield ""
     yield from _table([*rows, ["total", "", *_figures(health["total"]), ""]])
     yield "Power and savings are modelled disk energy, against shelves that are always on."
+
+
+def _shelf_health(shelf: dict[str, Any]) -> str:
+    lost = f" ({lost_text(count)})" if (count := shelf["lost_blocks"]) else ""
+    return f"{shelf['health']}{lost}"
 
 
 def _figures(shelf: dict[str, Any]) -> list[str]:

@@ -38,6 +38,7 @@ def meta(
                 raise ColdspinError(f"{key!r} was stored only just now; ask again")
     rows = [
         ("key", block["key"]),
+        *[("lost", "some or all of its bytes cannot be read")] * block.get("lost", False),
         ("size", f"{block['size']} bytes"),
         ("etag", block["etag"]),
         ("modified", time_text(block["modified"])),

@@ -4,7 +4,20 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from coldspin import ColdspinError
-from coldspin.cli._terminal import say
+from coldspin._words import count_text
+from coldspin.cli._terminal import say, size_text
+
+LIST_LOST = "`coldspin ls --lost --everywhere`"
+HIDDEN_BECAUSE = "the daemon does not name what is in S3 buckets while buckets_over_rest is off"
+
+
+def lost_count(status: Mapping[str, Any]) -> int:
+    """A daemon that has not been restarted since an upgrade gives none."""
+    return int(status.get("lost_blocks", 0))
+
+
+def lost_text(count: int, noun: str = "block") -> str:
+    return f"{count_text(count, noun)} {'is' if count == 1 else 'are'} lost"
 
 
 def may_have_lost(status: Mapping[str, Any]) -> bool:
@@ -22,6 +35,11 @@ def may_omit_keys(status: Mapping[str, Any]) -> bool:
 def finding_rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for finding in status["findings"]:
         yield finding["level"], finding["what"]
+        if lost := finding.get("lost"):
+            yield from (("lost", each["name"]) for each in lost)
+            more = f"and {rest:,} more; " if (rest := lost_count(status) - len(lost)) else ""
+            size = size_text(status["lost_bytes"])
+            yield "", f"{more}{size} in all. {LIST_LOST} lists them, and wakes no disk"
         yield from (("", cause) for cause in finding["causes"])
         yield "next", finding["next_step"]
 
@@ -30,9 +48,11 @@ def margin_text(status: Mapping[str, Any]) -> str:
     count = status["failures_survived"]
     if count < 0:
         return "more has failed than the code bears"
+    further = "further " * may_have_lost(status)
     if count == 0:
-        return "one more failure may lose data"
-    return f"any {'one disk' if count == 1 else f'{count} disks'} can still fail with no loss"
+        return f"one more failure may lose {further}data"
+    disks = "one disk" if count == 1 else f"{count} disks"
+    return f"any {disks} can still fail with no {further}loss"
 
 
 def tell_troubles(status: Mapping[str, Any]) -> None:

@@ -15,7 +15,15 @@ from coldspin.cli._following import (
     running,
 )
 from coldspin.cli._terminal import say, size_text
-from coldspin.cli._troubles import margin_text, require_no_loss, tell_troubles
+from coldspin.cli._troubles import (
+    LIST_LOST,
+    lost_count,
+    lost_text,
+    margin_text,
+    may_have_lost,
+    require_no_loss,
+    tell_troubles,
+)
 
 
 def flush(url: UrlOption = DEFAULT_URL, as_json: JsonOption = False) -> None:
@@ -77,19 +85,27 @@ def accept_loss(
         say(status["findings"][0]["what"])
         confirm("Give up for good what only the absent disks know, even if they come back?", yes)
         status = client.json("POST", "/v1/accept-loss")
-    text = "salvage mode has ended; `coldspin check` lists the keys that are known to be lost"
+    text = f"salvage mode has ended; {LIST_LOST} lists the keys that are known to be lost"
     print(json.dumps(status) if as_json else text, flush=True)
     tell_troubles(status)
 
 
 def _health_text(status: Status) -> str:
-    return f"the health is {status['health']}; {margin_text(status)}"
+    lost = f"{lost_text(count)}; " if (count := lost_count(status)) else ""
+    return f"the health is {status['health']}; {lost}{margin_text(status)}"
 
 
 def _scrub_text(status: Status) -> str:
     task = status["scrub"]
     text = f"the scrub checked {size_text(task['done_bytes'])} and found "
-    if not task["found_chunks"]:
+    if lost := lost_count(status):
+        text += f"that {lost_text(lost)}"
+        if not task["found_chunks"]:
+            return text
+        text += ", and "
+    elif not task["found_chunks"]:
+        if may_have_lost(status):
+            return text + "that the array is still damaged"
         return text + ("no new damage" if status["health"] != "ok" else "no damage")
     text += count_text(task["found_chunks"], "damaged chunk")
     if status["health"] != "ok":

@@ -14,7 +14,16 @@ from coldspin.cluster._folder import Cluster
 _TIMEOUT = httpx.Timeout(60, connect=3)
 _SHELF_FIELDS = ("health", "blocks", "stored_bytes", "capacity_bytes", "failures_survived")
 _ENERGY_FIELDS = ("watts", "baseline_watts", "used_joules", "baseline_joules", "saved_joules")
-_SUMMED = ("disks", "asleep", "blocks", "stored_bytes", "capacity_bytes", *_ENERGY_FIELDS)
+_LOSS_FIELDS = ("lost_blocks", "lost_bytes")
+_SUMMED = (
+    "disks",
+    "asleep",
+    "blocks",
+    "stored_bytes",
+    "capacity_bytes",
+    *_LOSS_FIELDS,
+    *_ENERGY_FIELDS,
+)
 
 
 def cluster_health(cluster: Cluster) -> dict[str, Any]:
@@ -115,6 +124,8 @@ def _shelf(status: dict[str, Any], energy: dict[str, Any]) -> dict[str, Any]:
     states = status["disk_states"]
     return {
         **{field: status[field] for field in _SHELF_FIELDS},
+        # A machine that is not yet upgraded gives none.
+        **{field: status.get(field, 0) for field in _LOSS_FIELDS},
         **{field: energy[field] for field in _ENERGY_FIELDS},
         "disks": sum(states.values()),
         "asleep": states["standby"],

@@ -9,7 +9,6 @@ import pytest
 
 from coldspin import ColdspinError
 from coldspin.cli import _removing
-from coldspin.cli._place import Place
 from tests.cli.running import Running, invoke, said
 from tests.daemon import COMMAND, clean_environment, wait_until
 from tests.files import contents_of
@@ -201,17 +200,3 @@ def test_an_empty_key_with_a_folders_name_is_that_folder(daemon, tmp_path, flags
     text = said(daemon.cli("get", *flags, "-r", "marked", tmp_path / "clash"), 1)
     assert "failed marked/album: other keys need a folder of this name" in text
     assert contents_of(tmp_path / "clash") == expected
-
-
-def test_a_block_that_is_listed_as_lost_is_stored_again(daemon, tmp_path, monkeypatch):
-    source, listed = make(tmp_path, {"lost": b"1", "sound": b"2"}), Place.blocks
-    invoke(daemon, "put", "rot", source)
-
-    def with_a_loss(*arguments, **options):
-        return [
-            each | {"lost": each["key"] == "rot/lost"} for each in listed(*arguments, **options)
-        ]
-
-    monkeypatch.setattr(Place, "blocks", with_a_loss)
-    again = json.loads(invoke(daemon, "put", "rot", source, "--json").stdout)
-    assert (len(again["blocks"]), again["skipped"]) == (2, ["rot/sound"])

@@ -154,9 +154,14 @@ def test_a_loss_is_accepted_only_when_asked_and_its_blocks_are_not_skipped(
         invoke(daemon, "accept-loss", answer="n\n")
     assert daemon.status()["health"] == "salvage"
     invoke(daemon, "accept-loss", answer="y\n")
-    wait_until(lambda: daemon.status()["health"] == "ok", "the repairs")
-    assert daemon.post("/v1/check")["lost"]
-    assert "skipped" in invoke(daemon, "put", "photos", folder).output
+    wait_until(lambda: daemon.status()["failures_survived"] == 2, "the repairs")
+    lost = {block["key"] for block in daemon.post("/v1/check")["lost"]}
+    assert lost
+    assert "2 disks can still fail with no further loss" in invoke(daemon, "status").output
+    again = json.loads(invoke(daemon, "put", "photos", folder, "--json").stdout)
+    assert again["skipped"]
+    assert lost.isdisjoint(again["skipped"])
+    daemon.wait_for_health("ok")
     invoke(daemon, "get", "-r", "photos", tmp_path / "copy")
     assert contents_of(tmp_path / "copy") == contents_of(folder)
 

@@ -1,11 +1,13 @@
 """Swift on three shelves. The tests share the machines, and each leaves them whole."""
 
 import random
+import re
 import shutil
 import socket
 
 import pytest
 
+from coldspin.cli._cluster_text import health_lines
 from tests.cluster.rig import MACHINES, POLICIES, running_cluster
 from tests.daemon import wait_until
 
@@ -233,6 +235,8 @@ def test_blocks_that_a_shelf_has_lost_are_copied_to_it_again(rig, http):
             file.write(bytes(chunk.stat().st_size // 2))
     lost = {block["key"] for block in rig.shelf("ash", "POST", "/v1/check").json()["lost"]}
     assert lost
+    assert rig.health()["total"]["lost_blocks"] == len(lost)
+    assert re.search(rf"\nash +damaged \({len(lost)} block", "\n".join(health_lines(rig.health())))
     verify(http, objects)
     assert rig.run("ash", "rebuild", "--check")["without_block"] == len(lost)
     rig.wait(lambda health: not health["unequal_partitions"], "new copies")
