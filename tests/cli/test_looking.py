@@ -22,7 +22,7 @@ def test_ls_is_recursive_unless_asked_for_one_folder(daemon):
         daemon.put(key, b"1")
     flat = document(daemon, "ls", "t")
     assert (list(flat), len(flat["blocks"])) == (["blocks"], 5)
-    assert set(flat["blocks"][0]) == {"key", "size", "etag"}
+    assert set(flat["blocks"][0]) == {"key", "size", "etag", "lost"}
     lines = invoke(daemon, "ls", "-d", "t").stdout.splitlines()
     assert [line.split() for line in lines] == [["1", "t/a"], ["folder", "t/b/"], ["1", "t/e"]]
     assert document(daemon, "ls", "-d", "t/")["folders"] == ["t/b/"]

@@ -42,7 +42,7 @@ def test_metadata_comes_back_by_every_road_and_goes_with_an_overwrite(daemon):
     query = {"prefix": "described"}
     (plain,) = daemon.http.get("/v1/blocks", params=query).json()["blocks"]
     (full,) = daemon.http.get("/v1/blocks", params=query | {"metadata": 1}).json()["blocks"]
-    assert set(plain) == {"key", "size", "etag"}
+    assert set(plain) == {"key", "size", "etag", "lost"}
     assert full == plain | {"metadata": ODD, "modified": full["modified"]}
     daemon.put("described", b"others")
     assert "coldspin-metadata" not in daemon.http.head(path).headers
