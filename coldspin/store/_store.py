@@ -151,11 +151,7 @@ class Store:
         while page := records[len(found) : len(found) + ENTRIES_PER_TURN]:
             with catalog.index() as index:
                 losses = KnownLosses(self.array, catalog)
-                # An overwrite since the listing has freed the old bytes, which is no loss.
-                found += [
-                    losses.include(index, each) and index.get(each.namespace, each.key) == each
-                    for each in page
-                ]
+                found += losses.among(index, page)
             if losses.are_possible:
                 catalog.let_others_in()
         return found

@@ -100,7 +100,7 @@ def settling_check(monkeypatch):
     def read(sources, group, *, follows):
         yield
         stripe = sources._catalog.stripes.by_segment[group[0].segment]
-        return sources._fetch(stripe, group, [], follows)[0]
+        return sources._fetch(stripe, group, False, follows)[0]
 
     monkeypatch.setattr(Sources, "read", read)
 

@@ -1,6 +1,8 @@
 """Beyond the code: no old version is served, and what is lost is known by name."""
 
 import os
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -78,6 +80,34 @@ def test_with_no_witness_nothing_is_served_until_the_loss_is_accepted(shelf, mon
     store.accept_loss()
     assert blocks.get(store, "block 0") == shelf.expected["block 0"]
     assert not store.diagnose().lost.blocks
+
+
+def test_an_index_whose_rows_are_corrupt_is_no_full_witness(shelf, monkeypatch):
+    for module in (_catalog, _witnesses):
+        monkeypatch.setattr(module, "MAX_SEALED_WITNESSES", 0)
+    with_old_version(shelf)
+    older = set(shelf.root.glob("disks/*/chunks/*"))
+    shelf.put("key", 600_000)
+    shelf.close()
+    for path in set(shelf.root.glob("disks/*/chunks/*")) - older:
+        path.unlink()
+    with closing(sqlite3.connect(shelf.root / "index" / "index.sqlite")) as index, index:
+        index.execute("UPDATE records SET checksum = 0")
+    shelf.open()
+    assert "key" in unreadable(shelf)
+
+
+def test_a_corrupt_row_of_the_index_is_no_witness_of_a_loss(shelf):
+    store = shelf.open(code="rs-6-4")
+    shelf.put("precious", 3000)
+    index = store.engine.catalog.database.connection
+    ((body,),) = index.execute("SELECT body FROM records")
+    index.execute("UPDATE records SET body = ?", (body.replace(b"precious", b"preciouS"),))
+    index.commit()
+    assert unreadable(shelf) == ["precious"]
+    shelf.work()
+    assert store.diagnose().health == "ok"
+    assert shelf.stored() == shelf.expected
 
 
 def test_the_index_keeps_a_key_deleted_though_its_log_is_cut_back(shelf):

@@ -1,5 +1,7 @@
 """Pages that are wrong under a right checksum, as a bit that flips in memory leaves them."""
 
+from itertools import islice
+
 import pytest
 
 from coldspin.store._errors import MemoryFaultError, UnavailableError
@@ -108,8 +110,8 @@ def test_two_wrong_pages_of_one_block_are_judged_together(shelf):
     assert all_chunks(shelf) == before
 
 
-@pytest.mark.parametrize("code", ["rs-2-1", "ldpc-36-27"])
-def test_a_scrub_repairs_a_wrong_shard_of_the_contents_list(shelf, code):
+@pytest.mark.parametrize(("code", "failures"), [("rs-2-1", 0), ("ldpc-36-27", 0), ("rs-6-4", 2)])
+def test_a_scrub_repairs_a_wrong_shard_of_the_contents_list(shelf, code, failures):
     shelf.open(code=code)
     shelf.fill(100, 100)
     store, before = shelf.seal(), all_chunks(shelf)
@@ -120,7 +122,10 @@ def test_a_scrub_repairs_a_wrong_shard_of_the_contents_list(shelf, code):
     shard = bytearray(data[start : start + segment.shard_bytes])
     shard[len(shard) // 2] ^= 1
     path.write_bytes(data[:start] + chunk.tail({segment.id: shard}))
+    for parity in stripe.parity_disks[:failures]:
+        store.fail(parity)
     assert store.check().damaged_chunks == 1
+    assert shelf.stored() == shelf.expected
     shelf.work()
     assert all_chunks(shelf) == before
 
@@ -163,6 +168,90 @@ def test_with_no_parity_left_settling_checks_a_large_block_by_its_digest(shelf):
         store.restore(parity)
     assert not store.check().lost
     assert shelf.stored() == shelf.expected
+
+
+def test_a_block_that_was_corrupt_for_want_of_disks_is_mended_once_they_are_back(shelf):
+    store = shelf.open(code="rs-6-4")
+    shelf.put("key", 3000)
+    stripe, disk, at = place_of(shelf, "key", 1000)
+    miswrite(shelf, stripe, disk, at)
+    for parity in stripe.parity_disks:
+        store.fail(parity)
+    assert store.check().lost
+    for parity in stripe.parity_disks:
+        store.restore(parity)
+    store.flush()
+    assert shelf.stored() == shelf.expected
+
+
+@pytest.mark.parametrize("replaced", range(5))
+def test_settling_notices_a_wrong_page_that_a_rebuild_has_spread(shelf, replaced):
+    shelf.open(code="rs-6-4", disk_bytes=16 << 20)
+    shelf.fill(1, 1 << 20)
+    store = shelf.seal()
+    stripe, disk, at = place_of(shelf, "block 0", 1000)
+    miswrite(shelf, stripe, disk, at)
+    store.replace([each for each in stripe.disks if each != disk][replaced])
+    shelf.work()
+    store.reshape(None, "packed")
+    shelf.work()
+    assert shelf.stored() == shelf.expected
+
+
+def test_neighbouring_pages_may_be_wrong_on_different_disks(shelf):
+    shelf.open(code="rs-3-2")
+    shelf.fill(1, 50_000)
+    store, before = shelf.seal(), all_chunks(shelf)
+    stripe, _, _ = place_of(shelf, "block 0")
+    for page, disk in enumerate(stripe.data_disks, 1):
+        miswrite(shelf, stripe, disk, page * RUN_BYTES)
+    assert not store.check().lost
+    shelf.work()
+    assert all_chunks(shelf) == before
+
+
+def test_nothing_is_rewritten_on_a_guess(shelf):
+    shelf.open(code="rs-4-2")
+    shelf.fill(1, 50_000)
+    store = shelf.seal()
+    stripe, _, _ = place_of(shelf, "block 0")
+    for disk in stripe.disks[:3]:
+        miswrite(shelf, stripe, disk, RUN_BYTES + disk)
+    before = all_chunks(shelf)
+    assert store.check().lost
+    shelf.work()
+    assert all_chunks(shelf) == before
+    shelf.delete("block 0")
+    store.flush()
+    assert store.diagnose().health == "ok"
+
+
+def test_a_wrong_page_of_an_upload_waits_for_its_digest(shelf):
+    store = shelf.open(code="rs-3-2", disk_bytes=16 << 20)
+    data = shelf.expected["key"] = shelf.random.randbytes(1 << 20)
+    with store.upload() as upload:
+        blocks.send(upload, data, is_last=False)
+        stripe = next(iter(store.engine.catalog.stripes.by_id.values()))
+        miswrite(shelf, stripe, stripe.data_disks[0], 9000)
+        store.check()
+        shelf.work()
+        store.commit(blocks.setting("key", upload), upload)
+    assert not store.check().lost
+    assert shelf.stored() == shelf.expected
+
+
+def test_two_checks_at_once_reach_one_verdict(shelf):
+    shelf.open(code="rs-3-2")
+    shelf.fill(1, 50_000)
+    store = shelf.seal()
+    for head_start in range(20):
+        miswrite(shelf, *place_of(shelf, "block 0", 10_000))
+        steps = store.engine.maintenance.scrubber.run("a test", [])
+        list(islice(steps, head_start))
+        store.check()
+        list(steps)
+        shelf.work()
+        assert shelf.stored() == shelf.expected
 
 
 def test_a_block_that_no_repair_can_mend_is_lost_and_no_range_of_it_is_served(shelf):

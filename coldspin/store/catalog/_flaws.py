@@ -1,6 +1,6 @@
 """What is known of damage beyond "this chunk needs repair". The catalog's lock guards it."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container
 from typing import NamedTuple
 
 from coldspin.store.format import Ledger
@@ -14,6 +14,10 @@ class Flaw(NamedTuple):
     end: int
 
 
+# A flaw from here on is in what follows a chunk's data: no chunk is that long.
+TAIL = 1 << 31
+
+
 class Flaws:
     def __init__(self, ledger: Ledger | None) -> None:
         # By stripe, what passes its checksum and is wrong all the same. No read may use it.
@@ -22,6 +26,7 @@ class Flaws:
             stripe_id: [Flaw(*each) for each in flaws]
             for stripe_id, flaws in (ledger.wrong.items() if ledger else ())
         }
+        self.condemnations = 0
         # By stripe that is beyond repair, what cannot be read of its damaged chunks.
         self.holes: dict[int, list[Flaw]] = {}
         # By disk, the stripes whose file is not there at all.
@@ -40,8 +45,9 @@ class Flaws:
         self.holes[stripe_id] = holes
         self.version += 1
 
-    def note_wrong(self, stripe_id: int, flaws: Iterable[Flaw]) -> None:
-        self.wrong[stripe_id] = [*self.wrong.get(stripe_id, ()), *flaws]
+    def note_wrong(self, stripe_id: int, flaw: Flaw) -> None:
+        self.wrong[stripe_id] = [*self.wrong.get(stripe_id, ()), flaw]
+        self.condemnations += 1
         self.version += 1
 
     def note_digest(self, blob: int, *, matches: bool) -> None:
@@ -59,7 +65,8 @@ class Flaws:
         self.version += 1
 
     def forget_unreadable(self, disk: int) -> None:
-        """Its folder is looked at anew."""
+        """Its folder is looked at anew, and may have what a corrupt blob lacked."""
+        self.suspect_blobs |= self.corrupt_blobs
         for stripe_id in list(self.holes):
             _leave_out(self.holes, stripe_id, [disk])
         self.gone.pop(disk, None)

@@ -155,7 +155,7 @@ class Index:
     def verify(self, limit: int) -> Iterator[None]:
         """Read every row, `limit` at each step: no lookup finds one whose key is damaged."""
         for table, keys, check in (
-            ("records", ("namespace", "state", "key", "segment"), _checked_body),
+            ("records", ("namespace", "state", "key", "segment"), checked_body),
             ("extents", ("blob", "start"), _location),
             ("parts", ("blob", "sequence"), _part),
         ):
@@ -256,7 +256,7 @@ class Index:
         """Those that hide nothing in another segment, and so need never be moved."""
         query = f"DELETE FROM records WHERE {condition} AND {_NO_SHADOW} RETURNING *"
         for row in self._run(query, values):
-            (namespace, _, key, segment), body = row[:4], _checked_body(row)
+            (namespace, _, key, segment), body = row[:4], checked_body(row)
             self.live_changes[segment] -= len(body) * _RECORD_WEIGHT
             shadow = namespace, _SHADOWED, key, segment
             self._run(
@@ -293,7 +293,7 @@ def row_checksum(namespace: str, state: int, key: bytes, segment: int, body: byt
     return xxh32_intdigest(b"%b\0%d\0%b\0%d\0%b" % (namespace.encode(), state, key, segment, body))
 
 
-def _checked_body(row: tuple[Any, ...]) -> bytes:
+def checked_body(row: tuple[Any, ...]) -> bytes:
     try:
         if row_checksum(*row[:-1]) == row[-1]:
             return cast(bytes, row[-2])
@@ -303,7 +303,7 @@ def _checked_body(row: tuple[Any, ...]) -> bytes:
 
 
 def _record(row: tuple[Any, ...]) -> Record:
-    return _decode(_checked_body(row))
+    return _decode(checked_body(row))
 
 
 def _location(row: tuple[int, ...]) -> Location:

@@ -6,7 +6,7 @@ one be lost first, this list is what keeps a rebuild of the index from serving t
 
 from collections.abc import Container, Iterable
 
-from xxhash import xxh32_intdigest
+from xxhash import xxh3_64_intdigest, xxh32_intdigest
 
 from coldspin.store.format import Record
 
@@ -18,8 +18,10 @@ Witness = tuple[int, int]
 MAX_SEALED_WITNESSES = 10_000
 
 
-def key_hash(record: Record) -> int:
-    return xxh32_intdigest(f"{record.namespace}\0{record.key}".encode())
+def key_hashes(record: Record) -> tuple[int, int]:
+    """The one that is written, and the short one of earlier releases, on which keys collide."""
+    name = f"{record.namespace}\0{record.key}".encode()
+    return xxh3_64_intdigest(name) >> 2 | 1 << 62, xxh32_intdigest(name)
 
 
 class Witnesses:
@@ -29,7 +31,7 @@ class Witnesses:
         self.listed_from = 0
 
     def add(self, segment_id: int, records: Iterable[Record]) -> None:
-        if found := [(key_hash(record), record.sequence) for record in records]:
+        if found := [(key_hashes(record)[0], record.sequence) for record in records]:
             self.by_segment.setdefault(segment_id, []).extend(found)
 
     def drop(self, segment_id: int) -> None:

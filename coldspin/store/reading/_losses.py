@@ -1,10 +1,15 @@
 """Whether a block is lost, by what is known of the damage. Touches no disk."""
 
+from collections.abc import Sequence
+
 from coldspin.store._errors import UnavailableError
 from coldspin.store.catalog import Catalog, Index
 from coldspin.store.format import Record
 from coldspin.store.members import Array
 from coldspin.store.reading._places import Place, locate
+
+# The extents of a large block take a while to go through.
+_BYTES_PER_TURN = 1 << 30
 
 
 class KnownLosses:
@@ -24,10 +29,20 @@ class KnownLosses:
             or catalog.may_be_outdated
         )
 
-    def include(self, index: Index, record: Record) -> bool:
-        """Whether some of its bytes cannot be read. It must be its key's present record."""
+    def among(self, index: Index, records: Sequence[Record]) -> list[bool]:
+        """Whether each has bytes that cannot be read, for as many as suit one turn at the lock."""
         if not self.are_possible:
-            return False
+            return [False] * len(records)
+        found, size = [], 0
+        for record in records:
+            # An overwrite since it was listed has freed the old bytes, which is no loss.
+            is_lost = self._lack_some_of(index, record)
+            found.append(is_lost and index.get(record.namespace, record.key) == record)
+            if (size := size + record.size) >= _BYTES_PER_TURN:
+                break
+        return found
+
+    def _lack_some_of(self, index: Index, record: Record) -> bool:
         catalog = self._catalog
         if catalog.refusal(record):
             return True

@@ -38,8 +38,11 @@ def wants_of(stripe: Stripe, extent: Location) -> list[Want]:
     return wants_for(segment, extent.row, extent.height, extent.offset, extent.length)
 
 
-def extents_of(catalog: Catalog, stripe: Stripe) -> Iterator[tuple[Location, Part]]:
-    """What blocks own of a stripe, by row. Rows that were added since are left out."""
+def extents_of(catalog: Catalog, stripe: Stripe) -> Iterator[tuple[Location, Part | None]]:
+    """What is live in a stripe, by row, each with its part if a block has it.
+
+    Rows that were added since are left out.
+    """
     for segment in stripe.segments:
         last = None
         while True:
@@ -47,7 +50,7 @@ def extents_of(catalog: Catalog, stripe: Stripe) -> Iterator[tuple[Location, Par
                 page = index.extents_in(segment.id, last, ENTRIES_PER_TURN)
                 parts = [index.part(extent.blob) for extent in page]
             for last, part in zip(page, parts, strict=True):
-                if part and last.row < segment.chunk_bytes:
+                if last.row < segment.chunk_bytes:
                     yield last, part
             if len(page) < ENTRIES_PER_TURN:
                 break

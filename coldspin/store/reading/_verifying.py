@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeVar, cast
 
 from coldspin.disk_sim import Files
-from coldspin.store.catalog import Flaw
+from coldspin.store.catalog import TAIL, Flaw
 from coldspin.store.format import FOLDER, Chunk, Stripe, chunk_name, run_bytes
 from coldspin.store.reading._stripe_reader import StripeReader, read_runs
 from coldspin.store.reading._tally import Tally
@@ -73,7 +73,7 @@ def verified_windows(
 
     intact = set(disks)
     for window in windows(stripe, start):
-        intact -= reader.wrong_disks(stripe, *window)
+        intact -= reader.wrong_disks(stripe, 0, TAIL + 1)
         actions = dict.fromkeys(sorted(intact), partial(check, *window))
         columns = reader.gather(stripe, actions, tally)
         tally.read_bytes += sum(map(len, columns.values()))

@@ -9,7 +9,7 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from coldspin.store.catalog import ENTRIES_PER_TURN, Catalog, key_hash
+from coldspin.store.catalog import ENTRIES_PER_TURN, Catalog, key_hashes
 from coldspin.store.format import Ledger, Part, Record
 from coldspin.store.recovery._old_index import OldIndex
 
@@ -86,12 +86,14 @@ class LostChanges:
             return [
                 replace(record, sequence=sequence, parts=(Part(0, max(1, record.size), b""),))
                 for record in index.blocks()
-                if record.sequence < (sequence := changed_at.get(key_hash(record), 0))
+                if record.sequence
+                < (sequence := max(changed_at.get(h, 0) for h in key_hashes(record)))
             ]
 
     def _lacks_witness(self) -> bool:
         """Whether a lost segment may have overwritten keys that neither witness names."""
-        if not (ledger := self._ledger) or self._lead >= 0:
+        knows_all = self._old_index and self._lead >= 0 and not self._old_index.is_damaged
+        if not (ledger := self._ledger) or knows_all:
             return False
         return any(
             each < ledger.overwrites_listed_from

@@ -3,13 +3,13 @@
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 from msgspec import Struct
 
 from coldspin.store._errors import CorruptError
-from coldspin.store.catalog import Database, Index
+from coldspin.store.catalog import Database, Index, checked_body
 from coldspin.store.format import Ledger, Record, unpack
 
 _UNREADABLE = (sqlite3.Error, msgspec.DecodeError, CorruptError, TypeError, ValueError)
@@ -30,6 +30,8 @@ class OldIndex:
         self._database = database
         self._index = Index(database)
         self._position: _Position | None = None
+        # Whether some of the records that it was asked for could not be read.
+        self.is_damaged = False
         # Of the last ledger that it was synced with.
         self.generation = -1
         with suppress(*_UNREADABLE):
@@ -51,16 +53,27 @@ class OldIndex:
 
     def records_in(self, is_of_interest: Callable[[int], bool]) -> Iterator[Record]:
         """The newest record of each key, deletions too, in some segments."""
-        run, query = self._database.connection.execute, "SELECT body FROM records WHERE segment = ?"
-        with suppress(*_UNREADABLE):
+        run, query = self._database.connection.execute, "SELECT * FROM records WHERE segment = ?"
+        try:
             segments = [each for (each,) in run("SELECT DISTINCT segment FROM records")]
             for segment in filter(is_of_interest, segments):
-                for (body,) in run(query, (segment,)):
-                    if body:
-                        yield msgspec.msgpack.decode(body, type=Record)
+                rows = run(query, (segment,))
+                names = [column[0] for column in rows.description]
+                yield from filter(None, (self._record(names, row) for row in rows))
+        except _UNREADABLE:
+            self.is_damaged = True
 
     def lacks(self, record: Record) -> bool:
         """Whether it has no block under that key."""
         with suppress(*_UNREADABLE):
             return self._index.get(record.namespace, record.key) is None
         return False
+
+    def _record(self, names: list[str], row: tuple[Any, ...]) -> Record | None:
+        try:
+            # The first release's rows have no checksum.
+            body = checked_body(row) if "checksum" in names else row[names.index("body")]
+            return msgspec.msgpack.decode(body, type=Record) if body else None
+        except _UNREADABLE:
+            self.is_damaged = True
+            return None

@@ -2,6 +2,7 @@
 
 A bit that flips in memory before its checksum is made leaves such a chunk. The equations narrow
 down which it can be, and the blobs' digests decide. The chunks at fault join the repair queue.
+Nothing is repaired on a guess, since that would overwrite the bytes that could still decide.
 """
 
 import logging
@@ -30,10 +31,12 @@ from coldspin.store.upkeep._parts import Parts, Steps
 
 log = logging.getLogger("coldspin")
 
-# Enough for any two of 62 disks, or any three of 22.
-_MAX_SETS = 2000
+# Enough for any three of 36 disks.
+_MAX_SETS = 8000
 # Each is a read of the blobs concerned.
 _MAX_VERDICTS = 256
+# Neighbouring runs may be wrong on different disks. A longer stretch is taken to have one cause.
+_MAX_RUNS_APART = 8
 
 Verdict = tuple[tuple[int, ...], ...]
 """The disks that are blamed in each of some disputes."""
@@ -51,6 +54,11 @@ class Dispute:
     end: int
     blamed: tuple[int, ...] = ()
     evidence: set[Evidence] = field(default_factory=set)
+    # Some of it belongs to an upload, which has no digest yet.
+    must_wait: bool = False
+
+    def flaws(self) -> list[Flaw]:
+        return [Flaw(disk, self.start, self.end) for disk in self.blamed]
 
 
 class Arbiter:
@@ -58,56 +66,59 @@ class Arbiter:
         self._parts = parts
         self._array = parts.array
         self._catalog = parts.catalog
+        self._flaws = parts.catalog.stripes.flaws
         self._tally = tally
 
     def disputes_in(self, stripe: Stripe, start: int, columns: Columns) -> list[Dispute]:
-        shape = self._array.shape_of(stripe)
-        ranges = disagreements(shape, stripe.parity_disks, columns, run_bytes(stripe))
-        return [Dispute(stripe, start + first, start + last) for first, last in ranges]
+        shape, run, disputes = self._array.shape_of(stripe), run_bytes(stripe), []
+        for first, last in disagreements(shape, stripe.parity_disks, columns, run):
+            step = run if last - first <= _MAX_RUNS_APART * run else last - first
+            starts = range(start + first, start + last, step)
+            disputes += [Dispute(stripe, at, at + step) for at in starts]
+        return disputes
 
     def judge(self, disputes: Iterable[Dispute] = (), suspects: Iterable[Part] = ()) -> Steps:
-        """Settle the disputes, and those that the suspects lie in. A blob that then still fails
-        its digest is noted as corrupt, and is no longer served.
+        """Decide the disputes, and those that the suspects lie in.
+
+        A blob that then still fails its digest is noted as corrupt, and is no longer served.
         """
-        disputes, parts = list(disputes), set(suspects)
+        disputes, parts, version = list(disputes), set(suspects), self._flaws.version
         yield from self._gather_evidence(disputes)
         parts.update(each for d in disputes for each in d.evidence if isinstance(each, Part))
         # A digest can speak for one dispute only if the blob's other ones are decided with it.
-        for part in sorted(parts, key=lambda part: part.blob):
+        for part in sorted(parts, key=_order):
             found = yield from self._disputes_over(part, disputes)
             yield from self._gather_evidence(found)
             disputes += found
-        for dispute in disputes:
-            for blamed in self._explanations(dispute):
-                if blamed:
-                    dispute.blamed = blamed
-                    break
-                yield
+        while not (yield from self._decide(disputes)):
+            pass
+        for part in sorted(parts, key=_order):
+            yield from self._review(part)
+        # After the repair is known, so that no read can put the wrong bytes back.
         evidence = set[Evidence](parts).union(*(dispute.evidence for dispute in disputes))
-        failing = yield from self._failing(evidence, disputes)
-        for each in sorted(failing, key=_order):
-            if each in failing:
-                group = [dispute for dispute in disputes if each in dispute.evidence]
-                failing = yield from self._try_others(group, disputes, failing)
-        self._conclude(disputes, parts, failing)
+        for each in sorted(evidence, key=_order):
+            if isinstance(each, Part) and (cache := self._parts.cache):
+                cache.forget(cache.find(each, 0, each.size))
+        if self._flaws.version != version and self._parts.bookkeeper.is_started:
+            self._parts.bookkeeper.record()
 
     def condemn(self, stripe: Stripe, flaws: Sequence[Flaw]) -> None:
         """Keep reads away from these ranges, and have their chunks rewritten."""
-        table, what = self._catalog.stripes, "disagrees with the other disks"
+        damage = f"its chunk of stripe {stripe.id:x} disagrees with the other disks"
         with self._catalog.lock:
-            for flaw in flaws if stripe.id in table.by_id else ():
-                table.flaws.note_wrong(stripe.id, [flaw])
-                damage = f"its chunk of stripe {stripe.id:x} {what}"
+            for flaw in flaws if stripe.id in self._catalog.stripes.by_id else ():
+                self._flaws.note_wrong(stripe.id, flaw)
                 self._parts.reader.report(stripe, flaw.disk, damage, self._tally)
 
     def _gather_evidence(self, disputes: Sequence[Dispute]) -> Steps:
         for stripe in dict.fromkeys(dispute.stripe for dispute in disputes):
             own = [dispute for dispute in disputes if dispute.stripe == stripe]
+            self._catalog.collect()
             for count, (extent, part) in enumerate(extents_of(self._catalog, stripe)):
-                for want in wants_of(stripe, extent):
-                    for dispute in own:
-                        if want.start < dispute.end and dispute.start < want.end:
-                            dispute.evidence.add(part)
+                for want, dispute in product(wants_of(stripe, extent), own):
+                    if want.start < dispute.end and dispute.start < want.end:
+                        dispute.evidence.update([part] if part else [])
+                        dispute.must_wait |= not part
                 if not count % 1024:
                     yield
             for dispute in own if not stripe.is_sealed else ():
@@ -138,6 +149,31 @@ class Arbiter:
                 yield
         return found
 
+    def _decide(self, disputes: Sequence[Dispute]) -> Generator[None, None, bool]:
+        """Condemn what all the evidence agrees on. False if other work has judged meanwhile."""
+        condemnations = self._flaws.condemnations
+        for dispute in disputes:
+            for blamed in self._explanations(dispute):
+                dispute.blamed = blamed
+                if blamed:
+                    break
+                yield
+        evidence = set[Evidence]().union(*(dispute.evidence for dispute in disputes))
+        failing = yield from self._failing(evidence, disputes)
+        groups = (
+            [d for d in disputes if each in d.evidence] for each in sorted(failing, key=_order)
+        )
+        for group in dict.fromkeys(map(tuple, groups)):
+            if any(failing & dispute.evidence for dispute in group):
+                failing = yield from self._try_others(group, disputes, failing)
+        with self._catalog.lock:
+            if condemnations != self._flaws.condemnations:
+                return False
+            for dispute in disputes:
+                if not (dispute.must_wait or failing & dispute.evidence):
+                    self.condemn(dispute.stripe, dispute.flaws())
+        return True
+
     def _explanations(self, dispute: Dispute) -> Iterator[tuple[int, ...]]:
         """The sets of disks without which the others agree, smallest first. Empty marks a step.
 
@@ -151,6 +187,7 @@ class Arbiter:
         sets = islice((each for size in sizes for each in combinations(disks, size)), _MAX_SETS)
         parity = tuple(disk for disk in disks if disk in stripe.parity_disks)
         fitting: list[set[int]] = []
+        yield ()
         for blamed in (*sets, parity) if self.disputes_in(stripe, 0, columns) else ():
             others = {disk: data for disk, data in columns.items() if disk not in blamed}
             # With more disks than one that fits already, it would decode to the same bytes.
@@ -188,17 +225,17 @@ class Arbiter:
     def _failing(
         self, evidence: Iterable[Evidence], disputes: Sequence[Dispute]
     ) -> Generator[None, None, set[Evidence]]:
-        """What is wrong if the blamed disks are decoded instead of read."""
+        """What is wrong, or cannot be read, if the blamed disks are decoded instead of read."""
         assumed: dict[int, list[Flaw]] = {}
         for dispute in disputes:
-            assumed.setdefault(dispute.stripe.id, []).extend(_flaws(dispute))
+            assumed.setdefault(dispute.stripe.id, []).extend(dispute.flaws())
         reader, failing = StripeReader(self._array, self._catalog, assumed), set[Evidence]()
         for each in sorted(evidence, key=_order):
             if isinstance(each, Part):
-                is_wrong = (yield from Digest.of(each).finish(reader, self._tally)) is False
+                is_right = yield from Digest.of(each).finish(reader, self._tally)
             else:
-                is_wrong = not self._has_readable_rows(reader, each)
-            if is_wrong:
+                is_right = self._has_readable_rows(reader, each)
+            if not is_right:
                 failing.add(each)
         return failing
 
@@ -210,30 +247,18 @@ class Arbiter:
             return False
         return True
 
-    def _conclude(
-        self, disputes: Sequence[Dispute], judged: set[Part], failing: set[Evidence]
-    ) -> None:
-        catalog, flaws = self._catalog, self._catalog.stripes.flaws
-        version = flaws.version
-        for dispute in disputes:
-            stripe = dispute.stripe
-            # A repair on a guess would overwrite what a disk that comes back could still decide.
-            if failing & dispute.evidence and self._parts.reader.out_of(stripe):
-                continue
-            self.condemn(stripe, _flaws(dispute))
-        evidence = set[Evidence](judged).union(*(dispute.evidence for dispute in disputes))
-        for part in sorted((each for each in evidence if isinstance(each, Part)), key=_order):
-            with catalog.lock:
-                if part in judged:
-                    flaws.note_digest(part.blob, matches=part not in failing)
-                elif part in failing:
-                    flaws.suspect_blobs.add(part.blob)
-            if cache := self._parts.cache:
-                cache.forget(cache.find(part, 0, part.size))
-        if corrupt := len(failing & judged):
-            log.error("no repair makes %d blobs match their digests", corrupt)
-        if flaws.version != version and self._parts.bookkeeper.is_started:
-            self._parts.bookkeeper.record()
+    def _review(self, part: Part) -> Steps:
+        """Note whether the blob matches its digest, as clients would now read it."""
+        while True:
+            condemnations = self._flaws.condemnations
+            matches = yield from Digest.of(part).finish(self._parts.reader, self._tally)
+            with self._catalog.lock:
+                if matches or condemnations == self._flaws.condemnations:
+                    if matches is not None:
+                        self._flaws.note_digest(part.blob, matches=matches)
+                    break
+        if matches is False:
+            log.error("blob %x fails its digest, and no repair is known to mend it", part.blob)
 
     def _columns(self, stripe: Stripe, start: int, end: int) -> Columns:
         disks = self._array.healthy().intersection(stripe.disks)
@@ -251,10 +276,6 @@ def _other_verdicts(first: Verdict, choices: Sequence[list[tuple[int, ...]]]) ->
 def _blame(disputes: Sequence[Dispute], verdict: Verdict) -> None:
     for dispute, blamed in zip(disputes, verdict, strict=True):
         dispute.blamed = blamed
-
-
-def _flaws(dispute: Dispute) -> list[Flaw]:
-    return [Flaw(disk, dispute.start, dispute.end) for disk in dispute.blamed]
 
 
 def _overlap(one: Dispute, other: Dispute) -> bool:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 from coldspin._words import count_text
@@ -74,11 +75,12 @@ class Census:
             with catalog.turn(), catalog.index() as index:
                 losses = KnownLosses(self._array, catalog)
                 page = list(index.blocks(after, ENTRIES_PER_TURN)) if losses.are_possible else []
-                lost = [record for record in page if losses.include(index, record)]
+                are_lost = losses.among(index, page)
             if not page:
                 return
-            after = page[-1].namespace, page[-1].key
-            yield lost, after
+            last = page[len(are_lost) - 1]
+            after = last.namespace, last.key
+            yield list(compress(page, are_lost)), after
 
     def _damage(self) -> object:
         return self._array.power.failed(), self._catalog.stripes.flaws.version

@@ -10,7 +10,7 @@ from coldspin.disk_sim import Bytes
 from coldspin.store._errors import UnavailableError
 from coldspin.store.catalog import Location
 from coldspin.store.format import Part, Stripe, whole_runs
-from coldspin.store.reading import Digest, Digests, Tally, Want, read_columns, wants_of
+from coldspin.store.reading import Columns, Digest, Digests, Tally, Want, read_columns, wants_of
 from coldspin.store.upkeep._arbiter import Arbiter, Dispute
 from coldspin.store.upkeep._parts import Parts
 
@@ -40,21 +40,23 @@ class Sources:
             parts = {extent: index.part(extent.blob) for extent in group}
         is_any_cut = any(not part or part.size > each.length for each, part in parts.items())
         for is_last_try in (False, True):
-            helpers = self._helpers(stripe) if is_any_cut else []
-            found, disputes = self._fetch(stripe, group, helpers, follows)
+            found, disputes, has_parity = self._fetch(stripe, group, is_any_cut, follows)
             suspects = []
             for extent, data in found if not disputes else ():
-                part = parts[extent]
-                if part and part.blob not in corrupt:
-                    matches = yield from self._match(part, extent, data, has_parity=bool(helpers))
-                    suspects += [part] * (matches is False)
+                if part := parts[extent]:
+                    matches = yield from self._match(part, extent, data, has_parity=has_parity)
+                    is_hopeless = is_last_try and part.blob in corrupt
+                    suspects += [part] * (matches is False and not is_hopeless)
             if not (disputes or suspects):
                 break
             if is_last_try:
                 raise UnavailableError(f"the data and parity of stripe {stripe.id:x} disagree")
             yield from self._arbiter.judge(disputes, suspects)
-        if any(extent.blob in corrupt for extent in group) and self._reader.out_of(stripe):
-            raise UnavailableError("a block fails its digest, and a disk that is out may mend it")
+        # A corrupt blob moves on as it is only if all its disks have it alike.
+        if any(extent.blob in corrupt for extent in group):
+            columns = self._columns(stripe, _wants(stripe, group), follows=False)[1]
+            if len(columns) < len(stripe.disks) or self._arbiter.disputes_in(stripe, 0, columns):
+                raise UnavailableError("a block fails its digest, and other disks may yet mend it")
         return found
 
     def _match(
@@ -68,38 +70,37 @@ class Sources:
             return (yield from Digest.of(part).finish(self._reader, self._tally))
         return matches
 
-    def _helpers(self, stripe: Stripe) -> list[int]:
-        """Disks among which any one wrong chunk would show; none if too many are out."""
-        code, out = self._array.shape_of(stripe).code, self._reader.out_of(stripe)
-        usable = [disk for disk in stripe.disks if disk not in out]
-        if code.is_mds:
-            enough = len(stripe.data_disks) + 1
-            return usable[:enough] if len(usable) >= enough else []
-        return usable if len(out) + 1 < (code.minimum_distance or 0) else []
-
     def _fetch(
-        self, stripe: Stripe, group: Sequence[Location], helpers: list[int], follows: bool
-    ) -> tuple[Found, list[Dispute]]:
-        first, last = group[0], group[-1]
-        wants = wants_of(stripe, first._replace(length=last.offset + last.length - first.offset))
-        pieces: dict[Want, Bytes] = {}
-        disputes = []
-        if helpers:
-            span = whole_runs(stripe, min(w.start for w in wants), max(w.end for w in wants))
-            with self._array.awake(helpers, "settling checks what it copies"):
-                columns = read_columns(
-                    self._reader, stripe, helpers, span, self._tally, follows=follows
-                )
-            disputes = self._arbiter.disputes_in(stripe, span[0], columns)
-            pieces = {
-                want: columns[want.disk][want.start - span[0] : want.end - span[0]]
-                for want in wants
-                if want.disk in columns
-            }
-            del columns
+        self, stripe: Stripe, group: Sequence[Location], with_parity: bool, follows: bool
+    ) -> tuple[Found, list[Dispute], bool]:
+        """The last is whether so many disks were compared that any one wrong page would show."""
+        wants = _wants(stripe, group)
+        start, columns = self._columns(stripe, wants, follows) if with_parity else (0, {})
+        disputes = self._arbiter.disputes_in(stripe, start, columns)
+        distance = self._array.shape_of(stripe).code.minimum_distance or 0
+        has_parity = with_parity and len(stripe.disks) - len(columns) + 1 < distance
+        pieces: dict[Want, Bytes] = {
+            want: columns[want.disk][want.start - start : want.end - start]
+            for want in wants
+            if want.disk in columns
+        }
+        del columns
         if rest := [want for want in wants if want not in pieces]:
             read, _ = self._reader.read(stripe, rest, self._tally, follows=follows)
             pieces.update(zip(rest, read, strict=True))
-        data = memoryview(b"".join([pieces[want] for want in wants]))
-        start = first.offset
-        return [(each, data[each.offset - start :][: each.length]) for each in group], disputes
+        data, first = memoryview(b"".join([pieces[want] for want in wants])), group[0].offset
+        found = [(each, data[each.offset - first :][: each.length]) for each in group]
+        return found, disputes, has_parity
+
+    def _columns(self, stripe: Stripe, wants: list[Want], follows: bool) -> tuple[int, Columns]:
+        """That stretch of the row on all its disks, and where it starts."""
+        span = whole_runs(stripe, min(w.start for w in wants), max(w.end for w in wants))
+        disks = set(stripe.disks) - self._reader.out_of(stripe)
+        with self._array.awake(disks, "settling checks what it copies"):
+            columns = read_columns(self._reader, stripe, disks, span, self._tally, follows=follows)
+        return span[0], columns
+
+
+def _wants(stripe: Stripe, group: Sequence[Location]) -> list[Want]:
+    first, last = group[0], group[-1]
+    return wants_of(stripe, first._replace(length=last.offset + last.length - first.offset))

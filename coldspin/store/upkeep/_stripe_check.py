@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from coldspin.disk_sim import Bytes
 from coldspin.store._errors import UnavailableError
-from coldspin.store.catalog import Flaw
-from coldspin.store.format import Part, Stripe, run_bytes
+from coldspin.store.catalog import TAIL, Flaw
+from coldspin.store.format import Part, Stripe
 from coldspin.store.reading import (
     Columns,
     Digests,
@@ -38,7 +38,7 @@ class StripeCheck:
 
     def check(self, stripe: Stripe, disks: frozenset[int]) -> Steps:
         disputes: list[Dispute] = []
-        extents = extents_of(self._catalog, stripe)
+        extents = ((each, part) for each, part in extents_of(self._catalog, stripe) if part)
         waiting, held = next(extents, None), deque[tuple[int, Columns]]()
         for start, columns in verified_windows(self._reader, stripe, disks, self._tally):
             disputes += self._arbiter.disputes_in(stripe, start, columns)
@@ -55,8 +55,7 @@ class StripeCheck:
             yield
         for segment in stripe.segments if stripe.is_sealed else ():
             if (disk := find_wrong_shard(self._reader, stripe, segment, self._tally)) is not None:
-                # Any flaw gets the whole file rewritten.
-                self._arbiter.condemn(stripe, [Flaw(disk, 0, run_bytes(stripe))])
+                self._arbiter.condemn(stripe, [Flaw(disk, TAIL, TAIL + 1)])
         yield from self._judge(disputes, keep=_MAX_UNFINISHED_BLOBS)
         yield from find_holes(self._reader, stripe, self._tally)
 
