@@ -193,5 +193,5 @@ def test_blocks_stay_lost_on_blank_disks_until_they_are_deleted(shelf, restarts)
     assert store.diagnose().lost.blocks == len(lost) == len(unreadable(shelf)) > 0
     for key in lost:
         shelf.delete(key)
-    store.flush()
+    shelf.work()
     assert store.diagnose().health == "ok"

@@ -89,7 +89,8 @@ def test_the_digests_decide_where_a_rebuild_has_spread_the_error(shelf):
     shelf.fill(1, 200_000)
     store, before = shelf.seal(), all_chunks(shelf)
     stripe, disk, at = place_of(shelf, "block 0", 70_000)
-    miswrite(shelf, stripe, disk, at)
+    for page in range(3):
+        miswrite(shelf, stripe, disk, (at + 2 * page * RUN_BYTES) % stripe.length)
     store.replace(next(each for each in stripe.data_disks if each != disk))
     shelf.work()
     assert store.check().damaged_chunks == 2

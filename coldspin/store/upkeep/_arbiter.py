@@ -267,7 +267,10 @@ class Arbiter:
 
 
 def _other_verdicts(first: Verdict, choices: Sequence[list[tuple[int, ...]]]) -> Iterator[Verdict]:
-    """Those that differ from the first in one dispute, and then in more."""
+    """The likeliest first: the same disks throughout, then a change in one dispute, then any."""
+    if len(choices) > 1:
+        common = [each for each in choices[0] if all(each in sets for sets in choices)]
+        yield from ((each,) * len(choices) for each in common)
     for at, sets in enumerate(choices):
         yield from ((*first[:at], each, *first[at + 1 :]) for each in sets if each != first[at])
     yield from (each for each in product(*choices) if sum(map(ne, each, first)) > 1)

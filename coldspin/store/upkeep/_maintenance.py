@@ -303,7 +303,7 @@ class Maintenance:
     def _announce_scrub(self) -> None:
         text = self.scrubber.findings_text()
         if lost := self.census.lost.blocks:
-            text += f"; {lost_text(lost)}"
+            text = f"{lost_text(lost)}; {text}"
         self._array.power.note("scrub", text)
 
     def _check_running(self) -> None:

@@ -110,12 +110,13 @@ class Settler:
             return self._width_plan.wanted(current, self.needed_width(), live_bytes, now)
 
     def has_new_ruins(self) -> bool:
-        """What can still be read of a stripe beyond repair should be brought to safety."""
+        """What can be read of a stripe beyond repair should move, and an empty one should go."""
         table = self._catalog.stripes
         state = table.damage_reports, len(table.stuck)
         if state != self._ruins_state:
             self._ruins_state, self._ruins = state, self._beyond_repair()
-        return not self._ruins <= self.ruined
+        ruins = filter(None, map(table.by_id.get, self._ruins))
+        return not (self._ruins <= self.ruined and all(map(self._catalog.live_bytes, ruins)))
 
     def disks_needed(self, width: int) -> frozenset[int]:
         table = self._catalog.stripes
