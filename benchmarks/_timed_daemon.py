@@ -10,7 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from coldspin.cli._main import main
-from coldspin.disk_sim._threads import Lock, SystemThreads
+from coldspin.disk_sim.runtime._threads import Lock, SystemThreads
 from coldspin.service.storage import _data_folder
 from coldspin.store import Environment
 from coldspin.store.catalog import Catalog

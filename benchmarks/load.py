@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks._table import print_table
 from coldspin import ColdspinError
 from coldspin.codecs import get_code
-from coldspin.disk_sim._profiles import get_drive
+from coldspin.disk_sim.model._profiles import get_drive
 from coldspin.policy._settings import PolicySettings
 from coldspin.replay.report._charts import savings_against_load
 from coldspin.replay.report._tables import percent

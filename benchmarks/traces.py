@@ -13,7 +13,7 @@ from pathlib import Path
 
 from coldspin import ColdspinError
 from coldspin.codecs import get_code
-from coldspin.disk_sim._profiles import get_drive
+from coldspin.disk_sim.model._profiles import get_drive
 from coldspin.policy._settings import PolicySettings
 from coldspin.replay.run import Outcome, Scenario, replay
 from coldspin.replay.traces import Op, Row, Trace, open_trace

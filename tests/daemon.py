@@ -13,7 +13,7 @@ from pathlib import Path
 
 import httpx
 
-from coldspin.cli._client import block_path
+from coldspin.cli.client._client import block_path
 from tests.launching import launch
 
 COMMAND = [sys.executable, "-m", "coldspin"]

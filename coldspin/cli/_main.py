@@ -7,28 +7,9 @@ from typing import Annotated
 import typer
 
 from coldspin import ColdspinError
-from coldspin.cli import (
-    _blocks,
-    _check,
-    _cluster,
-    _code,
-    _demo,
-    _disk,
-    _doctor,
-    _energy,
-    _events,
-    _init,
-    _listing,
-    _metadata,
-    _moving,
-    _removing,
-    _serve,
-    _simulate,
-    _status,
-    _upkeep,
-)
+from coldspin.cli import blocks, cluster, look, maintain, plan, start
 from coldspin.cli._help import use_plain_help
-from coldspin.cli._terminal import printable
+from coldspin.cli.console import printable
 
 app = typer.Typer(
     help="A storage daemon that spins disks down and decodes their data from an erasure code.",
@@ -39,17 +20,23 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for title, commands in {
-    "Start": (_demo.demo, _init.init, _doctor.doctor, _serve.serve),
-    "Blocks": (_blocks.put, _blocks.get, _listing.ls, _metadata.meta, _removing.rm),
-    "Look": (_status.status, _events.events, _energy.energy, _upkeep.watch),
-    "Maintain": (_upkeep.flush, _upkeep.scrub, _check.check, _moving.reshape, _upkeep.accept_loss),
-    "Plan": (_simulate.simulate,),
+    "Start": (start.demo, start.init, start.doctor, start.serve),
+    "Blocks": (blocks.put, blocks.get, blocks.ls, blocks.meta, blocks.rm),
+    "Look": (look.status, look.events, look.energy, maintain.watch),
+    "Maintain": (
+        maintain.flush,
+        maintain.scrub,
+        maintain.check,
+        maintain.reshape,
+        maintain.accept_loss,
+    ),
+    "Plan": (plan.simulate,),
 }.items():
     for command in commands:
         app.command(rich_help_panel=title)(command)
-app.add_typer(_disk.app, name="disk", rich_help_panel="Maintain")
-app.add_typer(_cluster.app, name="cluster", rich_help_panel="Start")
-app.add_typer(_code.app, name="code", rich_help_panel="Plan")
+app.add_typer(maintain.disk_commands, name="disk", rich_help_panel="Maintain")
+app.add_typer(cluster.cluster_commands, name="cluster", rich_help_panel="Start")
+app.add_typer(plan.code_commands, name="code", rich_help_panel="Plan")
 use_plain_help(app)
 
 

@@ -1,7 +1,5 @@
 """Blocks on an array of disks. The service uses `Store`; the replay, its pure decisions."""
 
-from coldspin.store._ballast import Ballast
-from coldspin.store._cached_ranges import PIECE_BYTES, CachedRanges, cheap_bytes, entries_for
 from coldspin.store._errors import (
     ArrayFullError,
     BlockTooLargeError,
@@ -11,14 +9,12 @@ from coldspin.store._errors import (
     OpenError,
 )
 from coldspin.store._finding import Finding, Level
-from coldspin.store._health import Health
 from coldspin.store._limits import MAX_KEY_BYTES, check_key, check_text
 from coldspin.store._options import Environment, Options
-from coldspin.store._overview import DiskFacts
-from coldspin.store._placement import Geometry, Placement, home_shape, landing_shape
-from coldspin.store._reshaping import Outlook
 from coldspin.store._store import BLOCKS, Store
+from coldspin.store.admin import Outlook
 from coldspin.store.format import FORMAT_VERSION, MAX_DISKS, MIN_DISK_BYTES, Layout, Part, Record
+from coldspin.store.layout import Geometry, Placement, home_shape, landing_shape
 from coldspin.store.members import (
     LABEL,
     LEDGER,
@@ -28,6 +24,8 @@ from coldspin.store.members import (
     find_absences,
 )
 from coldspin.store.reading import WAYS, BlockReader, Name, Way, read_at_once
+from coldspin.store.resources import PIECE_BYTES, Ballast, CachedRanges, cheap_bytes, entries_for
+from coldspin.store.status import DiskFacts, Health
 from coldspin.store.upkeep import (
     ROUTINE_WASTE,
     Backlog,

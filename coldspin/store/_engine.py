@@ -10,9 +10,9 @@ from msgspec.structs import replace
 from coldspin import ColdspinError
 from coldspin.disk_sim import Bytes
 from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
-from coldspin.store._space import WRITE_SHARE
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
 from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
+from coldspin.store.layout import WRITE_SHARE
 from coldspin.store.members import Array, Finding, Roster, leave_note, shortfall
 from coldspin.store.reading import Cache, Reads, StripeReader, Tally
 from coldspin.store.recovery import load_catalog

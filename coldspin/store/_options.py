@@ -17,9 +17,9 @@ from coldspin.disk_sim import (
     get_drive,
 )
 from coldspin.policy import PolicySettings
-from coldspin.store._ballast import Ballast
 from coldspin.store._errors import OpenError
 from coldspin.store.format import MIN_DISK_BYTES, Layout
+from coldspin.store.resources import Ballast
 
 T = TypeVar("T")
 

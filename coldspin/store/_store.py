@@ -9,25 +9,12 @@ from functools import partial
 from typing import Self
 
 from coldspin.codecs import Code
-from coldspin.store._budget import MemoryBudget
 from coldspin.store._engine import Engine
 from coldspin.store._errors import ArrayFullError, DiskConflictError, OpenError, UnavailableError
 from coldspin.store._finding import Finding
-from coldspin.store._health import Diagnosis, HealthLog
 from coldspin.store._limits import check_key, check_text
-from coldspin.store._membership import Membership
 from coldspin.store._options import Environment, Options
-from coldspin.store._overview import (
-    DiskFacts,
-    Losses,
-    Overview,
-    Paces,
-    disk_facts,
-    losses,
-    overview,
-)
-from coldspin.store._reshaping import Outlook, Reshaping
-from coldspin.store._swapping import Swapping
+from coldspin.store.admin import Membership, Outlook, Reshaping, Swapping
 from coldspin.store.catalog import ENTRIES_PER_TURN, IndexFolder
 from coldspin.store.format import Layout, Record
 from coldspin.store.members import assemble, first_spare, is_listed, listed_place
@@ -39,6 +26,18 @@ from coldspin.store.reading import (
     Tally,
     open_at_once,
     read_small_blocks,
+)
+from coldspin.store.resources import MemoryBudget
+from coldspin.store.status import (
+    Diagnosis,
+    DiskFacts,
+    HealthLog,
+    Losses,
+    Overview,
+    Paces,
+    disk_facts,
+    losses,
+    overview,
 )
 from coldspin.store.upkeep import Setbacks, Work
 from coldspin.store.writing import Change, Upload, check_size

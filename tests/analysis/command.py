@@ -4,7 +4,7 @@ import json
 
 from typer.testing import CliRunner
 
-from coldspin.cli._code import app
+from coldspin.cli.plan._code import app
 
 
 def run(*arguments):

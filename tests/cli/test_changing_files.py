@@ -5,9 +5,9 @@ import os
 import pytest
 
 from coldspin import ColdspinError
-from coldspin.cli._client import Client
-from coldspin.cli._place import Place
-from coldspin.cli._transfer import upload
+from coldspin.cli.blocks._transfer import upload
+from coldspin.cli.client._client import Client
+from coldspin.cli.client._key_space import Place
 
 SIZE = 3 << 20
 

@@ -6,8 +6,8 @@ import threading
 import pytest
 
 from coldspin import ColdspinError
-from coldspin.cli._client import Client
-from coldspin.cli._demo_story import Story
+from coldspin.cli.client._client import Client
+from coldspin.cli.start._demo_story import Story
 from tests.daemon import COMMAND, PATIENCE_SECONDS, clean_environment, run_cli, wait_until
 
 

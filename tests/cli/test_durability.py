@@ -7,7 +7,7 @@ import stat
 import pytest
 
 from coldspin._files import replace_durably
-from coldspin.cli._config_text import write_config
+from coldspin.cli.config._writing import write_config
 from coldspin.cluster._folder import write_if_changed
 from tests.cli.running import invoke
 

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from coldspin import ColdspinError
-from coldspin.cli import _removing
+from coldspin.cli.blocks import _rm
 from tests.cli.running import Running, invoke, said
 from tests.daemon import COMMAND, clean_environment, wait_until
 from tests.files import contents_of
@@ -121,7 +121,7 @@ def test_rm_asks_on_a_terminal_and_takes_only_the_folder_that_it_counted(daemon)
 
 
 def test_rm_empties_a_namespace_only_when_told_so_and_in_batches(daemon, tmp_path, monkeypatch):
-    monkeypatch.setattr(_removing, "_KEYS_AT_ONCE", 2)
+    monkeypatch.setattr(_rm, "_KEYS_AT_ONCE", 2)
     daemon.put("stays", b"")
     invoke(daemon, "put", "-n", "many", "f", make(tmp_path, {str(n): b"x" for n in range(5)}))
     for folders, complaint in (([""], "pass --all"), (["f", "typo"], "starts with 'typo/'")):

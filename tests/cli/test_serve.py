@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from coldspin.cli._config import read_config
+from coldspin.cli.config._reading import read_config
 from tests.daemon import run_cli
 
 

@@ -6,8 +6,8 @@ import socket
 import pytest
 
 from coldspin import ColdspinError
-from coldspin.cli._config import read_config
-from coldspin.cli._configured_daemon import configured_url
+from coldspin.cli.client._configured_daemon import configured_url
+from coldspin.cli.config._reading import read_config
 from coldspin.service import load_settings
 from tests.cli.running import invoke, said
 from tests.daemon import run_cli

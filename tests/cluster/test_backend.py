@@ -7,7 +7,7 @@ import socket
 
 import pytest
 
-from coldspin.cli._cluster_text import health_lines
+from coldspin.cli.cluster._text import health_lines
 from tests.cluster.rig import MACHINES, POLICIES, running_cluster
 from tests.daemon import wait_until
 

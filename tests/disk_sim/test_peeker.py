@@ -3,9 +3,9 @@ import threading
 
 import pytest
 
-from coldspin.disk_sim._peeker import Peeker
-from coldspin.disk_sim._threads import SystemThreads
-from coldspin.disk_sim._volume import FolderVolume
+from coldspin.disk_sim.files._peeker import Peeker
+from coldspin.disk_sim.files._volume import FolderVolume
+from coldspin.disk_sim.runtime._threads import SystemThreads
 from tests.daemon import PATIENCE_SECONDS, wait_until
 
 

@@ -6,11 +6,11 @@ import pytest
 from pydantic import ValidationError
 
 from coldspin import ColdspinError
-from coldspin.disk_sim._clock import ScaledClock, VirtualClock
-from coldspin.disk_sim._masks import mask_of, members
-from coldspin.disk_sim._power import DiskPower, PowerState, Trigger
-from coldspin.disk_sim._profiles import DriveProfile, UnknownDriveError, get_drive
-from coldspin.disk_sim._shelf import DAY_SECONDS, Shelf
+from coldspin.disk_sim.model._masks import mask_of, members
+from coldspin.disk_sim.model._power import DiskPower, PowerState, Trigger
+from coldspin.disk_sim.model._profiles import DriveProfile, UnknownDriveError, get_drive
+from coldspin.disk_sim.model._shelf import DAY_SECONDS, Shelf
+from coldspin.disk_sim.runtime._clock import ScaledClock, VirtualClock
 
 ES2 = get_drive("es2")
 FIGURES = {

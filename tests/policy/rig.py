@@ -1,8 +1,8 @@
 """A controller on a virtual clock, stepped as the daemon steps it."""
 
 from coldspin.codecs import get_code
-from coldspin.disk_sim._clock import VirtualClock
-from coldspin.disk_sim._profiles import get_drive
+from coldspin.disk_sim.model._profiles import get_drive
+from coldspin.disk_sim.runtime._clock import VirtualClock
 from coldspin.policy._controller import PowerController
 from coldspin.policy._settings import PolicySettings
 from coldspin.policy._shapes import Shape

@@ -5,7 +5,7 @@ import pytest
 
 from coldspin import ColdspinError
 from coldspin.codecs import UnrecoverableError
-from coldspin.disk_sim._power import DiskUnavailableError
+from coldspin.disk_sim.model._power import DiskUnavailableError
 from coldspin.policy._controller import DiskBusyError, SleepRefusedError
 from coldspin.policy._reports import Margins
 from coldspin.policy._settings import PolicySettings

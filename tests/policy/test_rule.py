@@ -6,7 +6,7 @@ from itertools import combinations
 import pytest
 
 from coldspin.codecs import get_code
-from coldspin.disk_sim._masks import mask_of, members
+from coldspin.disk_sim.model._masks import mask_of, members
 from coldspin.policy._cheap_sets import cheap_sets
 from coldspin.policy._rule import SleepRule
 from coldspin.policy._shapes import Shape

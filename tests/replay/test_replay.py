@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from coldspin.codecs import get_code
-from coldspin.disk_sim._profiles import get_drive
+from coldspin.disk_sim.model._profiles import get_drive
 from coldspin.policy._settings import PolicySettings
 from coldspin.replay.run import replay
 from coldspin.replay.run._extents import Extent, ExtentMap, Stripe

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from coldspin.codecs import get_code
-from coldspin.disk_sim._profiles import get_drive
+from coldspin.disk_sim.model._profiles import get_drive
 from coldspin.policy._settings import POLICY_NAMES, PolicySettings
 from coldspin.replay.run import Scenario, replay
 from coldspin.replay.traces import Op, Row, Trace, key_number

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from coldspin.disk_sim._volume import FolderVolume
+from coldspin.disk_sim.files._volume import FolderVolume
 from coldspin.service.settings._settings import Settings
 from coldspin.service.storage._async_store import AsyncStore
 from coldspin.service.storage._data_folder import Folders

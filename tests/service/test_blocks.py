@@ -7,7 +7,7 @@ from random import Random
 
 import pytest
 
-from coldspin.cli._client import block_path
+from coldspin.cli.client._client import block_path
 from tests.daemon import PATIENCE_SECONDS, wait_until
 
 ODD_KEYS = ["a b", "a+b", "100%", "%2F", "..", "../x", "/lead", "a//b/", "ü/漢/🙂", "a\nb", "a\0b"]

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import pytest
 
-from coldspin.cli._client import block_path
+from coldspin.cli.client._client import block_path
 from tests.daemon import Daemon
 
 FLAGS = ("--code", "rs-6-4", "--disk-size", "16MiB")

@@ -10,7 +10,7 @@ import time
 import traceback
 from pathlib import Path
 
-from coldspin.cli._config import read_config
+from coldspin.cli.config._reading import read_config
 from coldspin.disk_sim import COMMANDS
 from tests.daemon import COMMAND, Daemon, wait_until
 from tests.shelf.guest import PASSED

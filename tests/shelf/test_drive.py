@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from coldspin.disk_sim import _drive
-from coldspin.disk_sim._drive import Drive
-from coldspin.disk_sim._drivers import COMMANDS
-from coldspin.disk_sim._logbook import Logbook
-from coldspin.disk_sim._machine import Mount
-from coldspin.disk_sim._programs import DriverError, run
-from coldspin.disk_sim._sites import Site
-from coldspin.disk_sim._smart import read_smart
+from coldspin.disk_sim.drives import _drive
+from coldspin.disk_sim.drives._drive import Drive
+from coldspin.disk_sim.drives._drivers import COMMANDS
+from coldspin.disk_sim.drives._logbook import Logbook
+from coldspin.disk_sim.drives._machine import Mount
+from coldspin.disk_sim.drives._programs import DriverError, run
+from coldspin.disk_sim.drives._sites import Site
+from coldspin.disk_sim.drives._smart import read_smart
 from coldspin.service.storage._drives import FolderDriver
 from tests.policy.rig import Rig
 

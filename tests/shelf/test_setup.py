@@ -8,10 +8,10 @@ import tomllib
 
 import pytest
 
-from coldspin.cli._findings import examine
-from coldspin.cli._proposal import code_for
+from coldspin.cli.start._doctor_checks import examine
+from coldspin.cli.start._init_proposal import code_for
 from coldspin.codecs import get_code
-from coldspin.disk_sim import _machine
+from coldspin.disk_sim.drives import _machine
 from coldspin.service.settings._settings import SettingsError, settings_of
 from tests.daemon import Daemon, run_cli, wait_until
 

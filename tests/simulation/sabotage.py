@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from coldspin.policy._rule import SleepRule
-from coldspin.store._membership import Membership
+from coldspin.store.admin._membership import Membership
 from coldspin.store.catalog import Bookkeeper, Catalog, Index
 from coldspin.store.catalog._ids import Ids
 from coldspin.store.catalog._index import row_checksum

@@ -3,7 +3,7 @@
 import errno
 import os
 
-from coldspin.disk_sim._volume import FreeSpace
+from coldspin.disk_sim.files._volume import FreeSpace
 from tests.simulation.scheduler import Crash
 
 BLANK = (set(), {})

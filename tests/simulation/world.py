@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from random import Random
 
 from coldspin.codecs import get_code
-from coldspin.disk_sim._masks import members
+from coldspin.disk_sim.model._masks import members
 from coldspin.policy._settings import PolicySettings
 from coldspin.store import Store
 from coldspin.store._errors import ArrayFullError, CorruptError, OpenError, UnavailableError

@@ -4,8 +4,8 @@ from random import Random
 
 import pytest
 
-from coldspin.disk_sim._clock import VirtualClock
-from coldspin.disk_sim._volume import FolderVolume
+from coldspin.disk_sim.files._volume import FolderVolume
+from coldspin.disk_sim.runtime._clock import VirtualClock
 from coldspin.store import Store
 from coldspin.store._errors import ArrayFullError
 from coldspin.store._options import Environment, Options

@@ -1,6 +1,6 @@
 from random import Random
 
-from coldspin.store._cached_ranges import PIECE_BYTES, CachedRanges, Entry, entries_for
+from coldspin.store.resources._cached_ranges import PIECE_BYTES, CachedRanges, Entry, entries_for
 
 UNIT = PIECE_BYTES // 8
 

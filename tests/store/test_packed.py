@@ -3,7 +3,7 @@ import math
 import pytest
 
 from coldspin.codecs import get_code
-from coldspin.disk_sim._profiles import BUILT_IN_DRIVES
+from coldspin.disk_sim.model._profiles import BUILT_IN_DRIVES
 from coldspin.store import Placement, WidthPlan
 from tests.files import contents_of
 

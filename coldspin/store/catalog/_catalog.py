@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
-from coldspin.store._placement import Placement
 from coldspin.store.catalog._database import Database, Position, Totals, Usage
 from coldspin.store.catalog._flaws import Flaws
 from coldspin.store.catalog._ids import Ids
@@ -14,6 +13,7 @@ from coldspin.store.catalog._pins import Pins
 from coldspin.store.catalog._stripes import StripeTable
 from coldspin.store.catalog._witnesses import MAX_SEALED_WITNESSES, Witnesses
 from coldspin.store.format import Contents, Ledger, Record, Row, Stripe
+from coldspin.store.layout import Placement
 from coldspin.store.members import Array, Roster
 
 # Holds, in salvage mode, the records that are known of but cannot be read.

@@ -8,9 +8,9 @@ from collections.abc import Container, Iterable
 
 from coldspin.codecs import Code
 from coldspin.policy import Shape
-from coldspin.store._placement import Placement, home_shape
 from coldspin.store.catalog._flaws import Flaws
 from coldspin.store.format import Stripe, files_of
+from coldspin.store.layout import Placement, home_shape
 from coldspin.store.members import Array
 
 

@@ -14,7 +14,6 @@ from coldspin.disk_sim import Disk, Files, Job, Peeker, Power, Volume
 from coldspin.policy import PowerController, Shape
 from coldspin.store._errors import OpenError
 from coldspin.store._options import Environment, Options
-from coldspin.store._placement import Placement, landing_shape
 from coldspin.store.format import (
     FOLDER,
     Ledger,
@@ -24,6 +23,7 @@ from coldspin.store.format import (
     newest_ledger,
     write_label,
 )
+from coldspin.store.layout import Placement, landing_shape
 from coldspin.store.members._folders import LABEL, Finding, examine, has_label, is_bare
 from coldspin.store.members._roster import Roster, shortfall
 from coldspin.store.members._sizes import Sizes

@@ -8,8 +8,6 @@ from xxhash import xxh3_128
 
 from coldspin.codecs import UnrecoverableError
 from coldspin.disk_sim import Bytes
-from coldspin.store._budget import MemoryBudget
-from coldspin.store._cached_ranges import PIECE_BYTES, cheap_bytes
 from coldspin.store._errors import UnavailableError
 from coldspin.store.format import Part, Record
 from coldspin.store.reading._cache import Cache
@@ -22,6 +20,7 @@ from coldspin.store.reading._stripe_reader import (
     slowest,
 )
 from coldspin.store.reading._tally import Tally
+from coldspin.store.resources import PIECE_BYTES, MemoryBudget, cheap_bytes
 
 _MAX_ROW_BYTES = 32 << 20
 # What readers may hold of whole rows. Past that they read a window at a time.

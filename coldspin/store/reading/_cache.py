@@ -15,9 +15,9 @@ from typing import Any
 from xxhash import xxh3_128_intdigest, xxh32_intdigest
 
 from coldspin.disk_sim import Bay, Bytes, Job, Piece, Span, Volume
-from coldspin.store._cached_ranges import PIECE_BYTES, CachedRanges, Entry, Stretch, entries_for
 from coldspin.store.format import PAGE_BYTES, RUN_BYTES, Part, cut_pages, join_pages, paged_bytes
 from coldspin.store.members import Array
+from coldspin.store.resources import PIECE_BYTES, CachedRanges, Entry, Stretch, entries_for
 
 log = logging.getLogger("coldspin")
 

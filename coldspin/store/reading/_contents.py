@@ -6,7 +6,6 @@ from contextlib import suppress
 from coldspin.codecs import named_code
 from coldspin.disk_sim import Files
 from coldspin.policy import Shape
-from coldspin.store._equations import disagreements
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.format import (
     ROW_HEAD_BYTES,
@@ -19,6 +18,7 @@ from coldspin.store.format import (
     read_row_list,
     unpack,
 )
+from coldspin.store.layout import disagreements
 from coldspin.store.reading._stripe_reader import StripeReader, Want, wants_for
 from coldspin.store.reading._tally import Tally
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from itertools import combinations, islice, product
 from operator import ne
 
-from coldspin.store._equations import disagreements
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.catalog import Flaw
 from coldspin.store.format import Contents, Part, Stripe, run_bytes, unpack, whole_runs
+from coldspin.store.layout import disagreements
 from coldspin.store.reading import (
     Columns,
     Digest,

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from coldspin.disk_sim import DriveProfile
-from coldspin.store._placement import Placement
+from coldspin.store.layout import Placement
 
 _QUIET_SECONDS = 30
 # Settling at every lull would keep all disks busy, so that no idle timer ever ran out.

@@ -8,10 +8,9 @@ from heapq import nsmallest
 from operator import itemgetter
 from typing import NamedTuple
 
-from coldspin.store._placement import Placement
-from coldspin.store._space import CAPACITY_SHARE
 from coldspin.store.catalog import Catalog, StripeTable
 from coldspin.store.format import FORMAT_VERSION, Stripe
+from coldspin.store.layout import CAPACITY_SHARE, Placement
 
 # The records of one row weigh at most this, which bounds its contents.
 _MAX_RECORDS_WEIGHT = 3 << 20

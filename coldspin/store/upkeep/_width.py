@@ -3,7 +3,7 @@
 import math
 
 from coldspin.disk_sim import DriveProfile
-from coldspin.store._placement import Placement
+from coldspin.store.layout import Placement
 
 
 class WidthPlan:

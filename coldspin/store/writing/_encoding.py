@@ -7,9 +7,9 @@ import numpy as np
 from coldspin.codecs import named_code
 from coldspin.disk_sim import Bytes
 from coldspin.policy import Shape
-from coldspin.store._equations import disagreements
 from coldspin.store._errors import MemoryFaultError
 from coldspin.store.format import PAGE_BYTES, RUN_BYTES, Chunk, Row, Segment, Stripe, write_row_head
+from coldspin.store.layout import disagreements
 
 # A contents list costs six times its size, and outlives the loss of five disks in six.
 _CONTENTS_REDUNDANCY = 6

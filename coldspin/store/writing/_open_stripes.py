@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from coldspin.disk_sim import Lock
-from coldspin.store._placement import MAX_LOG_DATA_DISKS, Geometry
 from coldspin.store.catalog import Catalog
 from coldspin.store.format import Row, Stripe
+from coldspin.store.layout import MAX_LOG_DATA_DISKS, Geometry
 from coldspin.store.members import Array
 
 # These bound the memory that an open stripe takes, and the work of emptying one.

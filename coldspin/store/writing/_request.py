@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence, Set
 from enum import Enum, auto
 
 from coldspin.disk_sim import Bytes
-from coldspin.store._space import TAIL_BYTES, Limits
 from coldspin.store.catalog import StripeTable
 from coldspin.store.format import PAGE_BYTES, ROW_HEAD_BYTES, RUN_BYTES, Contents, pack
+from coldspin.store.layout import TAIL_BYTES, Limits
 
 _DELETES_WHILE_SETTLING = 64
 

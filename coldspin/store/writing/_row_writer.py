@@ -16,7 +16,6 @@ from coldspin.store._errors import (
     NoRoomYetError,
     UnavailableError,
 )
-from coldspin.store._placement import Geometry
 from coldspin.store.catalog import Bookkeeper, Catalog
 from coldspin.store.format import (
     FORMAT_VERSION,
@@ -30,6 +29,7 @@ from coldspin.store.format import (
     paged_bytes,
     write_row_list,
 )
+from coldspin.store.layout import Geometry
 from coldspin.store.members import Array, errors_of
 from coldspin.store.writing._encoding import encode_row, shards_needed, tails
 from coldspin.store.writing._open_stripes import OpenStripes, Slot, geometry_of

@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 from xxhash import xxh3_128
 
 from coldspin.disk_sim import Bytes
-from coldspin.store._budget import MemoryBudget
 from coldspin.store._errors import BlockTooLargeError
 from coldspin.store._limits import MAX_BLOCK_BYTES
 from coldspin.store.catalog import Catalog
 from coldspin.store.format import Contents, Extent, Part
+from coldspin.store.resources import MemoryBudget
 
 # A longer tail would hold up the small writes that share its commit.
 MAX_TAIL_BYTES = 1 << 20

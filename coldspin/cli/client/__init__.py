@@ -1,0 +1,68 @@
+"""Talking to a running daemon, for the commands that need one."""
+
+from coldspin.cli.client._client import (
+    DEFAULT_URL,
+    BrokenOffError,
+    Client,
+    JsonOption,
+    RefusedError,
+    UnreachableError,
+    UrlOption,
+    block_path,
+)
+from coldspin.cli.client._following import (
+    JOBS,
+    POLL_SECONDS,
+    Status,
+    WaitOption,
+    follow,
+    follow_request,
+    require_reached,
+    running,
+)
+from coldspin.cli.client._key_space import BucketOption, NamespaceOption, Place, folder_prefix
+from coldspin.cli.client._troubles import (
+    HIDDEN_BECAUSE,
+    LIST_LOST,
+    finding_rows,
+    lost_count,
+    lost_text,
+    margin_text,
+    may_have_lost,
+    may_omit_keys,
+    require_no_loss,
+    tell_troubles,
+)
+
+__all__ = [
+    "DEFAULT_URL",
+    "HIDDEN_BECAUSE",
+    "JOBS",
+    "LIST_LOST",
+    "POLL_SECONDS",
+    "BrokenOffError",
+    "BucketOption",
+    "Client",
+    "JsonOption",
+    "NamespaceOption",
+    "Place",
+    "RefusedError",
+    "Status",
+    "UnreachableError",
+    "UrlOption",
+    "WaitOption",
+    "block_path",
+    "finding_rows",
+    "folder_prefix",
+    "follow",
+    "follow_request",
+    "lost_count",
+    "lost_text",
+    "margin_text",
+    "may_have_lost",
+    "may_omit_keys",
+    "require_no_loss",
+    "require_reached",
+    "running",
+    "tell_troubles",
+]

@@ -1,0 +1,23 @@
+"""Bounds on memory, on the cache, and on a file system that fills up."""
+
+from coldspin.store.resources._cached_ranges import (
+    PIECE_BYTES,
+    CachedRanges,
+    Entry,
+    Stretch,
+    cheap_bytes,
+    entries_for,
+)
+from coldspin.store.resources._memory_budget import MemoryBudget
+from coldspin.store.resources._space_reserve import Ballast
+
+__all__ = [
+    "PIECE_BYTES",
+    "Ballast",
+    "CachedRanges",
+    "Entry",
+    "MemoryBudget",
+    "Stretch",
+    "cheap_bytes",
+    "entries_for",
+]
