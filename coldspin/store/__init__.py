@@ -24,7 +24,13 @@ from coldspin.store.members import (
     find_absences,
 )
 from coldspin.store.reading import WAYS, BlockReader, Name, Way, read_at_once
-from coldspin.store.resources import PIECE_BYTES, Ballast, CachedRanges, cheap_bytes, entries_for
+from coldspin.store.resources import (
+    PIECE_BYTES,
+    CachedRanges,
+    SpaceReserve,
+    cheap_bytes,
+    entries_for,
+)
 from coldspin.store.status import DiskFacts, Health
 from coldspin.store.upkeep import (
     ROUTINE_WASTE,
@@ -50,7 +56,6 @@ __all__ = [
     "Absences",
     "ArrayFullError",
     "Backlog",
-    "Ballast",
     "BlockReader",
     "BlockTooLargeError",
     "CachedRanges",
@@ -74,6 +79,7 @@ __all__ = [
     "Part",
     "Placement",
     "Record",
+    "SpaceReserve",
     "Store",
     "Upload",
     "Way",

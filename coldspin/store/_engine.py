@@ -13,10 +13,10 @@ from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
 from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
 from coldspin.store.layout import WRITE_SHARE
-from coldspin.store.members import Array, Finding, Roster, leave_note, shortfall
+from coldspin.store.members import Array, FolderReport, Roster, leave_note, shortfall
 from coldspin.store.reading import Cache, Reads, StripeReader, Tally
 from coldspin.store.recovery import load_catalog
-from coldspin.store.upkeep import Maintenance, Parts, Setbacks, Work
+from coldspin.store.upkeep import Context, Maintenance, Setbacks, Work
 from coldspin.store.writing import Committer, Purpose, RowWriter
 
 log = logging.getLogger("coldspin")
@@ -37,32 +37,34 @@ class Engine:
         *,
         distrusts_index: bool = False,
     ) -> None:
-        catalog, ledger, doubt = load_catalog(array, folder, distrusts_index=distrusts_index)
+        catalog, ledger, salvage_reason = load_catalog(
+            array, folder, distrusts_index=distrusts_index
+        )
         reader = StripeReader(array, catalog)
         self.catalog = catalog
         self.bookkeeper = Bookkeeper(array, catalog, ledger)
         self.writer = RowWriter(array, catalog, self.bookkeeper)
         self.committer = Committer(array, catalog, self.writer)
         self.reads = Reads(reader, tallies["client"], cache)
-        parts = Parts(array, catalog, self.bookkeeper, reader, self.writer, cache)
-        self.maintenance = Maintenance(parts, tallies, setbacks)
+        context = Context(array, catalog, self.bookkeeper, reader, self.writer, cache)
+        self.maintenance = Maintenance(context, tallies, setbacks)
         # In salvage mode nothing is written, so that disks which come back lose nothing.
-        self.doubt = doubt
+        self.salvage_reason = salvage_reason
         self._array = array
         self._folder = folder
         if array.sizes.shrunk:
             self._check_fits()
-        if self.doubt:
-            log.error("salvage mode, read-only: %s", self.doubt)
+        if self.salvage_reason:
+            log.error("salvage mode, read-only: %s", self.salvage_reason)
         elif not array.options.read_only:
             self._start()
             self._complete_torn(ledger)
 
     def require_certain(self) -> None:
-        if self.doubt:
+        if self.salvage_reason:
             raise UnavailableError(
-                f"the array is in salvage mode, read-only and perhaps incomplete: {self.doubt}. "
-                "Restore the disks, or accept the loss"
+                "the array is in salvage mode, read-only and perhaps incomplete: "
+                f"{self.salvage_reason}. Restore the disks, or accept the loss"
             )
 
     def require_reachable(self, roster: Roster, joining: Iterable[int] = ()) -> None:
@@ -77,14 +79,14 @@ class Engine:
         """Whether a disk that comes back with this ledger may know more than the catalog."""
         latest = self.bookkeeper.latest
         is_newer = ledger and ledger.generation > (latest.generation if latest else 0)
-        return bool(self.doubt or (is_newer and not self.bookkeeper.is_started))
+        return bool(self.salvage_reason or (is_newer and not self.bookkeeper.is_started))
 
     def record(self) -> None:
-        if not (self.doubt or self._array.options.read_only):
+        if not (self.salvage_reason or self._array.options.read_only):
             self.bookkeeper.record()
 
-    def sizes_with(self, findings: Mapping[int, Finding]) -> list[int]:
-        return self._array.sizes.with_new(findings, self.catalog.stripes.used)
+    def sizes_with(self, reports: Mapping[int, FolderReport]) -> list[int]:
+        return self._array.sizes.with_new(reports, self.catalog.stripes.used)
 
     def next_roster(self, **fields: Any) -> Roster:
         return self._array.roster.changed(revision=self.catalog.ids.next(), **fields)
@@ -135,7 +137,7 @@ class Engine:
         with catalog.index():
             catalog.save()
             catalog.use(self._folder.adopt(catalog.database))
-        self.doubt, catalog.may_be_outdated = None, False
+        self.salvage_reason, catalog.may_be_outdated = None, False
         catalog.stripes.flaws.version += 1
         self._start()
         # This retires the segments whose contents are lost, or the next crash would find them.
@@ -147,7 +149,7 @@ class Engine:
         self.maintenance.stop()
         self.committer.close(self.maintenance.with_room)
         is_saved = False
-        if bookkeeper.is_started and not self.doubt:
+        if bookkeeper.is_started and not self.salvage_reason:
             with suppress(ColdspinError, OSError):
                 self.writer.open_stripes.close_all()
                 while self.maintenance.sealer.step():

@@ -1,3 +1,5 @@
+"""The errors that the store raises."""
+
 from coldspin import ColdspinError
 
 
@@ -51,7 +53,3 @@ class CorruptError(ColdspinError):
 
 class TooLargeToStoreError(ColdspinError):
     """A structure is over the size at which it could be read back, so it is not written."""
-
-
-class BrokenInvariantError(RuntimeError):
-    """A write would break a rule that keeps data safe. It is a bug, and nothing was written."""

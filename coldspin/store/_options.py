@@ -19,7 +19,7 @@ from coldspin.disk_sim import (
 from coldspin.policy import PolicySettings
 from coldspin.store._errors import OpenError
 from coldspin.store.format import MIN_DISK_BYTES, Layout
-from coldspin.store.resources import Ballast
+from coldspin.store.resources import SpaceReserve
 
 T = TypeVar("T")
 
@@ -83,7 +83,7 @@ class Environment:
     # Given the volume of each disk.
     make_driver: Callable[[Sequence[Volume]], PowerDriver | None] = lambda _: None
     drives: RealDrives | None = None
-    ballast: Ballast = field(default_factory=lambda: Ballast(None))
+    space_reserve: SpaceReserve = field(default_factory=lambda: SpaceReserve(None))
     cache: Volume | None = None
     # Whether the cache may grow without endangering the index.
     has_spare_room: Callable[[], bool] = lambda: True

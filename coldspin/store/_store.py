@@ -50,7 +50,7 @@ BLOCKS = ""
 _UPLOAD_BUFFER_BYTES = 96 << 20
 _MAX_SEARCHED_PAGES = 1000
 # Room to write one chunk and a ledger.
-_BALLAST_BYTES_PER_DISK = 9 << 17
+_RESERVE_BYTES_PER_DISK = 9 << 17
 
 
 class Store:
@@ -74,7 +74,7 @@ class Store:
         volume = environment.cache if options.cache_bytes and not options.read_only else None
         self.cache = Cache(self.array, volume) if volume else None
         try:
-            environment.ballast.load(self.array.roster.count * _BALLAST_BYTES_PER_DISK)
+            environment.space_reserve.load(self.array.roster.count * _RESERVE_BYTES_PER_DISK)
             if not options.read_only:
                 self.array.make_chunk_folders(self.array.needed_to_start())
             self.engine = Engine(self.array, self._folder, self.tallies, self.setbacks, self.cache)
@@ -269,7 +269,7 @@ class Store:
         engine = self.engine
         if engine.catalog.closed_because:
             return self.setbacks.attempt("rebuilding the index", self._rebuild_index)
-        if engine.doubt:
+        if engine.salvage_reason:
             return False
         return (
             self.setbacks.attempt("changing the roster", self._roster_step)
@@ -353,7 +353,7 @@ class Store:
     def accept_loss(self) -> None:
         """Leave salvage mode, giving up whatever only the absent disks know."""
         with self._operator:
-            if self.engine.doubt:
+            if self.engine.salvage_reason:
                 log.warning("the operator accepted the loss")
                 self.engine.accept_loss()
         self.diagnose()
@@ -423,7 +423,7 @@ class Store:
         with self._operator:
             if self.engine.catalog.closed_because and not self._is_stopping:
                 log.error("%s", self.engine.catalog.closed_because)
-                self.array.environment.ballast.drop()
+                self.array.environment.space_reserve.drop()
                 self._restart()
 
     def _restart(self) -> None:

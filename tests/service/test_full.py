@@ -69,7 +69,7 @@ def test_a_full_file_system_answers_507_and_recovers(
 def test_deletes_on_a_full_file_system_leave_room_to_compact(
     start_daemon, small_file_system, tmp_path
 ):
-    """Together their logs, or the index's, would take more than the ballast."""
+    """Together their logs, or the index's, would take more than the space reserve."""
     mount, data = small_file_system(tmp_path / "small", "48m"), os.urandom(1000)
     daemon = start_daemon("--code", "rs-6-4", "--policy", "always-on", data=mount / "data")
     for number in range(700):

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from coldspin.store._errors import CorruptError, DiskConflictError
+from coldspin.store._invariants import Invariant
 from coldspin.store.catalog import NO_SEGMENT, record_weight
 from coldspin.store.format import Chunk
 from coldspin.store.members import examine
@@ -45,7 +46,7 @@ def check_catalog(world):
         for disk in trusted.intersection(stripe.disks) - table.missing_from(stripe):
             chunk = Chunk.of(store.array.id, stripe, disk)
             file = world.volume(disk).files.get(chunk.path)
-            require(file and len(file.data) >= chunk.file_bytes, f"disk {disk} has its chunks")
+            require(file and len(file.data) >= chunk.file_bytes, Invariant.KNOWN_GAPS)
     for disk in trusted - world.harmed - world.sick - world.absent:
         used = sum(map(len, world.volume(disk).chunks().values()))
         require(used <= store.array.sizes.by_disk[disk], "no disk holds more than its size")
@@ -60,7 +61,7 @@ def finish_background_work(world, until=lambda: False):
         if until():
             return
         engine = store.engine
-        if not store.maintain() and engine is store.engine:
+        if not world.checked(store.maintain) and engine is store.engine:
             return
     raise BrokenPromiseError("background work ends")
 

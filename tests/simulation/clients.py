@@ -133,7 +133,7 @@ def read_block(world, reader, engine):
         expected = bytes_of(world, reader.record)[start:end] if start < end else b""
         require(found == expected, "right bytes")
         world.seen[reader.way] += 1
-        is_calm = not (world.harmed or world.absent or world.lost_values or engine.doubt)
+        is_calm = not (world.harmed or world.absent or world.lost_values or engine.salvage_reason)
         if world.options.policy.name in ("coded", "always-on") and is_calm:
             require(reader.way != "woke", "no read waits for a spin-up while no disk has failed")
 

@@ -51,7 +51,9 @@ def take_disks_away(world):
         world.lose_index()
     oracle = Oracle(world, before)
     world.start()
-    require(world.store.engine.doubt, "with d disks gone and no sure index, it is salvage mode")
+    require(
+        world.store.engine.salvage_reason, "with d disks gone and no sure index, it is salvage mode"
+    )
     oracle.check()
     ending = random.choice(["in time", "too late", "never"])
     world.seen[f"disks came back {ending}"] += 1
@@ -62,7 +64,7 @@ def take_disks_away(world):
         if disk in world.store.power.failed():
             world.volume(disk).revert(kept[disk])
             world.store.restore(disk)
-    require(not world.store.engine.doubt, "salvage mode ends once the disks are back")
+    require(not world.store.engine.salvage_reason, "salvage mode ends once the disks are back")
     if ending != "in time":
         for key in clients.listing(world.store).keys() & {r.key for r in world.store.check().lost}:
             clients.delete(world, key)
@@ -130,7 +132,7 @@ def _accept_any_loss(world, oracle, blank=()):
         world.start()
         store = world.store
         oracle.check()
-        if not store.engine.doubt:
+        if not store.engine.salvage_reason:
             return
         world.seen["salvage"] += 1
         # Until most disks can be written, nothing can be made final.
@@ -151,7 +153,7 @@ def _accept_any_loss(world, oracle, blank=()):
             world.seen["crash in accept-loss"] += 1
             world.crash()
         machine.fuse = machine.glitch = None
-    require(not world.store.engine.doubt, "the loss can be accepted")
+    require(not world.store.engine.salvage_reason, "the loss can be accepted")
     oracle.check()
 
 

@@ -14,6 +14,7 @@ from tests.simulation import (
     disasters,
     faults,
     flips,
+    invariants,
     old_arrays,
     operations,
     reshaping,
@@ -230,6 +231,7 @@ def actor(world, weights, most_steps):
             if world.random.random() < 0.3:
                 world.machine.scheduler.pause(1)
             pick(world.random, weights)(world)
+            invariants.check(world)
 
     return act
 
@@ -257,7 +259,10 @@ def play(world, work, crash_share=0.3):
 def restart(world):
     faults.while_down(world)
     world.start()
-    require(not world.store.engine.doubt, f"no salvage mode: {world.store.engine.doubt}")
+    require(
+        not world.store.engine.salvage_reason,
+        f"no salvage mode: {world.store.engine.salvage_reason}",
+    )
     checks.check_catalog(world)
     checks.check_blocks(world)
 
@@ -274,7 +279,10 @@ def finale(world):
     for _ in range(3 * world.distance):
         faults.lose_disk(world)
     world.start()
-    require(not world.store.engine.doubt, f"no salvage mode: {world.store.engine.doubt}")
+    require(
+        not world.store.engine.salvage_reason,
+        f"no salvage mode: {world.store.engine.salvage_reason}",
+    )
     checks.check_blocks(world, largest=1 << 30)
     checks.come_to_rest(world)
     operations.flush(world)

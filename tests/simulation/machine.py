@@ -54,6 +54,7 @@ class Machine:
         # The next so many writes of chunks find no space, as if others had taken it for a moment.
         self.squeeze = 0
         self.on_access = lambda volume: None
+        self.on_append = lambda volume, path, offset: None
         self.on_glitch = lambda volume, number: None
 
     def environment(self):

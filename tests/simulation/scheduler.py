@@ -20,7 +20,7 @@ class BrokenPromiseError(BaseException):
 
 def require(condition, promise):
     if not condition:
-        raise BrokenPromiseError(promise)
+        raise BrokenPromiseError(str(promise))
 
 
 class Scheduler:

@@ -92,6 +92,7 @@ class MemoryVolume:
         file, data = self._file(path), b"".join(parts)
         if len(file.data) < offset:
             raise error(errno.ENODATA)
+        self._machine.on_append(self, path, offset)
         is_full = self._has_no_space(path)
         file.data = file.data[:offset] + (data[: len(data) // 2] if is_full else data)
         if file.hidden is not None:

@@ -4,6 +4,7 @@ import errno
 import shutil
 from collections import Counter, defaultdict
 from contextlib import contextmanager, suppress
+from functools import partial
 from random import Random
 
 from coldspin.codecs import get_code
@@ -14,6 +15,7 @@ from coldspin.store._errors import ArrayFullError, CorruptError, OpenError, Unav
 from coldspin.store._options import Options
 from coldspin.store.format import read_label
 from coldspin.store.members import shortfall
+from tests.simulation import invariants
 from tests.simulation.dictionary import Dictionary
 from tests.simulation.index_copies import IndexCopies
 from tests.simulation.machine import Machine
@@ -54,6 +56,7 @@ class World:
         # By disk, as they were when the process ended.
         self._last_volumes = {}
         self.machine.on_access = self._check_access
+        self.machine.on_append = self._check_append
         self.machine.on_glitch = self._note_glitch
         self.store = None
         # A value is the digests of its parts.
@@ -134,7 +137,7 @@ class World:
         def restart_engine():
             old = store.engine
             restart()
-            self._reopen_doubts(old)
+            self._allow_either_fate(old)
 
         store._restart = restart_engine
 
@@ -185,7 +188,14 @@ class World:
 
         self._choose_interleaving()
         threads = [store.commit_next, store.commit_needing_room, store.maintain, tick]
+        threads = [partial(self.checked, step) for step in threads]
         self.machine.scheduler.together(works, threads)
+
+    def checked(self, step):
+        """Take a step of one of those threads. The invariants must hold after it."""
+        if is_busy := step():
+            invariants.check(self)
+        return is_busy
 
     def may_harm(self, *, silently=False):
         """A disk that can be harmed within the promise, now counted as harmed."""
@@ -215,20 +225,20 @@ class World:
             # The operator may have changed the roster since the store refused.
             rosters = (first, self.store.array.roster)
             is_explained = (self._explains(what, error, roster) for roster in rosters)
-            if not (is_troubled or engine.doubt or any(is_explained)):
+            if not (is_troubled or engine.salvage_reason or any(is_explained)):
                 raise BrokenPromiseError(f"a {what} is refused for no reason: {error}") from error
             on_refusal()
 
     def _forget_the_process(self):
         self.dictionary.interrupt()
         if self.store:
-            self._reopen_doubts(self.store.engine)
+            self._allow_either_fate(self.store.engine)
             self._last_volumes = self.volumes
         self.store = None
 
-    def _reopen_doubts(self, engine):
+    def _allow_either_fate(self, engine):
         """A run that could write no ledger has not settled the fate of an interrupted change."""
-        if not (engine.bookkeeper.is_started or engine.doubt):
+        if not (engine.bookkeeper.is_started or engine.salvage_reason):
             self.dictionary.allow(self._states_at_start)
 
     def _explains(self, what, error, roster):
@@ -269,6 +279,10 @@ class World:
         with suppress(KeyError, CorruptError):
             return read_label(volume.files["label"].data).disk
         return -1
+
+    def _check_append(self, volume, path, offset):
+        if self.store:
+            invariants.check_write(self, self._disk_in(volume), path, offset)
 
     def _check_access(self, volume):
         if self.store:

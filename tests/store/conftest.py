@@ -76,7 +76,7 @@ class Shelf:
         (other.root / "disks").mkdir(exist_ok=True)
         other.open(read_only=True)
         try:
-            return not other.store.engine.doubt and other.stored() == self.expected
+            return not other.store.engine.salvage_reason and other.stored() == self.expected
         finally:
             other.close()
 

@@ -226,7 +226,7 @@ def test_accepting_the_loss_keeps_lost_blocks_as_errors_until_they_are_rewritten
     salvaging.work()
     salvaging.crash()
     store = salvaging.open()
-    assert not store.engine.doubt
+    assert not store.engine.salvage_reason
     with pytest.raises(UnavailableError):
         blocks.get(store, "block 0")
     for key in ("block 0", "block 1", "new"):

@@ -5,7 +5,7 @@ import tracemalloc
 import pytest
 
 from coldspin.store import BLOCKS, Edit
-from coldspin.store._errors import BrokenInvariantError
+from coldspin.store._invariants import BrokenInvariantError
 from coldspin.store.catalog import Database, IndexFolder
 from tests.store import blocks
 

@@ -1,3 +1,5 @@
+"""`coldspin status`: the health, the work under way, the space and the energy."""
+
 import json
 from collections import Counter
 from collections.abc import Iterator

@@ -1,3 +1,5 @@
+"""`coldspin check`: read everything, with a daemon or without, and list the lost keys."""
+
 import json
 import logging
 import sys

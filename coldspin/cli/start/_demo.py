@@ -1,3 +1,5 @@
+"""`coldspin demo`: a daemon of its own, or a running one, and the story played on it."""
+
 import os
 import re
 import signal

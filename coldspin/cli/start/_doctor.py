@@ -1,3 +1,5 @@
+"""`coldspin doctor`: run the checks of a set-up, and print their results."""
+
 import json
 from collections import Counter
 from collections.abc import Sequence
@@ -13,7 +15,7 @@ from coldspin.cli.console import printable
 from coldspin.cli.start._serve import ConfigOption
 
 if TYPE_CHECKING:
-    from coldspin.cli.start._doctor_checks import Finding
+    from coldspin.cli.start._doctor_checks import CheckResult
 
 
 def doctor(
@@ -25,7 +27,7 @@ def doctor(
 
     With no file named, it takes ./coldspin.toml. Exits with 1 if there is an error.
     """
-    from coldspin.cli.start._doctor_checks import Finding, examine, examine_file
+    from coldspin.cli.start._doctor_checks import CheckResult, examine, examine_file
     from coldspin.service import load_settings
 
     if not (config or data) and DEFAULT_CONFIG.exists():
@@ -40,7 +42,7 @@ def doctor(
         advice = (
             "correct it" if config or data else "pass --config FILE; `coldspin init` writes one"
         )
-        findings = [Finding("error", "settings", str(error), advice)]
+        findings = [CheckResult("error", "settings", str(error), advice)]
     counts = Counter(finding.level for finding in findings)
     if as_json:
         print(json.dumps({"ok": not counts["error"], "findings": [f._asdict() for f in findings]}))
@@ -52,7 +54,7 @@ def doctor(
         raise typer.Exit(1)
 
 
-def print_findings(findings: Sequence["Finding"]) -> None:
+def print_findings(findings: Sequence["CheckResult"]) -> None:
     """Those that have one remedy are shown together."""
     problems: dict[tuple[str, str], list[str]] = {}
     for finding in findings:

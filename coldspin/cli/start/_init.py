@@ -1,3 +1,5 @@
+"""`coldspin init`: look at the folders, and write a configuration that suits them."""
+
 import json
 import shlex
 from dataclasses import asdict

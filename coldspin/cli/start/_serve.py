@@ -1,3 +1,5 @@
+"""`coldspin serve`: the flags of the daemon."""
+
 from pathlib import Path
 from typing import Annotated, Any
 

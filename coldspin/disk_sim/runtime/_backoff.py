@@ -1,3 +1,5 @@
+"""Delays between tries, which double up to a limit."""
+
 import math
 
 

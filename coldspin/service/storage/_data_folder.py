@@ -17,10 +17,10 @@ from coldspin.service.storage._first_reads import FirstReads
 from coldspin.service.storage._folder_locks import FolderLocks
 from coldspin.store import (
     Absences,
-    Ballast,
     DiskConflictError,
     Environment,
     OpenError,
+    SpaceReserve,
     Store,
     creation_code,
     find_absences,
@@ -76,7 +76,7 @@ class Folders:
                 on_folders_in_use=self._lock_only,
                 make_driver=self._driver,
                 drives=first_reads if settings.real_folders else None,
-                ballast=Ballast(data / "ballast" if shares_a_file_system else None),
+                space_reserve=SpaceReserve(data / "ballast" if shares_a_file_system else None),
                 cache=FolderVolume(data / "cache"),
                 has_spare_room=lambda: _has_spare_room(data),
             )

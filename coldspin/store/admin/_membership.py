@@ -16,7 +16,7 @@ from coldspin.store.format import FOLDER, Stripe, files_of
 from coldspin.store.members import (
     LABEL,
     Array,
-    Finding,
+    FolderReport,
     Place,
     durable_chunks,
     examine,
@@ -60,15 +60,15 @@ class Membership:
     def own_place(self, disk: int) -> Place:
         """Its folder, if that may be erased."""
         array, bay = self._array, self._array.disks[disk].bay
-        finding = self._outcome(disk, "replaced", bay.read(examine_and_weigh))
-        if finding.is_unreadable:
-            raise DiskConflictError(f"disk {disk} cannot be replaced: {finding.problem}")
-        if finding.identity not in (None, (array.id, disk)):
+        report = self._outcome(disk, "replaced", bay.read(examine_and_weigh))
+        if report.is_unreadable:
+            raise DiskConflictError(f"disk {disk} cannot be replaced: {report.problem}")
+        if report.identity not in (None, (array.id, disk)):
             raise DiskConflictError(
-                f"disk {disk} cannot be replaced: {finding.name} holds another disk; "
+                f"disk {disk} cannot be replaced: {report.name} holds another disk; "
                 "move that away first"
             )
-        return bay.volume, finding
+        return bay.volume, report
 
     def replace(self, disk: int, *, force: bool, spare: Place | None = None) -> None:
         """With a spare, the old folder is not touched, and not asked either."""
@@ -79,12 +79,12 @@ class Membership:
                 f"disk {disk} is being copied to {swap.target}; let that end, or call it off"
             )
         with array.awake([disk], "it is to be replaced"):
-            volume, finding = spare or self.own_place(disk)
-            self.sizes_with(disk, finding)
+            volume, report = spare or self.own_place(disk)
+            self.sizes_with(disk, report)
             self._take_out_to_erase(disk, force, is_asked=not spare)
         # With the fault in the ledger, a crash from here on leaves the disk failed.
         self._engine.record()
-        if swap and swap.disk == disk and not self._engine.doubt:
+        if swap and swap.disk == disk and not self._engine.salvage_reason:
             self._engine.bookkeeper.change(self._engine.next_roster(swap=None))
         generation = max((copy.generation for copy in array.ledgers if copy), default=0)
         if spare:
@@ -95,16 +95,16 @@ class Membership:
         array.replaced_at[disk] = generation + 1
         self._bring_in(disk, "replace", f"replaced by {volume.name if spare else 'a blank disk'}")
 
-    def sizes_with(self, disk: int, finding: Finding) -> list[int]:
+    def sizes_with(self, disk: int, report: FolderReport) -> list[int]:
         """All the sizes, with this folder for the disk. Refuses one that is too small."""
         array, catalog = self._array, self._engine.catalog
-        sizes = self._engine.sizes_with({disk: finding})
+        sizes = self._engine.sizes_with({disk: report})
         if sizes[disk] < array.sizes.by_disk[disk] and disk not in array.roster.leaving:
             placement = array.placement_for(array.roster, sizes)
             used = catalog.stripes.used[disk]
             if used > placement.limits[disk].write or not placement.holds(catalog.totals.live, 0):
                 raise DiskConflictError(
-                    f"{finding.name} takes {sizes[disk]} bytes, too few to stand in for disk "
+                    f"{report.name} takes {sizes[disk]} bytes, too few to stand in for disk "
                     f"{disk}, which holds {used}; use a larger one, or drain the disk first"
                 )
         return sizes
@@ -129,7 +129,7 @@ class Membership:
             # One that sleeps is not woken for this.
             may_write = self._takes_no_writes(disk.number) and array.power.is_spinning(disk.number)
             if (disk.may_return and not disk.bay.is_stuck) or (
-                may_write and not self._engine.doubt
+                may_write and not self._engine.salvage_reason
             ):
                 yield disk.number
 
@@ -210,7 +210,7 @@ class Membership:
         """A damaged chunk counts too: it may have the last copy of its other runs."""
         array, catalog = self._array, self._engine.catalog
         table, failed = catalog.stripes, array.power.failed()
-        if self._engine.doubt or catalog.closed_because:
+        if self._engine.salvage_reason or catalog.closed_because:
             return bool(held)
         behind = [each for each, ids in enumerate(table.missing) if ids]
         if len({disk, *failed, *behind}) < array.roster.least_distance:
@@ -227,40 +227,40 @@ class Membership:
     def _bring_in(self, number: int, kind: str, reason: str) -> None:
         array, catalog, disk = self._array, self._engine.catalog, self._array.disks[number]
 
-        def look(volume: Volume) -> tuple[Finding, dict[int, int]]:
-            finding = examine(volume)
-            is_ours = finding.identity == (array.id, number)
-            return finding, durable_chunks(volume) if is_ours else {}
+        def look(volume: Volume) -> tuple[FolderReport, dict[int, int]]:
+            report = examine(volume)
+            is_ours = report.identity == (array.id, number)
+            return report, durable_chunks(volume) if is_ours else {}
 
         # No row may follow in a stripe that it was part of: the listing would not show that row.
         self._engine.writer.open_stripes.close_on(number)
         self._wait_for_late_changes(number, "restored")
-        finding, listing = self._change(number, "restored", look)
-        if finding.identity != (array.id, number):
-            problem = finding.problem or f"{finding.name} holds another disk"
-            if disk.may_return and not finding.is_unreadable:
+        report, listing = self._change(number, "restored", look)
+        if report.identity != (array.id, number):
+            problem = report.problem or f"{report.name} holds another disk"
+            if disk.may_return and not report.is_unreadable:
                 disk.fail(problem, lasting=False)
             raise DiskConflictError(
                 f"disk {number} cannot be restored: {problem}; put the disk back, or replace it"
             )
-        is_outdated = self._engine.is_outdated_by(finding.ledger)
-        if is_outdated and self._knows_later_roster(finding):
+        is_outdated = self._engine.is_outdated_by(report.ledger)
+        if is_outdated and self._knows_later_roster(report):
             disk.fail(_LATER_ROSTER, lasting=False)
             raise DiskConflictError(f"disk {number} cannot be restored now: {_LATER_ROSTER}")
         self.needs_reload = is_outdated
         take_inventory(catalog, {number: listing})
-        if not (listing or finding.ledger):
-            self._engine.bookkeeper.resize({number: finding}, self.sizes_with(number, finding))
+        if not (listing or report.ledger):
+            self._engine.bookkeeper.resize({number: report}, self.sizes_with(number, report))
         with catalog.lock:
-            array.note_finding(number, finding)
+            array.note_report(number, report)
             self.put_in_service(number, kind, reason)
         if not self.needs_reload:
             self._engine.record()
 
-    def _knows_later_roster(self, finding: Finding) -> bool:
+    def _knows_later_roster(self, report: FolderReport) -> bool:
         array, label = self._array, self._array.roster.label
-        ledgers = filter(None, [*array.ledgers, finding.ledger])
-        return newest_label([label, finding.label or label], ledgers).revision != label.revision
+        ledgers = filter(None, [*array.ledgers, report.ledger])
+        return newest_label([label, report.label or label], ledgers).revision != label.revision
 
     def _wait_for_late_changes(self, disk: int, verb: str) -> None:
         """A call that was given up could otherwise undo what comes after it."""

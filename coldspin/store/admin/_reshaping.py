@@ -95,13 +95,13 @@ class Reshaping:
 
     def rejoin(self, disk: int, place: Place) -> None:
         """Put a blank disk in the place of one that was drained."""
-        array, (_, finding) = self._array, place
+        array, (_, report) = self._array, place
         new = self._engine.next_roster(
             drained=tuple(d for d in array.roster.label.drained if d != disk)
         )
         self._engine.require_reachable(new, [disk])
         joining = self._make_blank({disk: place})
-        self._engine.bookkeeper.resize({disk: finding}, self._engine.sizes_with({disk: finding}))
+        self._engine.bookkeeper.resize({disk: report}, self._engine.sizes_with({disk: report}))
         self._engine.bookkeeper.change(new, joining)
 
     def is_due(self) -> bool:
@@ -154,8 +154,8 @@ class Reshaping:
         self, new: Roster, places: Mapping[int, Place], what: str, is_trial: bool
     ) -> Outlook:
         array, bookkeeper = self._array, self._engine.bookkeeper
-        findings = {disk: finding for disk, (_, finding) in places.items()}
-        sizes = self._engine.sizes_with(findings)
+        reports = {disk: report for disk, (_, report) in places.items()}
+        sizes = self._engine.sizes_with(reports)
         if (swap := new.label.swap) and swap.disk in new.leaving:
             raise DiskConflictError(
                 f"disk {swap.disk} is being swapped; let that end, or call it off"
@@ -168,7 +168,7 @@ class Reshaping:
         joining = self._make_blank(places)
         with self._engine.maintenance.exclusive(), bookkeeper.paused():
             self._engine.plan_move(outlook.move_bytes - self._catalog.outdated_bytes)
-            bookkeeper.resize(findings, sizes)
+            bookkeeper.resize(reports, sizes)
             bookkeeper.change(new, joining)
         log.info("%s: %d bytes will move", what, outlook.move_bytes)
         array.power.note("reshape", what)

@@ -16,7 +16,7 @@ from coldspin.store.catalog import take_inventory
 from coldspin.store.format import Swap
 from coldspin.store.members import (
     Array,
-    Finding,
+    FolderReport,
     Place,
     let_go,
     make_blank,
@@ -34,7 +34,7 @@ class Swapping:
         self._engine = engine
 
     def begin(self, disk: int, spare: Place) -> None:
-        array, engine, (volume, finding) = self._array, self._engine, spare
+        array, engine, (volume, report) = self._array, self._engine, spare
         engine.require_reachable(array.roster)
         if swap := array.roster.label.swap:
             raise DiskConflictError(f"disk {swap.disk} is being swapped; one goes at a time")
@@ -43,7 +43,7 @@ class Swapping:
         if array.spare and array.spare.bay.may_still_change:
             raise DiskConflictError(f"a write to {array.spare.bay.name} has not returned")
         self._let_go_of_spare()
-        size = Membership(array, engine).sizes_with(disk, finding)[disk]
+        size = Membership(array, engine).sizes_with(disk, report)[disk]
         prepare(array, [(volume, partial(make_blank, label=array.labels[disk]))])
         engine.plan_move(engine.catalog.stripes.used[disk])
         source, source_bytes = array.disks[disk].bay.name, array.sizes.by_disk[disk]
@@ -90,7 +90,7 @@ class Swapping:
                 take_inventory(engine.catalog, {number: listing})
                 sizes = list(array.sizes.by_disk)
                 sizes[number] = swap.target_bytes
-                bookkeeper.resize({number: Finding(swap.target)}, sizes)
+                bookkeeper.resize({number: FolderReport(swap.target)}, sizes)
                 Membership(array, engine).put_in_service(
                     number, "swap", f"it is in {swap.target} now"
                 )

@@ -1,8 +1,6 @@
-"""Writing the ledger, and removing the files that it has declared dead.
+"""Writing the ledger, and removing the files that it has declared dead (invariants 6 and 7).
 
-A stripe is retired in three steps: it leaves the catalog, a ledger without it reaches at least
-d disks, and only then do its files go. So an old disk can never bring it back. The index is synced
-before each ledger, so one that is older than the newest ledger is an old copy.
+The index is synced before each ledger, so one that is older than the newest ledger is an old copy.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,6 +12,7 @@ from msgspec.structs import replace
 from coldspin import ColdspinError
 from coldspin.disk_sim import DiskFullError, Files
 from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._invariants import Invariant
 from coldspin.store.catalog._catalog import Catalog
 from coldspin.store.format import (
     MAX_UNLISTED_STRIPES,
@@ -26,7 +25,7 @@ from coldspin.store.format import (
 from coldspin.store.members import (
     LEDGER,
     Array,
-    Finding,
+    FolderReport,
     Joining,
     Quorum,
     Roster,
@@ -121,10 +120,10 @@ class Bookkeeper:
             self._array.use(roster, joining)
             self.record()
 
-    def resize(self, findings: Mapping[int, Finding], sizes: list[int]) -> None:
+    def resize(self, reports: Mapping[int, FolderReport], sizes: list[int]) -> None:
         """For disks that are new, or in other folders. The next ledger remembers it."""
         with self._lock:
-            self._array.sizes.take(findings, sizes)
+            self._array.sizes.take(reports, sizes)
             placed = self._catalog.placement.sizes
             if any(old and old != new for old, new in zip(placed, sizes, strict=False)):
                 self._catalog.follow(self._catalog.roster)
@@ -165,6 +164,8 @@ class Bookkeeper:
         with catalog.lock:
             usable = array.writable() & array.power.spinning()
             dead = {disk: list(table.dead[disk]) for disk in usable if table.dead[disk]}
+            is_needed = any(table.has_file(disk, each) for disk in dead for each in dead[disk])
+            Invariant.LEDGER_BEFORE_REMOVAL.require(not is_needed, "a live chunk would be removed")
         hold = array.power.hold_spinning(dead) if dead else None
         if hold is None:
             return
@@ -237,7 +238,7 @@ class Bookkeeper:
             for disk in (reached := disks - errors.keys()):
                 array.ledgers[disk] = copies[disk]
             is_full = any(isinstance(error, DiskFullError) for error in errors.values())
-            if not (is_full and array.environment.ballast.drop()):
+            if not (is_full and array.environment.space_reserve.drop()):
                 break
         # A blank disk that a shortage left without a ledger would count as absent after a crash.
         raise_shortage(errors)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
+from coldspin.store._invariants import Invariant
 from coldspin.store.catalog._database import Database, Position, Totals, Usage
 from coldspin.store.catalog._flaws import Flaws
 from coldspin.store.catalog._ids import Ids
@@ -31,7 +32,7 @@ _MAX_ENTRIES_WHEN_SHORT = 32
 
 def _placement_for(array: Array, roster: Roster) -> Placement:
     placement = array.placement_for(roster, array.sizes.by_disk)
-    array.environment.ballast.plan_for(roster.count * placement.stripe_chunk_bytes)
+    array.environment.space_reserve.plan_for(roster.count * placement.stripe_chunk_bytes)
     return placement
 
 
@@ -256,7 +257,9 @@ class Catalog:
                 for extent in extents:
                     index.add_extent(extent, segment_id, row, only_if_live=True)
                 self.witnesses.add(segment_id, filter(index.hides_elsewhere, records))
-                self._add_records(index, segment_id, records)
+                changes = self._add_records(index, segment_id, records)
+                is_revived = any(record.parts and not old for record, old in changes)
+                Invariant.DELETIONS_STAY.require(not is_revived, "a copy brings a key back")
                 index.drop_needless_deletions(records)
         with self.lock:
             self._half_moved = None
@@ -280,8 +283,10 @@ class Catalog:
         self.may_have_gaps = True
 
     def retire(self, stripe: Stripe) -> None:
-        """Its segments must be empty."""
+        """Drop an empty stripe. Its files go once a ledger has dropped it too."""
         with self._changing(1):
+            live_bytes = self.live_bytes(stripe)
+            Invariant.RETIRE_EMPTY.require(not live_bytes, f"{live_bytes} live bytes would go")
             self.stripes.remove(stripe)
             for segment in stripe.segments:
                 self._drop_segment(segment.id)
@@ -405,10 +410,7 @@ class Catalog:
         return weight
 
     def _drop_segment(self, segment_id: int) -> None:
-        usage = self.usage.pop(segment_id)
-        if usage.live:
-            raise RuntimeError(f"segment {segment_id:x} still holds {usage.live} live bytes")
-        self.totals.weight -= usage.weight
+        self.totals.weight -= self.usage.pop(segment_id).weight
         self.witnesses.drop(segment_id)
         self._unpurged.append(segment_id)
 

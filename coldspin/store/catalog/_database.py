@@ -23,19 +23,45 @@ VERSION = 4
 
 Mode = Literal["lasting", "scratch", "read-only"]
 
+# Each `checksum` is the XXH32 of its row's other columns, or in the last two tables of its body.
 _SCHEMA = """
+-- The newest record of each key, and a mark for each older version that is still on the disks.
 CREATE TABLE IF NOT EXISTS records (
-    namespace TEXT, state INTEGER, key BLOB, segment INTEGER, body BLOB, checksum INTEGER,
+    namespace TEXT,
+    state INTEGER,    -- 0: a block; 1: a deletion that hides an older version; 2: such a version
+    key BLOB,         -- UTF-8, so that keys sort by their bytes
+    segment INTEGER,  -- where the record lies; 0 if salvage mode knows of it and cannot read it
+    body BLOB,        -- the Record. In state 2 it is empty, or a deletion in the same segment
+    checksum INTEGER,
     PRIMARY KEY (namespace, state, key, segment)) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS records_by_segment ON records (segment);
+
+-- Where the bytes of each live blob lie. A blob's extents never overlap.
 CREATE TABLE IF NOT EXISTS extents (
-    blob INTEGER, start INTEGER, length INTEGER, segment INTEGER, row INTEGER, height INTEGER,
-    offset INTEGER, checksum INTEGER, PRIMARY KEY (blob, start)) WITHOUT ROWID;
+    blob INTEGER,
+    start INTEGER,    -- in the blob
+    length INTEGER,
+    segment INTEGER,
+    row INTEGER,      -- where the row begins in each of the segment's chunks
+    height INTEGER,   -- how much of each chunk the row takes
+    offset INTEGER,   -- in the row, which runs down one data disk and then down the next
+    checksum INTEGER,
+    PRIMARY KEY (blob, start)) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS extents_by_segment ON extents (segment, row, offset);
+
+-- The parts of the blocks in state 0, by blob, for work that comes to a blob by its extents.
 CREATE TABLE IF NOT EXISTS parts (
-    blob INTEGER, sequence INTEGER, size INTEGER, digest BLOB, checksum INTEGER,
+    blob INTEGER,
+    sequence INTEGER, -- of the block's record. Only during a rebuild can a blob have two
+    size INTEGER,
+    digest BLOB,      -- XXH3-128 of the blob
+    checksum INTEGER,
     PRIMARY KEY (blob, sequence)) WITHOUT ROWID;
+
+-- Each live Stripe, with the Usage of its segments.
 CREATE TABLE IF NOT EXISTS stripes (id INTEGER PRIMARY KEY, body BLOB, checksum INTEGER);
+
+-- Two rows: 'position', a Position, and 'ledger', the packed ledger that was last begun.
 CREATE TABLE IF NOT EXISTS state (name TEXT PRIMARY KEY, body BLOB, checksum INTEGER);
 """
 _SETTINGS: dict[Mode, str] = {

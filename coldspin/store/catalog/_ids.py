@@ -18,10 +18,10 @@ class Ids:
         self._environment = array.environment
         self._begin(1 + max((ledger.epoch for ledger in array.ledgers if ledger), default=0))
 
-    def stay_above(self, found_id: int, *, in_doubt: bool) -> None:
-        """Before any id is used. In doubt, disks that are away may know of later epochs."""
+    def stay_above(self, found_id: int, *, is_salvage: bool) -> None:
+        """Before any id is used. In salvage mode disks that are away may know of later epochs."""
         epoch = max(self.epoch, 1 + (found_id >> _EPOCH_SHIFT))
-        if not in_doubt:
+        if not is_salvage:
             self._begin(epoch)
             return
         # An earlier leap may be unknown too: the clock orders the two, and chance parts them.

@@ -97,11 +97,7 @@ def _lacking(
 def _retire_strays(catalog: Catalog, disk: int, listing: Listing, strays: Listing) -> None:
     table = catalog.stripes
     known = table.retired[disk] | table.dead[disk]
-    new = strays.keys() - table.writing.keys()
-    for each in (new & table.by_id.keys()) | (new & table.by_segment.keys()):
-        stripe = table.by_id.get(each) or table.by_segment[each]
-        if any(each == chunk_id and disk in disks for chunk_id, _, disks in files_of(stripe)):
-            new.discard(each)
+    new = {each for each in strays.keys() - table.writing.keys() if not table.has_file(disk, each)}
     retired = {each: listing[each] for each in new | (known.keys() & listing.keys())}
     table.used[disk] += sum(retired.values()) - sum(known.values())
     table.retired[disk], table.dead[disk] = retired, {}

@@ -72,6 +72,12 @@ class StripeTable:
         self.used[disk], self.retired[disk], self.dead[disk] = 0, {}, {}
         self.inventories[disk] += 1
 
+    def has_file(self, disk: int, chunk_id: int) -> bool:
+        """Whether a live stripe has a file of that name on the disk."""
+        stripe = self.by_id.get(chunk_id) or self.by_segment.get(chunk_id)
+        files = files_of(stripe) if stripe else ()
+        return any(each == chunk_id and disk in disks for each, _, disks in files)
+
     def home_bytes(self, disk: int) -> int:
         return self.used[disk] - self.landed[disk]
 

@@ -24,7 +24,7 @@ from coldspin.store.format import (
     write_label,
 )
 from coldspin.store.layout import Placement, landing_shape
-from coldspin.store.members._folders import LABEL, Finding, examine, has_label, is_bare
+from coldspin.store.members._folders import LABEL, FolderReport, examine, has_label, is_bare
 from coldspin.store.members._roster import Roster, shortfall
 from coldspin.store.members._sizes import Sizes
 
@@ -71,7 +71,7 @@ class Array:
     def __init__(
         self,
         roster: Roster,
-        members: Sequence[tuple[Volume, Finding]],
+        members: Sequence[tuple[Volume, FolderReport]],
         options: Options,
         environment: Environment,
         is_new: bool,
@@ -83,7 +83,7 @@ class Array:
         self.environment = environment
         self.clock = environment.clock
         self.threads = threads = environment.threads
-        volumes, findings = [volume for volume, _ in members], [found for _, found in members]
+        volumes, reports = [volume for volume, _ in members], [found for _, found in members]
         self.power = PowerController(
             roster.code,
             self.clock,
@@ -96,7 +96,7 @@ class Array:
         )
         self.labels = [roster.label_for(disk) for disk in range(roster.count)]
         # While it starts: the sleepers that were not read.
-        self.dormant = {disk for disk, finding in enumerate(findings) if finding.is_dormant}
+        self.dormant = {disk for disk, report in enumerate(reports) if report.is_dormant}
         self.damaged_labels: set[int] = set()
         self.outdated_labels: set[int] = set()
         self.disks = [self.new_disk(*each, self.power) for each in enumerate(volumes)]
@@ -109,14 +109,14 @@ class Array:
         for number in set(range(roster.count)) - roster.members:
             self._remove(number)
         for number in roster.members:
-            self.note_finding(number, findings[number])
+            self.note_report(number, reports[number])
         ledger = self.newest_ledger()
         # By disk. A folder whose ledger is of a lower generation is one that the disk has left.
         self.replaced_at = dict(ledger.replaced_at) if ledger else {}
         self._last_folders = ledger.folders if ledger else {}
-        self.sizes = Sizes(findings, ledger, roster.label.swap, options, environment)
+        self.sizes = Sizes(reports, ledger, roster.label.swap, options, environment)
         for number in sorted(roster.members):
-            self._take_stock(number, findings[number], ledger)
+            self._take_stock(number, reports[number], ledger)
 
     def close(self) -> None:
         self.peeker.close()
@@ -165,7 +165,7 @@ class Array:
             roster.label.layout,
             [size * (disk in serving) for disk, size in enumerate(sizes)],
             self.options.rows_per_stripe,
-            self.environment.ballast.share_bytes(len(serving)),
+            self.environment.space_reserve.share_bytes(len(serving)),
             roster.label.moves_below,
         )
 
@@ -268,9 +268,9 @@ class Array:
 
         return disk.bay.read(check, urgent=False)
 
-    def note_finding(self, disk: int, finding: Finding) -> None:
-        self.ledgers[disk] = finding.ledger
-        self._note_label(disk, finding)
+    def note_report(self, disk: int, report: FolderReport) -> None:
+        self.ledgers[disk] = report.ledger
+        self._note_label(disk, report)
 
     def mend_labels(self) -> None:
         """On the disks that spin; the others wait until they do."""
@@ -300,33 +300,33 @@ class Array:
         if has_label(volume, self.labels[disk]):
             return True
         try:
-            finding = examine(volume)
+            report = examine(volume)
         except OpenError:
             return False
-        if finding.is_unreadable:
+        if report.is_unreadable:
             raise OSError(errno.EIO, "its folder gives errors")
-        if finding.identity != (self.id, disk):
+        if report.identity != (self.id, disk):
             return False
-        self._note_label(disk, finding)
+        self._note_label(disk, report)
         return True
 
-    def _note_label(self, disk: int, finding: Finding) -> None:
-        if finding.identity and not finding.is_label_intact:
+    def _note_label(self, disk: int, report: FolderReport) -> None:
+        if report.identity and not report.is_label_intact:
             self.damaged_labels.add(disk)
-        elif finding.label and write_label(finding.label) != self.labels[disk]:
+        elif report.label and write_label(report.label) != self.labels[disk]:
             self.outdated_labels.add(disk)
 
-    def _take_stock(self, number: int, finding: Finding, ledger: Ledger | None) -> None:
+    def _take_stock(self, number: int, report: FolderReport, ledger: Ledger | None) -> None:
         """Fail the disk if its folder or the ledger says so."""
         disk = self.disks[number]
-        if finding.identity and not finding.is_dormant:
+        if report.identity and not report.is_dormant:
             disk.reads += 2  # its label and its ledger
         if ledger and number in ledger.faults:
             disk.fail(ledger.faults[number])
-        if finding.is_unreadable:
-            disk.bypass(finding.problem)
-        elif finding.problem:
-            disk.fail(finding.problem, lasting=False)
+        if report.is_unreadable:
+            disk.bypass(report.problem)
+        elif report.problem:
+            disk.fail(report.problem, lasting=False)
 
     def _remove(self, number: int) -> None:
         disk = self.disks[number]

@@ -23,7 +23,7 @@ from coldspin.store.format import (
 )
 from coldspin.store.members._array import Array
 from coldspin.store.members._dormant import first_look
-from coldspin.store.members._folders import LABEL, LEDGER, NOWHERE, Finding, make_blank
+from coldspin.store.members._folders import LABEL, LEDGER, NOWHERE, FolderReport, make_blank
 from coldspin.store.members._places import look, on_each
 from coldspin.store.members._roster import Roster, newest_label
 
@@ -51,8 +51,8 @@ def assemble(options: Options, environment: Environment, has_index: bool) -> Arr
     except OSError as error:
         raise OpenError(f"cannot set up the disks: {error}") from error
     _check_count(roster, len(volumes))
-    findings = _assign([found[name] for name in volumes], roster, len(volumes) - len(spares))
-    members = [(volumes.get(finding.name, NOWHERE), finding) for finding in findings]
+    reports = _assign([found[name] for name in volumes], roster, len(volumes) - len(spares))
+    members = [(volumes.get(report.name, NOWHERE), report) for report in reports]
     return Array(roster, members, options, environment, is_new)
 
 
@@ -68,9 +68,9 @@ def find_absences(options: Options, environment: Environment, unread: Container[
     Raises OpenError if no array is found.
     """
 
-    def read(volumes: Sequence[Volume]) -> dict[str, Finding]:
+    def read(volumes: Sequence[Volume]) -> dict[str, FolderReport]:
         found = look([each for each in volumes if each.name not in unread], options, environment)
-        return {each.name: found.get(each.name, Finding(each.name)) for each in volumes}
+        return {each.name: found.get(each.name, FolderReport(each.name)) for each in volumes}
 
     places, spares = read(environment.volumes(0)), read(environment.spares())
     found = places | spares
@@ -81,14 +81,14 @@ def find_absences(options: Options, environment: Environment, unread: Container[
     volumes = environment.volumes(roster.count)
     found |= read([volume for volume in volumes if volume.name not in found])
     names = dict.fromkeys([*(volume.name for volume in volumes), *spares])
-    findings = _assign([found[name] for name in names], roster, len(names) - len(spares))
-    problems = {d: findings[d].problem for d in sorted(roster.members) if findings[d].problem}
+    reports = _assign([found[name] for name in names], roster, len(names) - len(spares))
+    problems = {d: reports[d].problem for d in sorted(roster.members) if reports[d].problem}
     return Absences(problems, roster.least_distance - 1)
 
 
 def _voters(
-    places: list[Finding], spares: list[Finding], environment: Environment
-) -> list[Finding]:
+    places: list[FolderReport], spares: list[FolderReport], environment: Environment
+) -> list[FolderReport]:
     """Spares may hold disks of any array, so they say which this is only if nothing else does."""
     if any(each.label for each in places):
         return places
@@ -96,7 +96,7 @@ def _voters(
         return places + spares
     spare_names = {as_utf8(each.name) for each in spares}
 
-    def was_swapped_in_here(spare: Finding) -> bool:
+    def was_swapped_in_here(spare: FolderReport) -> bool:
         if not (spare.ledger and (ledger := newest_ledger([spare.ledger]))):
             return False
         disk, folders = spare.ledger.disk, set(ledger.folders.values())
@@ -109,18 +109,16 @@ def _voters(
     return places + list(filter(was_swapped_in_here, spares))
 
 
-def _is_new(findings: Sequence[Finding], has_index: bool) -> bool:
+def _is_new(reports: Sequence[FolderReport], has_index: bool) -> bool:
     """An array whose creation was cut short never took a write, and is created again."""
-    if any(finding.has_data for finding in findings):
+    if any(report.has_data for report in reports):
         return False
-    for finding in findings:
-        if finding.is_unreadable:
-            raise OpenError(f"{finding.problem}; it may hold an array, so no new one is made")
-        if not finding.was_used and (taken := {LABEL, LEDGER}.intersection(finding.other_files)):
-            raise OpenError(
-                f"{finding.name} holds a file `{min(taken)}` of its own; move that away"
-            )
-    if has_index and not any(finding.identity for finding in findings):
+    for report in reports:
+        if report.is_unreadable:
+            raise OpenError(f"{report.problem}; it may hold an array, so no new one is made")
+        if not report.was_used and (taken := {LABEL, LEDGER}.intersection(report.other_files)):
+            raise OpenError(f"{report.name} holds a file `{min(taken)}` of its own; move that away")
+    if has_index and not any(report.identity for report in reports):
         raise OpenError(
             "there is an index but no disk with a label; mount the disks, "
             "or remove the index folder to start a new, empty array"
@@ -179,8 +177,8 @@ def _verified_distance(name: str, code: Code) -> int:
     return distance
 
 
-def _label_of(voters: Sequence[Finding], findings: Iterable[Finding]) -> Label:
-    labels = [finding.label for finding in voters if finding.label]
+def _label_of(voters: Sequence[FolderReport], reports: Iterable[FolderReport]) -> Label:
+    labels = [report.label for report in voters if report.label]
     votes = Counter(array_id for array_id, _ in {(x.array_id, x.disk) for x in labels})
     if not votes:
         raise OpenError("the disk folders hold data, but none has a readable label or ledger")
@@ -190,13 +188,13 @@ def _label_of(voters: Sequence[Finding], findings: Iterable[Finding]) -> Label:
             f"the folders hold {most} disks each of arrays {winner} and {others[0][0]}; "
             "move the disks of one away"
         )
-    ours = [finding for finding in findings if finding.label and finding.label.array_id == winner]
+    ours = [report for report in reports if report.label and report.label.array_id == winner]
     return newest_label(
         filter(None, (each.label for each in ours)), filter(None, (each.ledger for each in ours))
     )
 
 
-def _with_folders_as_found(label: Label, found: Mapping[str, Finding]) -> Label:
+def _with_folders_as_found(label: Label, found: Mapping[str, FolderReport]) -> Label:
     """The two drives of a swap may have changed places. The copy is the one with no ledger."""
     if (swap := label.swap) and swap.source in found and swap.target in found:
         source, target = found[swap.source], found[swap.target]
@@ -240,22 +238,22 @@ def _check_matches(options: Options, roster: Roster) -> None:
         )
 
 
-def _assign(findings: Sequence[Finding], roster: Roster, places: int) -> list[Finding]:
-    """One finding for each disk: its own folder, or a place for it and what is wrong.
+def _assign(reports: Sequence[FolderReport], roster: Roster, places: int) -> list[FolderReport]:
+    """One report for each disk: its own folder, or a place for it and what is wrong.
 
-    The findings past `places` are of spare folders.
+    The reports past `places` are of spare folders.
     """
     array_id, swap = bytes.fromhex(roster.label.array_id), roster.label.swap
-    ledger = newest_ledger(f.ledger for f in findings if f.ledger and f.ledger.array_id == array_id)
-    assigned, unused = _by_label(findings, roster, places, ledger.replaced_at if ledger else {})
-    slots = {as_utf8(finding.name): slot for slot, finding in unused.items()}
+    ledger = newest_ledger(f.ledger for f in reports if f.ledger and f.ledger.array_id == array_id)
+    assigned, unused = _by_label(reports, roster, places, ledger.replaced_at if ledger else {})
+    slots = {as_utf8(report.name): slot for slot, report in unused.items()}
     for disk, name in ledger.folders.items() if ledger else ():
         if disk < roster.count and disk not in assigned and name in slots:
             assigned[disk] = unused.pop(slots.pop(name))
 
     def distance(disk: int, slot: int) -> tuple[bool, ...]:
         """For a disk whose last folder is not known, or not listed any more."""
-        found = findings[slot]
+        found = reports[slot]
         is_copy = swap is not None and swap.target == found.name
         return is_copy, found.is_retired, slot >= places, slot != disk
 
@@ -264,29 +262,29 @@ def _assign(findings: Sequence[Finding], roster: Roster, places: int) -> list[Fi
         if not unused:
             raise OpenError(f"disk_folders has no folder left for disk {disk}")
         assigned[disk] = unused.pop(min(sorted(unused), key=partial(distance, disk)))
-    nowhere = Finding(NOWHERE.name, is_missing=True)
+    nowhere = FolderReport(NOWHERE.name, is_missing=True)
     return [assigned.get(disk, nowhere) for disk in range(roster.count)]
 
 
 def _by_label(
-    findings: Sequence[Finding], roster: Roster, places: int, replaced_at: Mapping[int, int]
-) -> tuple[dict[int, Finding], dict[int, Finding]]:
+    reports: Sequence[FolderReport], roster: Roster, places: int, replaced_at: Mapping[int, int]
+) -> tuple[dict[int, FolderReport], dict[int, FolderReport]]:
     """The folders that hold a disk, by disk; and the others, by their place in the list."""
     array_id, swap = bytes.fromhex(roster.label.array_id), roster.label.swap
-    assigned: dict[int, Finding] = {}
-    unused: dict[int, Finding] = {}
+    assigned: dict[int, FolderReport] = {}
+    unused: dict[int, FolderReport] = {}
 
     def freshness(slot: int) -> tuple[int, bool]:
-        copy, identity = findings[slot].ledger, findings[slot].identity
+        copy, identity = reports[slot].ledger, reports[slot].identity
         return copy.generation if copy else -1, identity == (array_id, slot)
 
-    for slot in sorted(range(len(findings)), key=freshness, reverse=True):
-        finding = findings[slot]
-        name, generation = finding.name, finding.ledger and finding.ledger.generation
-        if finding.identity is None:
-            unused[slot] = finding
+    for slot in sorted(range(len(reports)), key=freshness, reverse=True):
+        report = reports[slot]
+        name, generation = report.name, report.ledger and report.ledger.generation
+        if report.identity is None:
+            unused[slot] = report
             continue
-        owner, disk = finding.identity
+        owner, disk = report.identity
         if owner != array_id:
             problem = f"{name} belongs to another array, {owner.hex()}"
         elif disk >= roster.count:
@@ -298,11 +296,11 @@ def _by_label(
         elif disk in assigned:
             problem = f"{name} is a clone of disk {disk} in {assigned[disk].name}"
         else:
-            assigned[disk] = finding
+            assigned[disk] = report
             if slot != disk and slot < places and not roster.label.drained:
                 log.warning("disk %d is in %s; it is known by its label", disk, name)
             continue
         if not (swap and name in (swap.source, swap.target)):
             log.warning("%s; it is left alone", problem)
-        unused[slot] = Finding(name, problem=problem)
+        unused[slot] = FolderReport(name, problem=problem)
     return assigned, unused

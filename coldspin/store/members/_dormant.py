@@ -18,7 +18,7 @@ from coldspin.store._errors import CorruptError
 from coldspin.store._options import Environment, Options
 from coldspin.store.format import pack, read_label, read_ledger, seal, unpack, unseal, write_ledger
 from coldspin.store.members._array import Array
-from coldspin.store.members._folders import Finding, unreadable
+from coldspin.store.members._folders import FolderReport, unreadable
 from coldspin.store.members._places import look
 
 log = logging.getLogger("coldspin")
@@ -67,19 +67,19 @@ def leave_note(array: Array, untidy: Set[int]) -> None:
 
 def first_look(
     volumes: Sequence[Volume], options: Options, environment: Environment
-) -> dict[str, Finding]:
+) -> dict[str, FolderReport]:
     """As `look`, but a drive is started before it is read, and a dormant one is neither."""
     if not (drives := environment.drives):
         return look(volumes, options, environment)
 
-    def read(some: Sequence[Volume]) -> dict[str, Finding]:
+    def read(some: Sequence[Volume]) -> dict[str, FolderReport]:
         by_name = {volume.name: volume for volume in some}
-        findings = drives.read_each(
+        reports = drives.read_each(
             list(by_name), lambda name: look([by_name[name]], options, environment)[name]
         )
         return {
-            name: finding or unreadable(name, f"the drive of {name} does not answer")
-            for name, finding in zip(by_name, findings, strict=True)
+            name: report or unreadable(name, f"the drive of {name} does not answer")
+            for name, report in zip(by_name, reports, strict=True)
         }
 
     note = _read_note(environment) if drives.can_stop and not options.read_only else None
@@ -103,13 +103,13 @@ def _read_note(environment: Environment) -> _Note | None:
     return None
 
 
-def _recall(note: _Note, untouched: Sequence[str]) -> dict[str, Finding]:
+def _recall(note: _Note, untouched: Sequence[str]) -> dict[str, FolderReport]:
     sleepers = [name for name in untouched if (disk := note.by_folder.get(name)) and disk.ledger]
-    findings = {}
+    reports = {}
     for name in sleepers[: len(note.by_folder) - note.quorum]:
         disk = note.by_folder[name]
         ledger = read_ledger(disk.ledger)
-        findings[name] = Finding(
+        reports[name] = FolderReport(
             name,
             (note.array_id, disk.number),
             read_label(ledger.label),
@@ -118,18 +118,18 @@ def _recall(note: _Note, untouched: Sequence[str]) -> dict[str, Finding]:
             has_data=True,
             is_dormant=True,
         )
-    return findings
+    return reports
 
 
-def _bears_out(note: _Note, found: dict[str, Finding]) -> bool:
+def _bears_out(note: _Note, found: dict[str, FolderReport]) -> bool:
     """Whether each disk that was read is where it was, with the ledger that it had."""
 
-    def is_as_noted(name: str, finding: Finding) -> bool:
+    def is_as_noted(name: str, report: FolderReport) -> bool:
         if not (disk := note.by_folder.get(name)):
-            is_foreign = finding.identity and finding.identity[0] != note.array_id
-            return bool(is_foreign) or not finding.has_data
-        ledger = finding.ledger
-        return finding.identity == (note.array_id, disk.number) and bool(
+            is_foreign = report.identity and report.identity[0] != note.array_id
+            return bool(is_foreign) or not report.has_data
+        ledger = report.ledger
+        return report.identity == (note.array_id, disk.number) and bool(
             ledger and (ledger.epoch, ledger.generation) == (disk.epoch, disk.generation)
         )
 

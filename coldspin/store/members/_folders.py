@@ -40,7 +40,7 @@ _TEMPORARIES = (f"{LEDGER}.new", f"{LABEL}.new", NEW_CHUNK)
 
 
 @dataclass(frozen=True)
-class Finding:
+class FolderReport:
     """`identity` is an array id and a disk number. Without one, `problem` says why."""
 
     name: str
@@ -65,28 +65,28 @@ class Finding:
     is_dormant: bool = False
 
 
-def examine(volume: Volume) -> Finding:
+def examine(volume: Volume) -> FolderReport:
     try:
         return replace(_examine(volume), free_space=volume.free_space())
     except (FileNotFoundError, NotADirectoryError):
-        return Finding(volume.name, problem=f"{volume.name} is missing", is_missing=True)
+        return FolderReport(volume.name, problem=f"{volume.name} is missing", is_missing=True)
     except OSError as error:
         if error.errno in NO_RESOURCES:
             raise
         return unreadable(volume.name, f"{volume.name} cannot be read: {error.strerror}")
 
 
-def examine_and_weigh(volume: Volume) -> Finding:
+def examine_and_weigh(volume: Volume) -> FolderReport:
     """For a folder that is to be erased, whose chunks will then be free space."""
-    finding = examine(volume)
-    if finding.ledger and finding.free_space:
+    report = examine(volume)
+    if report.ledger and report.free_space:
         with _unless_damaged():
-            return replace(finding, stored_bytes=sum(stored_chunks(volume).values()))
-    return finding
+            return replace(report, stored_bytes=sum(stored_chunks(volume).values()))
+    return report
 
 
-def unreadable(name: str, problem: str) -> Finding:
-    return Finding(name, problem=problem, is_unreadable=True)
+def unreadable(name: str, problem: str) -> FolderReport:
+    return FolderReport(name, problem=problem, is_unreadable=True)
 
 
 def has_label(volume: Volume, label: bytes) -> bool:
@@ -133,10 +133,10 @@ def make_blank(volume: Volume, label: bytes, ledger: bytes | None = None) -> Non
 
 def let_go(volume: Volume, identity: tuple[bytes, int], *, retire: bool = False) -> None:
     """Empty the folder of a disk that has left, so that it never passes for a stale one."""
-    finding = examine(volume)
-    if not (finding.identity == identity or finding.is_retired):
+    report = examine(volume)
+    if not (report.identity == identity or report.is_retired):
         return
-    if retire and not finding.is_retired:
+    if retire and not report.is_retired:
         text = b"This disk was swapped out. Remove this file to offer the folder again.\n"
         _sync(volume, volume.create(RETIRED, [text]))
         _sync(volume, volume.open(""))
@@ -157,10 +157,10 @@ def _remove_data(volume: Volume) -> None:
         _sync(volume, volume.open(""))
 
 
-def _examine(volume: Volume) -> Finding:
+def _examine(volume: Volume) -> FolderReport:
     name, sizes = volume.name, dict(volume.sizes(""))
     if RETIRED in sizes:
-        return Finding(name, problem=f"{name} was swapped out", is_retired=True)
+        return FolderReport(name, problem=f"{name} was swapped out", is_retired=True)
 
     def content(path: str) -> bytes:
         return bytes(volume.read(path, [(0, min(sizes.get(path, 0), MAX_LEDGER_BYTES))])[0])
@@ -179,16 +179,16 @@ def _examine(volume: Volume) -> Finding:
         ledger = None
     if ledger and ledger.generation:
         identity = identity or (ledger.array_id, ledger.disk)
-        return Finding(name, identity, label, is_label_intact, ledger, has_data=True)
+        return FolderReport(name, identity, label, is_label_intact, ledger, has_data=True)
     chunks = stored_chunks(volume)
     if identity := identity or _identity_in_chunks(volume, chunks):
-        found = Finding(name, identity, label, is_label_intact, ledger, bool(chunks))
+        found = FolderReport(name, identity, label, is_label_intact, ledger, bool(chunks))
         return replace(found, stored_bytes=sum(chunks.values()))
     state = "has no label" if sizes else "is blank"
     if LABEL in sizes:
         state = "has a corrupt label and nothing else to go by"
     others = sorted(sizes.keys() - {FOLDER, "lost+found", *_TEMPORARIES})
-    return Finding(
+    return FolderReport(
         name,
         has_data=bool(chunks),
         problem=f"{name} {state}",

@@ -7,11 +7,11 @@ from coldspin.disk_sim import NO_RESOURCES, Bay, DiskUnavailableError, Volume
 from coldspin.store._errors import DiskConflictError, NoSpareError
 from coldspin.store._options import Environment, Options
 from coldspin.store.members._array import Array
-from coldspin.store.members._folders import Finding, examine, examine_and_weigh, unreadable
+from coldspin.store.members._folders import FolderReport, examine, examine_and_weigh, unreadable
 
 T = TypeVar("T")
 
-Place = tuple[Volume, Finding]
+Place = tuple[Volume, FolderReport]
 
 
 def on_each(
@@ -36,11 +36,11 @@ def look(
     volumes: Sequence[Volume],
     options: Options,
     environment: Environment,
-    how: Callable[[Volume], Finding] = examine,
-) -> dict[str, Finding]:
+    how: Callable[[Volume], FolderReport] = examine,
+) -> dict[str, FolderReport]:
     outcomes = on_each([(volume, how) for volume in volumes], options, environment)
     return {
-        name: outcome if isinstance(outcome, Finding) else unreadable(name, str(outcome))
+        name: outcome if isinstance(outcome, FolderReport) else unreadable(name, str(outcome))
         for name, outcome in outcomes.items()
     }
 
@@ -104,25 +104,25 @@ def _free(
     """Those that may be erased, and what is wrong with the others."""
     in_use = _in_use(array)
     volumes = [volume for volume in volumes if volume.name not in in_use]
-    findings = look(volumes, array.options, array.environment, examine_and_weigh)
-    problems = {name: _problem(array, found, name in creatable) for name, found in findings.items()}
-    free = [(volume, findings[volume.name]) for volume in volumes if not problems[volume.name]]
+    reports = look(volumes, array.options, array.environment, examine_and_weigh)
+    problems = {name: _problem(array, found, name in creatable) for name, found in reports.items()}
+    free = [(volume, reports[volume.name]) for volume in volumes if not problems[volume.name]]
     return free, list(filter(None, problems.values()))
 
 
-def _problem(array: Array, finding: Finding, may_create: bool) -> str:
-    name = finding.name
-    if finding.is_unreadable or finding.is_retired or (finding.is_missing and not may_create):
-        return finding.problem
-    if finding.other_files:
-        return f"{name} is not empty: it holds {finding.other_files[0]!r}"
-    if not finding.identity:
-        return finding.problem if finding.has_data else ""
-    owner, disk = finding.identity
+def _problem(array: Array, report: FolderReport, may_create: bool) -> str:
+    name = report.name
+    if report.is_unreadable or report.is_retired or (report.is_missing and not may_create):
+        return report.problem
+    if report.other_files:
+        return f"{name} is not empty: it holds {report.other_files[0]!r}"
+    if not report.identity:
+        return report.problem if report.has_data else ""
+    owner, disk = report.identity
     if owner != array.id:
         return f"{name} belongs to another array"
     # Unless it has a ledger, it is only what a swap left that was given up.
-    is_needed = finding.ledger or disk not in array.healthy()
-    if disk in array.roster.members and finding.has_data and is_needed:
+    is_needed = report.ledger or disk not in array.healthy()
+    if disk in array.roster.members and report.has_data and is_needed:
         return f"{name} holds a copy of disk {disk}"
     return ""

@@ -1,3 +1,5 @@
+"""Counting the bytes read and the decodes made, for the metrics."""
+
 from collections import Counter
 from dataclasses import dataclass, field
 

@@ -21,7 +21,7 @@ class Loaded(NamedTuple):
     catalog: Catalog
     ledger: Ledger | None
     # Why the catalog may be incomplete, if it may.
-    doubt: str | None = None
+    salvage_reason: str | None = None
 
 
 def load_catalog(array: Array, folder: IndexFolder, *, distrusts_index: bool) -> Loaded:
@@ -53,7 +53,7 @@ def _raise_if_short(error: Exception) -> None:
 
 
 def _rebuild(array: Array, folder: IndexFolder, ledger: Ledger | None, in_memory: bool) -> Loaded:
-    known_doubt = None
+    known_reason = None
     while True:
         failed = array.power.failed()
         with ExitStack() as unless_done:
@@ -66,17 +66,17 @@ def _rebuild(array: Array, folder: IndexFolder, ledger: Ledger | None, in_memory
                 if database := folder.open_as_witness():
                     stack.callback(database.close)
                     old_index = OldIndex.of(array.id, database)
-                doubt = Rebuilding(array, catalog, ledger, known_doubt).run(old_index)
+                salvage_reason = Rebuilding(array, catalog, ledger, known_reason).run(old_index)
             # What was read from a disk that then failed may not be there to be read again.
             if failed != array.power.failed():
                 continue
-            # In doubt, more counts: so a doubt that came up on the way means another look.
-            if doubt and not known_doubt:
-                known_doubt = doubt
+            # Salvage mode keeps more, so a reason for it that came up means another look.
+            if salvage_reason and not known_reason:
+                known_reason = salvage_reason
                 continue
-            # In doubt the old index stays, since it may be all that knows of some blocks.
-            if not doubt:
+            # In salvage mode the old index stays, since it may be all that knows of some blocks.
+            if not salvage_reason:
                 catalog.use(folder.adopt(scratch))
             unless_done.pop_all()
         catalog.stripes.publish()
-        return Loaded(catalog, ledger, doubt)
+        return Loaded(catalog, ledger, salvage_reason)

@@ -29,15 +29,15 @@ class LostChanges:
             ledger.generation if ledger else 0
         )
 
-    def hide_old_versions(self, *, in_doubt: bool) -> bool:
+    def hide_old_versions(self, *, is_salvage: bool) -> bool:
         """True if the old index knew of a change that the disks do not."""
         catalog, count = self._catalog, 0
         if old_index := self._old_index:
             count = self._add(self._newer_in(old_index))
-            if self._lead > 0 or (in_doubt and self._lead == 0):
+            if self._lead > 0 or (is_salvage and self._lead == 0):
                 count += self._add(self._deleted_in(old_index))
         catalog.add_lost(self._stand_ins())
-        if in_doubt:
+        if is_salvage:
             with catalog.index() as index:
                 # A block whose part a later one took over was deleted then.
                 superseded = index.superseded()

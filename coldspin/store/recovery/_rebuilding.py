@@ -31,25 +31,25 @@ log = logging.getLogger("coldspin")
 
 
 class Rebuilding:
-    """With `doubt`, why the disks cannot be trusted to tell everything, more is kept."""
+    """With `salvage_reason`, why the disks cannot be trusted to tell everything, more is kept."""
 
     def __init__(
-        self, array: Array, catalog: Catalog, ledger: Ledger | None, doubt: str | None
+        self, array: Array, catalog: Catalog, ledger: Ledger | None, salvage_reason: str | None
     ) -> None:
         self._array = array
         self._catalog = catalog
         self._ledger = ledger
-        self._doubt = doubt
+        self._salvage_reason = salvage_reason
         self._lost: set[int] = set()
         self._growths: list[Growth] = []
         self._listings = list_chunks(array, dict.fromkeys(array.healthy()))
         self._survey = Survey(array, catalog, self._listings)
 
     def run(self, old_index: OldIndex | None) -> str | None:
-        """Returns the doubt. The old index serves only to notice that something is lost."""
+        """Fill the catalog, and return any reason for salvage mode. The old index is a witness."""
         catalog, table, survey = self._catalog, self._catalog.stripes, self._survey
-        if not self._doubt and (doubt := survey.doubt()):
-            return doubt
+        if not self._salvage_reason and (salvage_reason := survey.salvage_reason()):
+            return salvage_reason
         for find in (self._unlisted_merges, self._listed_stripes, self._unlisted_stripes):
             for stripe in find():
                 table.put(stripe)
@@ -58,23 +58,25 @@ class Rebuilding:
         take_inventory(catalog, self._listings)
         self._add_segments()
         lost_changes = LostChanges(catalog, self._ledger, old_index, self._lost)
-        has_lost_changes = lost_changes.hide_old_versions(in_doubt=bool(self._doubt))
+        has_lost_changes = lost_changes.hide_old_versions(is_salvage=bool(self._salvage_reason))
         catalog.find_witnesses(table.by_segment)
         catalog.finish_rebuilding()
-        if not self._doubt and (self._lost or has_lost_changes):
+        if not self._salvage_reason and (self._lost or has_lost_changes):
             return "some stripes are damaged beyond what the code bears"
-        catalog.ids.stay_above(max(survey.holders, default=0), in_doubt=bool(self._doubt))
+        catalog.ids.stay_above(
+            max(survey.holders, default=0), is_salvage=bool(self._salvage_reason)
+        )
         for growth in self._growths:
-            if self._doubt:
+            if self._salvage_reason:
                 table.mark_missing(growth.stripe.id, growth.stripe.disks)
             else:
                 survey.complete(growth)
-        return self._doubt
+        return self._salvage_reason
 
     def _unlisted_merges(self) -> Iterator[Stripe]:
         """With the ledger that listed them lost, they may be the only parity that is left."""
         survey = self._survey
-        undecided = list(filter(self._is_undecided, survey.holders)) if self._doubt else []
+        undecided = list(filter(self._is_undecided, survey.holders)) if self._salvage_reason else []
         described = in_parallel(self._array, survey.describe_sealed, undecided)
 
         def rank(stripe: Stripe) -> tuple[int, int]:
@@ -143,14 +145,14 @@ class Rebuilding:
     def _grown(self, growth: Growth | None) -> Stripe | None:
         if growth is None or growth.stripe.length == growth.start:
             return None
-        if not self._doubt and self._survey.is_weak_copy(growth):
+        if not self._salvage_reason and self._survey.is_weak_copy(growth):
             return None
         self._growths.append(Growth(growth.stripe, growth.start, [], growth.is_broken))
         return growth.stripe
 
     def _keeps_broken(self, stripe: Stripe) -> bool:
-        """In doubt a client's row may be unreadable for lack of disks, and still be the newest."""
-        return bool(self._doubt) and not stripe.segments[0].moved
+        """Whether an unreadable last row counts. With disks out, a client's may be the newest."""
+        return bool(self._salvage_reason) and not stripe.segments[0].moved
 
     def _is_undecided(self, stripe_id: int) -> bool:
         return self._ledger is None or self._ledger.undecided(stripe_id)

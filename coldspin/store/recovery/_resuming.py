@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 
 from coldspin.store._errors import CorruptError, UnavailableError
+from coldspin.store._invariants import BrokenInvariantError
 from coldspin.store.catalog import Catalog, Database, Listing, Position, list_chunks, take_inventory
 from coldspin.store.format import MAX_UNLISTED_STRIPES, Contents, Ledger, Stripe, files_of, unpack
 from coldspin.store.members import Array
@@ -34,7 +35,7 @@ def resume(array: Array, database: Database, newest: Ledger | None) -> tuple[Cat
             array.dormant.clear()
         with array.awake(array.healthy() - array.dormant, "the array is starting"):
             _Resumption(array, catalog, position, ledger).run()
-    except (sqlite3.Error, CorruptError, UnavailableError) as error:
+    except (sqlite3.Error, BrokenInvariantError, CorruptError, UnavailableError) as error:
         raise UnusableIndexError(str(error)) from None
     return catalog, ledger
 
@@ -52,7 +53,7 @@ class _Resumption:
         looked_for = self._files_to_look_for(changed | undecided)
         failed, listings = array.power.failed(), self._list(looked_for)
         survey = Survey(array, catalog, listings)
-        if not self._position.is_stopped and survey.doubt():
+        if not self._position.is_stopped and survey.salvage_reason():
             raise UnusableIndexError("too many disks are out to tell what it lacks")
         for disk, stripe_ids in self._ledger.missing.items():
             table.mark_all_missing(disk, stripe_ids)

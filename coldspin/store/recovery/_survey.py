@@ -64,7 +64,7 @@ class Survey:
         self._catalog = catalog
         self._listings = listings
 
-    def doubt(self) -> str | None:
+    def salvage_reason(self) -> str | None:
         """The newest ledger and each acknowledged write are on d disks, so fewer may be silent."""
         array = self._array
 

@@ -9,14 +9,14 @@ from coldspin.store.resources._cached_ranges import (
     entries_for,
 )
 from coldspin.store.resources._memory_budget import MemoryBudget
-from coldspin.store.resources._space_reserve import Ballast
+from coldspin.store.resources._space_reserve import SpaceReserve
 
 __all__ = [
     "PIECE_BYTES",
-    "Ballast",
     "CachedRanges",
     "Entry",
     "MemoryBudget",
+    "SpaceReserve",
     "Stretch",
     "cheap_bytes",
     "entries_for",

@@ -1,3 +1,5 @@
+"""Counting the bytes that uploads or readers hold together."""
+
 import threading
 
 

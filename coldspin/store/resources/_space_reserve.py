@@ -11,7 +11,7 @@ _INDEX_ROOM_BYTES = 8 << 20
 _SHORT_BYTES = 256 << 20
 
 
-class Ballast:
+class SpaceReserve:
     """Once dropped, it leaves room to delete and compact. Writes wait until it is back."""
 
     def __init__(self, path: Path | None) -> None:
@@ -61,7 +61,7 @@ class Ballast:
         return self._refill()
 
     def lacks(self, size: int) -> int:
-        """What the file system would lack for a copy of that size, even with the ballast gone."""
+        """What the file system would lack for a copy of that size, even without the reserve."""
         spare = self._free() + (not self._dropped) * self._size - self._least_size // 4
         return max(0, size - spare) if self._path else 0
 

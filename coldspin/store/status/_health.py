@@ -77,8 +77,8 @@ def diagnose(array: Array, engine: Engine) -> Diagnosis:
     full = {d.number: d.full_because for d in array.disks if d.full_because}
     survived = max(-1, margins.failures_survived - stuck_disks)
     found: list[tuple[Health, Finding]] = []
-    if engine.doubt:
-        salvage = f"read-only salvage mode: {engine.doubt}"
+    if engine.salvage_reason:
+        salvage = f"read-only salvage mode: {engine.salvage_reason}"
         causes = (_NO_WITNESS,) if catalog.may_be_outdated else ()
         found.append(("salvage", Finding(salvage, _SALVAGE_STEP, "critical", causes)))
     lost = engine.maintenance.census.lost

@@ -108,14 +108,14 @@ def overview(array: Array, engine: Engine, paces: Paces) -> Overview:
     is_settling = settler.is_running or work.settling.run is not None
     is_scrubbing = scrubber.is_running or work.scrub_reason is not None
     obstacles = work.obstacles()
-    if engine.doubt:
+    if engine.salvage_reason:
         obstacles = Obstacles(*["nothing is written in salvage mode"] * len(obstacles))
     scrub = _task(
         Progress(is_scrubbing, scrubber.done, scrubber.total),
         scrubber.done_bytes,
         scrubber.total_bytes,
         paces.scrub,
-        None if scrubber.is_running and engine.doubt else obstacles.scrub,
+        None if scrubber.is_running and engine.salvage_reason else obstacles.scrub,
     )
     return Overview(
         blocks=catalog.totals.blocks,
@@ -166,7 +166,9 @@ def disk_facts(array: Array, engine: Engine) -> list[DiskFacts]:
 def losses(array: Array, engine: Engine, lost: list[Record]) -> Losses:
     catalog = engine.catalog
     damaged = sum(len(catalog.stripes.missing[disk]) for disk in array.healthy())
-    return Losses(catalog.totals.blocks, lost, sorted(array.power.failed()), damaged, engine.doubt)
+    return Losses(
+        catalog.totals.blocks, lost, sorted(array.power.failed()), damaged, engine.salvage_reason
+    )
 
 
 def _task(

@@ -27,7 +27,7 @@ from coldspin.store.reading import (
     wants_of,
     windows,
 )
-from coldspin.store.upkeep._parts import Parts, Steps
+from coldspin.store.upkeep._context import Context, Steps
 
 log = logging.getLogger("coldspin")
 
@@ -62,11 +62,11 @@ class Dispute:
 
 
 class Arbiter:
-    def __init__(self, parts: Parts, tally: Tally) -> None:
-        self._parts = parts
-        self._array = parts.array
-        self._catalog = parts.catalog
-        self._flaws = parts.catalog.stripes.flaws
+    def __init__(self, context: Context, tally: Tally) -> None:
+        self._context = context
+        self._array = context.array
+        self._catalog = context.catalog
+        self._flaws = context.catalog.stripes.flaws
         self._tally = tally
 
     def disputes_in(self, stripe: Stripe, start: int, columns: Columns) -> list[Dispute]:
@@ -82,25 +82,25 @@ class Arbiter:
 
         A blob that then still fails its digest is noted as corrupt, and is no longer served.
         """
-        disputes, parts, version = list(disputes), set(suspects), self._flaws.version
+        disputes, blobs, version = list(disputes), set(suspects), self._flaws.version
         yield from self._gather_evidence(disputes)
-        parts.update(each for d in disputes for each in d.evidence if isinstance(each, Part))
+        blobs.update(each for d in disputes for each in d.evidence if isinstance(each, Part))
         # A digest can speak for one dispute only if the blob's other ones are decided with it.
-        for part in sorted(parts, key=_order):
+        for part in sorted(blobs, key=_order):
             found = yield from self._disputes_over(part, disputes)
             yield from self._gather_evidence(found)
             disputes += found
         while not (yield from self._decide(disputes)):
             pass
-        for part in sorted(parts, key=_order):
+        for part in sorted(blobs, key=_order):
             yield from self._review(part)
         # After the repair is known, so that no read can put the wrong bytes back.
-        evidence = set[Evidence](parts).union(*(dispute.evidence for dispute in disputes))
+        evidence = set[Evidence](blobs).union(*(dispute.evidence for dispute in disputes))
         for each in sorted(evidence, key=_order):
-            if isinstance(each, Part) and (cache := self._parts.cache):
+            if isinstance(each, Part) and (cache := self._context.cache):
                 cache.forget(cache.find(each, 0, each.size))
-        if self._flaws.version != version and self._parts.bookkeeper.is_started:
-            self._parts.bookkeeper.record()
+        if self._flaws.version != version and self._context.bookkeeper.is_started:
+            self._context.bookkeeper.record()
 
     def condemn(self, stripe: Stripe, flaws: Sequence[Flaw]) -> None:
         """Keep reads away from these ranges, and have their chunks rewritten."""
@@ -108,7 +108,7 @@ class Arbiter:
         with self._catalog.lock:
             for flaw in flaws if stripe.id in self._catalog.stripes.by_id else ():
                 self._flaws.note_wrong(stripe.id, flaw)
-                self._parts.reader.report(stripe, flaw.disk, damage, self._tally)
+                self._context.reader.report(stripe, flaw.disk, damage, self._tally)
 
     def _gather_evidence(self, disputes: Sequence[Dispute]) -> Steps:
         for stripe in dict.fromkeys(dispute.stripe for dispute in disputes):
@@ -251,7 +251,7 @@ class Arbiter:
         """Note whether the blob matches its digest, as clients would now read it."""
         while True:
             condemnations = self._flaws.condemnations
-            matches = yield from Digest.of(part).finish(self._parts.reader, self._tally)
+            matches = yield from Digest.of(part).finish(self._context.reader, self._tally)
             with self._catalog.lock:
                 if matches or condemnations == self._flaws.condemnations:
                     if matches is not None:
@@ -263,7 +263,7 @@ class Arbiter:
     def _columns(self, stripe: Stripe, start: int, end: int) -> Columns:
         disks = self._array.healthy().intersection(stripe.disks)
         with self._array.awake(disks, "data and parity are compared"):
-            return read_columns(self._parts.reader, stripe, disks, (start, end), self._tally)
+            return read_columns(self._context.reader, stripe, disks, (start, end), self._tally)
 
 
 def _other_verdicts(first: Verdict, choices: Sequence[list[tuple[int, ...]]]) -> Iterator[Verdict]:

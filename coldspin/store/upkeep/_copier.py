@@ -13,8 +13,8 @@ from coldspin.store.catalog import Listing
 from coldspin.store.format import FOLDER, Stripe, chunk_ids, chunk_path, files_of
 from coldspin.store.members import Array, errors_of, raise_shortage
 from coldspin.store.reading import Tally
+from coldspin.store.upkeep._context import Context, Steps
 from coldspin.store.upkeep._mending import rewrite
-from coldspin.store.upkeep._parts import Parts, Steps
 from coldspin.store.writing import FileWriter
 
 
@@ -37,17 +37,17 @@ class SparePower:
 
 
 class Copier:
-    def __init__(self, parts: Parts, spare: Disk, tally: Tally) -> None:
+    def __init__(self, context: Context, spare: Disk, tally: Tally) -> None:
         self.spare = spare
         # Nothing is left but what was written in the last moments.
         self.is_caught_up = False
-        self._parts = parts
+        self._context = context
         self._tally = tally
         self._copied_bytes = 0
         self._steps: Steps | None = None
 
     def bytes_left(self) -> int:
-        return max(0, self._parts.catalog.stripes.used[self.spare.number] - self._copied_bytes)
+        return max(0, self._context.catalog.stripes.used[self.spare.number] - self._copied_bytes)
 
     def step(self) -> bool:
         """Copy a little. False once it has caught up."""
@@ -66,28 +66,28 @@ class Copier:
     def finish(self) -> Listing:
         """Copy the rest, while nothing is written. Returns what the spare then holds."""
         self.is_caught_up = False
-        self._parts.writer.open_stripes.close_on(self.spare.number)
+        self._context.writer.open_stripes.close_on(self.spare.number)
         for _ in self._copy(self._lacking()):
             pass
         return self._list()
 
     def _catch_up(self) -> Steps:
-        parts, disk = self._parts, self.spare.number
-        with parts.array.awake([disk], "it is copied to a spare"):
+        context, disk = self._context, self.spare.number
+        with context.array.awake([disk], "it is copied to a spare"):
             while True:
                 lacking = self._lacking()
                 yield from self._copy(lacking)
                 if (
                     sum(each.length for each in lacking)
-                    <= 2 * parts.catalog.placement.stripe_chunk_bytes
+                    <= 2 * context.catalog.placement.stripe_chunk_bytes
                 ):
                     break
-            parts.writer.open_stripes.close_on(disk)
+            context.writer.open_stripes.close_on(disk)
             yield from self._copy(self._lacking())
 
     def _lacking(self) -> list[Stripe]:
         """The ended stripes that the spare lacks. What it has and no longer needs is removed."""
-        catalog, disk, listing = self._parts.catalog, self.spare.number, self._list()
+        catalog, disk, listing = self._context.catalog, self.spare.number, self._list()
         with catalog.lock:
             stripes, growing = list(catalog.stripes.by_id.values()), catalog.stripes.open.copy()
         wanted = {s.id: s for s in stripes if disk in s.disks and s.id not in growing}
@@ -102,10 +102,10 @@ class Copier:
         return [stripe for stripe in wanted.values() if stripe.id not in copied]
 
     def _copy(self, stripes: Iterable[Stripe]) -> Steps:
-        parts, table = self._parts, self._parts.catalog.stripes
+        context, table = self._context, self._context.catalog.stripes
         for stripe in stripes:
-            files = FileWriter(parts.array.id, stripe, [self.spare])
-            steps = rewrite(parts.reader, stripe, files, self._tally)
+            files = FileWriter(context.array.id, stripe, [self.spare])
+            steps = rewrite(context.reader, stripe, files, self._tally)
             # Between two steps, it may have been moved or sealed.
             while table.by_id.get(stripe.id) is stripe and next(steps, True) is not True:
                 yield

@@ -13,8 +13,8 @@ from coldspin.store.format import Record, Stripe
 from coldspin.store.reading import Tally
 from coldspin.store.upkeep._arbiter import Arbiter
 from coldspin.store.upkeep._census import Census, lost_text
+from coldspin.store.upkeep._context import Context, Steps
 from coldspin.store.upkeep._copier import Copier
-from coldspin.store.upkeep._parts import Parts, Steps
 from coldspin.store.upkeep._repairer import Repairer
 from coldspin.store.upkeep._schedule import (
     scrub_reason,
@@ -64,25 +64,25 @@ class _Attempt:
 
 
 class Maintenance:
-    def __init__(self, parts: Parts, tallies: dict[Work, Tally], setbacks: Setbacks) -> None:
-        self.sealer = Sealer(parts, tallies["settle"])
-        self.settler = Settler(parts, self.sealer, tallies["settle"])
-        self.repairer = Repairer(parts, tallies["repair"])
-        self.scrubber = Scrubber(parts, tallies["scrub"])
-        self.census = Census(parts.array, parts.catalog)
+    def __init__(self, context: Context, tallies: dict[Work, Tally], setbacks: Setbacks) -> None:
+        self.sealer = Sealer(context, tallies["settle"])
+        self.settler = Settler(context, self.sealer, tallies["settle"])
+        self.repairer = Repairer(context, tallies["repair"])
+        self.scrubber = Scrubber(context, tallies["scrub"])
+        self.census = Census(context.array, context.catalog)
         self.copier: Copier | None = None
-        self.settling = Settling(parts, self.settler)
+        self.settling = Settling(context, self.settler)
         # Why a scrub is wanted. It stays set through errors, until the scrub has ended.
         self.scrub_reason: str | None = None
         self.is_stopping = False
-        self._new_copier = partial(Copier, parts, tally=tallies["settle"])
-        self._array = parts.array
-        self._catalog = parts.catalog
-        self._bookkeeper = parts.bookkeeper
+        self._new_copier = partial(Copier, context, tally=tallies["settle"])
+        self._array = context.array
+        self._catalog = context.catalog
+        self._bookkeeper = context.bookkeeper
         self._setbacks = setbacks
-        self._lock = parts.array.threads.lock()
+        self._lock = context.array.threads.lock()
         self._waiting: set[object] = set()
-        self._arbiter = Arbiter(parts, tallies["repair"])
+        self._arbiter = Arbiter(context, tallies["repair"])
         self._judging: Steps | None = None
         self._scrubbing: Steps | None = None
         self._left_to_scrub: list[int] = []
@@ -233,7 +233,7 @@ class Maintenance:
         if self._bookkeeper.is_started and self._catalog.roster is self._array.roster:
             self._array.mend_labels()
         if self._bookkeeper.is_started and not self.settling.run:
-            self._array.environment.ballast.adjust()
+            self._array.environment.space_reserve.adjust()
         self._catalog.save()
         self._catalog.sync(only_if_due=True)
 

@@ -14,8 +14,8 @@ from coldspin.store._errors import UnavailableError
 from coldspin.store.format import FORMAT_VERSION, Stripe, files_of
 from coldspin.store.members import raise_shortage
 from coldspin.store.reading import Tally, find_holes
+from coldspin.store.upkeep._context import Context
 from coldspin.store.upkeep._mending import mend
-from coldspin.store.upkeep._parts import Parts
 
 log = logging.getLogger("coldspin")
 
@@ -26,13 +26,13 @@ _SAMPLE_CHUNKS = 1000
 
 
 class Repairer:
-    def __init__(self, parts: Parts, tally: Tally) -> None:
+    def __init__(self, context: Context, tally: Tally) -> None:
         # Chunks mended since the queue was last empty, by disk.
         self.done: Counter[int] = Counter()
         self.done_bytes = 0
-        self._parts = parts
-        self._array = parts.array
-        self._catalog = parts.catalog
+        self._context = context
+        self._array = context.array
+        self._catalog = context.catalog
         self._tally = tally
         self._queue: list[int] = []
         self._queued_for: tuple[int, frozenset[int]] | None = None
@@ -77,7 +77,7 @@ class Repairer:
         if not self._mending:
             if (stripe_id := self._next()) is None:
                 return False
-            self._parts.writer.open_stripes.close([stripe_id])
+            self._context.writer.open_stripes.close([stripe_id])
             if not (stripe := table.by_id.get(stripe_id)):
                 return True
             self._mending = stripe, self._mend(stripe)
@@ -108,10 +108,10 @@ class Repairer:
             suspects = table.missing_from(stripe) & array.writable()
             inventories, wrong = list(table.inventories), table.flaws.wrong.get(stripe.id)
         try:
-            mended, errors = yield from mend(self._parts.reader, stripe, suspects, self._tally)
+            mended, errors = yield from mend(self._context.reader, stripe, suspects, self._tally)
         except UnavailableError as error:
             self._conclude(stripe, str(error))
-            yield from find_holes(self._parts.reader, stripe, self._tally)
+            yield from find_holes(self._context.reader, stripe, self._tally)
             return
         except OSError:
             raise

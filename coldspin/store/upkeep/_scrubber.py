@@ -7,18 +7,18 @@ from coldspin.disk_sim import Files
 from coldspin.store.format import files_of
 from coldspin.store.members import LABEL, errors_of, raise_shortage
 from coldspin.store.reading import Tally
-from coldspin.store.upkeep._parts import Parts
+from coldspin.store.upkeep._context import Context
 from coldspin.store.upkeep._stripe_check import StripeCheck
 
 
 class Scrubber:
-    def __init__(self, parts: Parts, tally: Tally) -> None:
+    def __init__(self, context: Context, tally: Tally) -> None:
         self.done = self.total = self.done_bytes = self.total_bytes = 0
         self._runs = self._stripes = 0
         self._damaged_before = tally.damaged_chunks
-        self._array = parts.array
-        self._catalog = parts.catalog
-        self._parts = parts
+        self._array = context.array
+        self._catalog = context.catalog
+        self._context = context
         self._tally = tally
 
     @property
@@ -61,7 +61,7 @@ class Scrubber:
                     left += reversed(table.by_segment)
                 self.done, self.total = 0, len(left)
                 self.done_bytes, self.total_bytes = 0, sum(table.used)
-            checked, check = set[int](), StripeCheck(self._parts, self._tally)
+            checked, check = set[int](), StripeCheck(self._context, self._tally)
             while left:
                 segment_id = left.pop()
                 try:

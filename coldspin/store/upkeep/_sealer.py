@@ -9,13 +9,13 @@ from coldspin.store._errors import UnavailableError
 from coldspin.store.format import Chunk, Stripe, write_row_list
 from coldspin.store.members import raise_shortage
 from coldspin.store.reading import Tally, read_rows
-from coldspin.store.upkeep._parts import Parts
+from coldspin.store.upkeep._context import Context
 from coldspin.store.writing import sealed, tails
 
 
 class Sealer:
-    def __init__(self, parts: Parts, tally: Tally) -> None:
-        self._parts = parts
+    def __init__(self, context: Context, tally: Tally) -> None:
+        self._context = context
         self._tally = tally
         # Tried in vain, and left until the disks or the catalog have changed.
         self._refused: dict[int, object] = {}
@@ -23,8 +23,8 @@ class Sealer:
 
     def step(self) -> bool:
         """Seal one stripe. False if none can be now."""
-        array, catalog = self._parts.array, self._parts.catalog
-        table, known_rows = catalog.stripes, self._parts.writer.open_stripes.rows
+        array, catalog = self._context.array, self._context.catalog
+        table, known_rows = catalog.stripes, self._context.writer.open_stripes.rows
         with catalog.lock:
             closed = table.unsealed.difference(table.open, table.landed_at, table.outdated)
             for stripe_id in known_rows.keys() - table.unsealed:
@@ -48,19 +48,19 @@ class Sealer:
 
     def _fits(self, stripe: Stripe) -> bool:
         """A tail of many long keys is large, and must not take the room that deletes need."""
-        table, tail_bytes = self._parts.catalog.stripes, self._tail_bytes.get(stripe.id, 0)
+        table, tail_bytes = self._context.catalog.stripes, self._tail_bytes.get(stripe.id, 0)
         limits = table.placement.limits
         return all(table.used[disk] + tail_bytes <= limits[disk].write for disk in stripe.disks)
 
     def _seal(self, stripe: Stripe) -> bool:
-        parts = self._parts
-        array, catalog, latest = parts.array, parts.catalog, parts.bookkeeper.latest
+        context = self._context
+        array, catalog, latest = context.array, context.catalog, context.bookkeeper.latest
         # With its length in a ledger, no later start can give the stripe another tail.
         if not latest or stripe.id not in latest.unsealed or stripe.id in latest.open:
-            parts.bookkeeper.checkpoint()
+            context.bookkeeper.checkpoint()
         try:
-            rows = parts.writer.open_stripes.rows.get(stripe.id) or list(
-                read_rows(parts.reader, stripe, stripe.segments[0], self._tally)
+            rows = context.writer.open_stripes.rows.get(stripe.id) or list(
+                read_rows(context.reader, stripe, stripe.segments[0], self._tally)
             )
         except UnavailableError:
             return False

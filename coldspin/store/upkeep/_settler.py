@@ -16,7 +16,7 @@ from coldspin.store._errors import ArrayFullError, MemoryFaultError, Unavailable
 from coldspin.store.catalog import ENTRIES_PER_TURN, Location, record_weight
 from coldspin.store.format import Contents, Extent, Record, Stripe
 from coldspin.store.reading import Tally
-from coldspin.store.upkeep._parts import Parts
+from coldspin.store.upkeep._context import Context
 from coldspin.store.upkeep._sealer import Sealer
 from coldspin.store.upkeep._sources import Sources
 from coldspin.store.upkeep._victims import (
@@ -70,19 +70,19 @@ class _Batch:
 class Settler:
     """One run at a time."""
 
-    def __init__(self, parts: Parts, sealer: Sealer, tally: Tally) -> None:
+    def __init__(self, context: Context, sealer: Sealer, tally: Tally) -> None:
         self.done = self.total = self.done_bytes = self.total_bytes = 0
         self.is_running = False
         # Found beyond repair at the start of the last run.
-        self.ruined: set[int] = set()
-        self._ruins: set[int] = set()
-        self._ruins_state = (0, 0)
-        self._array = parts.array
-        self._catalog = parts.catalog
-        self._writer = parts.writer
-        self._bookkeeper = parts.bookkeeper
+        self.unrecoverable: set[int] = set()
+        self._unrecoverable_now: set[int] = set()
+        self._unrecoverable_state = (0, 0)
+        self._array = context.array
+        self._catalog = context.catalog
+        self._writer = context.writer
+        self._bookkeeper = context.bookkeeper
         self._sealer = sealer
-        self._new_sources = partial(Sources, parts, tally)
+        self._new_sources = partial(Sources, context, tally)
         self._sources = self._new_sources()
         self._width_plan = self._new_width_plan()
         self._batch = _Batch()
@@ -109,14 +109,17 @@ class Settler:
             current, live_bytes = catalog.stripes.width, catalog.totals.live
             return self._width_plan.wanted(current, self.needed_width(), live_bytes, now)
 
-    def has_new_ruins(self) -> bool:
+    def has_unrecoverable_work(self) -> bool:
         """What can be read of a stripe beyond repair should move, and an empty one should go."""
         table = self._catalog.stripes
         state = table.damage_reports, len(table.stuck)
-        if state != self._ruins_state:
-            self._ruins_state, self._ruins = state, self._beyond_repair()
-        ruins = filter(None, map(table.by_id.get, self._ruins))
-        return not (self._ruins <= self.ruined and all(map(self._catalog.live_bytes, ruins)))
+        if state != self._unrecoverable_state:
+            self._unrecoverable_state, self._unrecoverable_now = state, self._beyond_repair()
+        stripes = filter(None, map(table.by_id.get, self._unrecoverable_now))
+        return not (
+            self._unrecoverable_now <= self.unrecoverable
+            and all(map(self._catalog.live_bytes, stripes))
+        )
 
     def disks_needed(self, width: int) -> frozenset[int]:
         table = self._catalog.stripes
@@ -130,11 +133,16 @@ class Settler:
         """Each step is short. What cannot be read stays, and is reported at the end."""
         catalog, power = self._catalog, self._array.power
         catalog.collect()
-        self.ruined = self._ruins = self._beyond_repair()
+        self.unrecoverable = self._unrecoverable_now = self._beyond_repair()
         victims = Victims(list(only))
         if not only:
             victims = choose_victims(
-                catalog, width, least_waste, self._array.with_room(), self.ruined, self._tried
+                catalog,
+                width,
+                least_waste,
+                self._array.with_room(),
+                self.unrecoverable,
+                self._tried,
             )
         count = sum(len(stripe.segments) for stripe in victims.stripes)
         if not (count or width != catalog.stripes.width):
@@ -225,10 +233,10 @@ class Settler:
             max(1, self._columns()),
         )
         size = catalog.live_bytes(stripe) * (columns + code.n - code.k) // columns
-        ballast = self._array.environment.ballast
-        if ballast.lacks(size) and any(catalog.stripes.retired):
+        space_reserve = self._array.environment.space_reserve
+        if space_reserve.lacks(size) and any(catalog.stripes.retired):
             self._bookkeeper.checkpoint()
-        if lacking := ballast.lacks(size):
+        if lacking := space_reserve.lacks(size):
             self._problem = ArrayFullError(
                 f"the file system is full: compaction needs {-(-lacking >> 20)} MiB more; "
                 "free that, or delete more blocks"
@@ -306,7 +314,7 @@ class Settler:
         except UnavailableError as error:
             if len(group) == 1:
                 # The health already tells of a home stripe that is beyond repair.
-                if stripe.landing or stripe.id not in self.ruined:
+                if stripe.landing or stripe.id not in self.unrecoverable:
                     self._problem = UnavailableError(str(error))
                 return []
         found = []

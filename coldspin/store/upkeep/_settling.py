@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store._finding import Finding
-from coldspin.store.upkeep._parts import Parts, Steps
+from coldspin.store.upkeep._context import Context, Steps
 from coldspin.store.upkeep._schedule import Backlog, settle_reason, wake_pays_from_bytes
 from coldspin.store.upkeep._setbacks import RETRY_STEP
 from coldspin.store.upkeep._settler import Settler
@@ -33,20 +33,20 @@ _MOVES = {
 class Settling:
     """The caller keeps other background work out while it takes a step."""
 
-    def __init__(self, parts: Parts, settler: Settler) -> None:
+    def __init__(self, context: Context, settler: Settler) -> None:
         self.settler = settler
         self.run: Steps | None = None
-        self._array = parts.array
-        self._catalog = parts.catalog
-        self._writer = parts.writer
-        self._bookkeeper = parts.bookkeeper
+        self._array = context.array
+        self._catalog = context.catalog
+        self._writer = context.writer
+        self._bookkeeper = context.bookkeeper
         # Whether that run was begun for a write or a flush, and so goes for the room first.
         self._is_thorough = False
         self._settled_state: object = None
         self._room_made_state: object = None
         self._settled_at = -math.inf
         # The roster that the last run began under, and the last one under which any stopped.
-        self._run_roster = self._stopped_roster = parts.catalog.roster
+        self._run_roster = self._stopped_roster = context.catalog.roster
         self._stopped: tuple[float, frozenset[int], str] | None = None
 
     def findings(self) -> list[Finding]:
@@ -181,7 +181,9 @@ class Settling:
             is_sound = writable >= placement.space.disks and not table.stuck
             is_half_narrowed = is_sound and table.home_disks != placement.home_disks(width)
             is_repair = table.format_1_stripes and any(table.missing[d] for d in writable)
-            must_move = "stripes are beyond repair" if self.settler.has_new_ruins() else None
+            must_move = (
+                "stripes are beyond repair" if self.settler.has_unrecoverable_work() else None
+            )
             if self._has_stripes_to_move() and (
                 is_repair or has_room_to_move(catalog, self._array.with_room())
             ):
@@ -208,7 +210,7 @@ class Settling:
 
     def _has_stripes_to_move(self) -> bool:
         outdated = self._catalog.stripes.outdated
-        return len(outdated) > sum(each in outdated for each in self.settler.ruined)
+        return len(outdated) > sum(each in outdated for each in self.settler.unrecoverable)
 
     def _width_for_room(self) -> int:
         return max(self._catalog.stripes.width, self.settler.wanted_width())

@@ -12,7 +12,7 @@ from coldspin.store.catalog import Location
 from coldspin.store.format import Part, Stripe, whole_runs
 from coldspin.store.reading import Columns, Digest, Digests, Tally, Want, read_columns, wants_of
 from coldspin.store.upkeep._arbiter import Arbiter, Dispute
-from coldspin.store.upkeep._parts import Parts
+from coldspin.store.upkeep._context import Context
 
 _MAX_UNFINISHED_BLOBS = 1000
 
@@ -22,12 +22,12 @@ Found = list[tuple[Location, memoryview]]
 class Sources:
     """For one run of settling."""
 
-    def __init__(self, parts: Parts, tally: Tally) -> None:
-        self._array = parts.array
-        self._catalog = parts.catalog
-        self._reader = parts.reader
+    def __init__(self, context: Context, tally: Tally) -> None:
+        self._array = context.array
+        self._catalog = context.catalog
+        self._reader = context.reader
         self._tally = tally
-        self._arbiter = Arbiter(parts, tally)
+        self._arbiter = Arbiter(context, tally)
         self._digests = Digests()
         # Large blobs that were read whole, for want of parity to check them by.
         self._checked: set[Part] = set()
@@ -37,13 +37,13 @@ class Sources:
         corrupt = self._catalog.stripes.flaws.corrupt_blobs
         with self._catalog.index() as index:
             stripe = self._catalog.stripes.by_segment[group[0].segment]
-            parts = {extent: index.part(extent.blob) for extent in group}
-        is_any_cut = any(not part or part.size > each.length for each, part in parts.items())
+            owners = {extent: index.part(extent.blob) for extent in group}
+        is_any_cut = any(not part or part.size > each.length for each, part in owners.items())
         for is_last_try in (False, True):
             found, disputes, has_parity = self._fetch(stripe, group, is_any_cut, follows)
             suspects = []
             for extent, data in found if not disputes else ():
-                if part := parts[extent]:
+                if part := owners[extent]:
                     matches = yield from self._match(part, extent, data, has_parity=has_parity)
                     is_hopeless = is_last_try and part.blob in corrupt
                     suspects += [part] * (matches is False and not is_hopeless)

@@ -19,7 +19,7 @@ from coldspin.store.reading import (
     wants_of,
 )
 from coldspin.store.upkeep._arbiter import Arbiter, Dispute
-from coldspin.store.upkeep._parts import Parts, Steps
+from coldspin.store.upkeep._context import Context, Steps
 
 # A blob that goes on in a later stripe waits for it. Past this many, the rest is read at once.
 _MAX_UNFINISHED_BLOBS = 1000
@@ -28,11 +28,11 @@ _MAX_UNFINISHED_BLOBS = 1000
 class StripeCheck:
     """For the stripes of one scrub, oldest first. The caller holds their disks."""
 
-    def __init__(self, parts: Parts, tally: Tally) -> None:
-        self._reader = parts.reader
-        self._catalog = parts.catalog
+    def __init__(self, context: Context, tally: Tally) -> None:
+        self._reader = context.reader
+        self._catalog = context.catalog
         self._tally = tally
-        self._arbiter = Arbiter(parts, tally)
+        self._arbiter = Arbiter(context, tally)
         self._digests = Digests()
         self._suspects: list[Part] = []
 

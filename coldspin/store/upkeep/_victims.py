@@ -51,12 +51,12 @@ def choose_victims(
     width: int,
     least_waste: float,
     writable: Set[int],
-    ruined: Set[int],
+    unrecoverable: Set[int],
     tried: Set[int],
 ) -> Victims:
     """The most wasteful come first, since emptying them makes room for the others.
 
-    `ruined` stripes are beyond repair, and go once nothing unreadable in them is needed.
+    `unrecoverable` stripes are beyond repair, and go once nothing unreadable in them is needed.
     Outdated ones that were `tried` in vain come after the others.
     Only settling drops a segment, so the stripes can be gone through without the lock.
     """
@@ -79,12 +79,12 @@ def choose_victims(
         is_repair = stripe.format < FORMAT_VERSION and stripe.id in damaged
         if stripe.landing:
             landed.append(stripe)
-        elif stripe.id in must_move and (stripe.id in ruined or waste == 1):
+        elif stripe.id in must_move and (stripe.id in unrecoverable or waste == 1):
             misplaced.append(stripe)
         elif stripe.id in must_move and (may_move or is_repair):
             rank = stripe.id in tried, not is_repair, -round(waste, 1), stripe.segments[0].id
             outdated.append((rank, stripe))
-        elif stripe.id in ruined or (is_whole and not placement.is_regular(stripe, width)):
+        elif stripe.id in unrecoverable or (is_whole and not placement.is_regular(stripe, width)):
             # Narrowing fills the disks that stay, so their logs should have left them first.
             (last if gain < 0 else misplaced).append(stripe)
         elif waste < least_waste and stripe.id not in growing and _is_small(catalog, stripe):

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from coldspin.disk_sim import Bytes, without_frames
 from coldspin.store._errors import (
     ArrayFullError,
-    BrokenInvariantError,
     NoRoomYetError,
     UnavailableError,
 )
+from coldspin.store._invariants import Invariant
 from coldspin.store._limits import check_key, check_metadata
 from coldspin.store.catalog import Catalog, record_weight
 from coldspin.store.format import Contents, Extent, Part, Record
@@ -217,9 +217,8 @@ def _check_parts(records: Sequence[Record], tail: Tail | None, lookup: Lookup) -
     newest = {(record.namespace, record.key): record for record in records}
     # The part of a stand-in has no blob.
     parts = [part for record in newest.values() for part in record.parts if part.blob]
-    if len({part.blob for part in parts}) < len(parts):
-        raise BrokenInvariantError("a change gives one blob to two parts")
+    is_distinct = len({part.blob for part in parts}) == len(parts)
+    Invariant.ONE_OWNER.require(is_distinct, "a change gives one blob to two parts")
     if taken := {part for part in parts if not (tail and part.blob == tail.blob)}:
         freed = {part for name in newest if (old := lookup(*name)) for part in old.parts}
-        if not taken <= freed:
-            raise BrokenInvariantError("a change takes a part from a block that it leaves in place")
+        Invariant.ONE_OWNER.require(taken <= freed, "a change takes a part of a block that stays")

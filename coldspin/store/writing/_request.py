@@ -41,7 +41,7 @@ class Request:
         self.purpose = purpose
         self.is_last_resort = is_last_resort
         self.full_disks: set[int] = set()
-        self.has_dropped_ballast = False
+        self.has_dropped_reserve = False
         self.left_files = False
 
     def room(self, table: StripeTable, healthy: Set[int]) -> list[int]:

@@ -16,6 +16,7 @@ from coldspin.store._errors import (
     NoRoomYetError,
     UnavailableError,
 )
+from coldspin.store._invariants import Invariant
 from coldspin.store.catalog import Bookkeeper, Catalog
 from coldspin.store.format import (
     FORMAT_VERSION,
@@ -98,17 +99,17 @@ class RowWriter:
     def _try(self, request: Request) -> bool:
         """False if it is worth another try."""
         catalog, purpose = self._catalog, request.purpose
-        ballast = self._array.environment.ballast
+        space_reserve = self._array.environment.space_reserve
         if purpose is not Purpose.ACCEPT_LOSS:
             self._bookkeeper.make_ready()
-        if purpose is Purpose.PUT and not ballast.leaves_room_for(2 * request.size):
+        if purpose is Purpose.PUT and not space_reserve.leaves_room_for(2 * request.size):
             raise self._refusal(request)
-        if purpose is Purpose.EDIT and ballast.is_eaten_by(sum(catalog.stripes.landed)):
+        if purpose is Purpose.EDIT and space_reserve.is_eaten_by(sum(catalog.stripes.landed)):
             raise self._refusal(request)
         may_wait = purpose is Purpose.DELETE and not request.is_last_resort
-        if may_wait and ballast.is_eaten_by(sum(catalog.stripes.landed)):
+        if may_wait and space_reserve.is_eaten_by(sum(catalog.stripes.landed)):
             raise NoRoomYetError
-        if ballast.is_space_short():
+        if space_reserve.is_space_short():
             catalog.keep_log_short()
         with ExitStack() as held:
             slot, begun = self._claim(request, held)
@@ -120,10 +121,10 @@ class RowWriter:
             if isinstance(error, OSError | FileTakenError):
                 raise UnavailableError(f"cannot write: {error}")
         full = {disk for disk, error in errors.items() if isinstance(error, DiskFullError)}
-        # The ballast is worth one more try: it may not even lie on the file system that is full.
-        if full and (request.has_dropped_ballast or not ballast.drop()):
+        # Dropping the reserve is worth one try: it may not lie on the file system that is full.
+        if full and (request.has_dropped_reserve or not space_reserve.drop()):
             request.full_disks |= full
-        request.has_dropped_ballast |= bool(full)
+        request.has_dropped_reserve |= bool(full)
         return not errors
 
     def _claim(self, request: Request, held: ExitStack) -> tuple[Slot, _Begun | None]:
@@ -257,10 +258,21 @@ class RowWriter:
         stripe = Stripe(
             segment.id, geometry.landing, geometry.parity_disks, (segment,), FORMAT_VERSION, code
         )
+        self._check_new(stripe, request.purpose)
         self._turn += not geometry.landing
         catalog.stripes.writing[stripe.id] = stripe
         file_bytes = Chunk.of(array.id, stripe, geometry.disks[0]).file_bytes
         return _Begun(stripe, row, file_bytes, contents_list)
+
+    def _check_new(self, stripe: Stripe, purpose: Purpose) -> None:
+        table, code = self._catalog.stripes, self._array.shape_of(stripe).code
+        is_unused = stripe.id not in table.by_segment and stripe.id not in table.writing
+        Invariant.APPEND_ONLY.require(is_unused, f"the id {stripe.id:x} is in use")
+        is_whole = len(stripe.parity_disks) == code.n - code.k >= table.placement.distance - 1
+        Invariant.FULL_PROTECTION.require(is_whole, "a stripe lacks parity")
+        # Until a loss is accepted there is no index to start from, and a start lists every file.
+        is_findable = purpose is Purpose.ACCEPT_LOSS or self._bookkeeper.stripes_left() >= 0
+        Invariant.FINDABLE_WRITES.require(is_findable, "too many stripes follow the last ledger")
 
     def _write(self, request: Request, slot: Slot, begun: _Begun) -> dict[int, Exception]:
         """Write the row, then publish or abandon it. Returns errors by disk."""

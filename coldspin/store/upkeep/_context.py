@@ -1,3 +1,5 @@
+"""What every kind of background work is handed."""
+
 from collections.abc import Generator
 from dataclasses import dataclass
 
@@ -10,9 +12,7 @@ Steps = Generator[None, None, None]
 
 
 @dataclass(frozen=True)
-class Parts:
-    """What every kind of background work is done with."""
-
+class Context:
     array: Array
     catalog: Catalog
     bookkeeper: Bookkeeper
