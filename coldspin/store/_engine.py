@@ -124,6 +124,10 @@ class Engine:
         The first ledger makes it final, so their records are written before that.
         """
         catalog = self.catalog
+        if lack := shortfall(self._array.roster.quorums(), self._array.writable()):
+            raise UnavailableError(
+                f"{lack} can be written. Put blank disks in first, with `coldspin disk replace ID`"
+            )
         self.bookkeeper.claim()
         while True:
             with catalog.index() as index:

@@ -155,3 +155,18 @@ def test_a_part_whose_last_change_was_lost_does_not_replace_an_object(daemon):
     s3.upload_part(**upload, PartNumber=1, Body=b"part")
     s3.complete_multipart_upload(**upload, MultipartUpload=listed)
     assert contents(s3, "vault") == {"key": b"part"}
+
+
+def test_an_object_whose_overwrite_was_lost_is_not_described_as_its_old_version(daemon):
+    s3 = client(daemon)
+    old = s3.put_object(**AT, Body=b"old", Tagging="version=old")["ETag"]
+    daemon.flush()
+    older = chunks_of(daemon)
+    s3.put_object(**AT, Body=b"new")
+    daemon.stop()
+    s3 = restart_without(daemon, chunks_of(daemon) - older)
+    with refused("ServiceUnavailable"):
+        s3.get_object(**AT, IfNoneMatch=old)
+    with refused("ServiceUnavailable"):
+        s3.get_object_tagging(**AT)
+    assert [each["ETag"] for each in s3.list_objects_v2(**BUCKET)["Contents"]] == [f'"{0:032}"']

@@ -73,7 +73,7 @@ def come_to_rest(world):
     for volume in [*machine.volumes, *machine.spares]:
         volume.recover()
     _wait_for_retries(world)
-    patients = [disk.number for disk in store.array.disks if disk.may_return]
+    patients = [disk for disk in world.disks if store.array.disks[disk].may_return]
     require(not patients, f"disks {patients} come back by themselves once they answer")
     for _ in range(2):
         _bring_all_back(world)

@@ -110,6 +110,19 @@ def test_a_corrupt_row_of_the_index_is_no_witness_of_a_loss(shelf):
     assert shelf.stored() == shelf.expected
 
 
+def test_a_loss_of_half_the_disks_is_accepted_once_blank_ones_are_in(shelf):
+    shelf.open(code="rs-6-4")
+    shelf.fill(3)
+    shelf.close()
+    shelf.remove(range(3), index=True)
+    store = shelf.open()
+    with pytest.raises(UnavailableError, match="coldspin disk replace"):
+        store.accept_loss()
+    store.replace(0)
+    store.accept_loss()
+    assert store.diagnose().health == "damaged"
+
+
 def test_the_index_keeps_a_key_deleted_though_its_log_is_cut_back(shelf):
     shelf.open(code="rs-6-4")
     shelf.put("key", 100)

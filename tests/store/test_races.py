@@ -95,6 +95,28 @@ def test_no_id_is_used_again_after_every_ledger_is_lost():
     assert bench.stored() == bench.expected
 
 
+def test_a_write_that_was_refused_with_no_ledger_to_say_so_is_no_loss(tmp_path):
+    """The index's last ledger never reached the disks, so they have not lost it."""
+    bench = Bench(index_folder=tmp_path / "index")
+    bench.put("kept", 100)
+    bench.store.engine.writer.open_stripes.close_all()
+    volumes = bench.machine.volumes
+
+    def turn_read_only(_):
+        if sum(len(volume.chunks()) for volume in volumes) == 5:
+            for volume in volumes:
+                volume.is_read_only = True
+
+    bench.machine.on_access = turn_read_only
+    with pytest.raises(UnavailableError):
+        bench.put("refused", 100)
+    bench.store.engine.catalog.close("the index failed")
+    bench.store.engine.catalog.is_corrupt = True
+    blocks.finish_background_work(bench.store)
+    assert not bench.store.engine.salvage_reason
+    assert blocks.get(bench.store, "kept") == bench.expected["kept"]
+
+
 def test_a_stored_file_is_never_overwritten():
     bench = Bench()
     ids = bench.store.engine.catalog.ids

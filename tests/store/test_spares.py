@@ -139,6 +139,22 @@ def test_an_array_opens_when_all_that_is_left_of_it_lies_in_spares(shelf):
     assert shelf.stored() == shelf.expected
 
 
+def test_a_bare_label_in_a_place_does_not_hide_an_array_that_lies_in_spares(shelf):
+    store = shelf.open(code="rs-2-1")
+    shelf.put("key", 100)
+    shelf.add_spare()
+    store.fail(0)
+    store.swap(0)
+    shelf.work()
+    shelf.close()
+    label = (shelf.folder(1) / "label").read_bytes()
+    shelf.remove([0, 1], index=True)
+    shelf.folder(1).mkdir()
+    (shelf.folder(1) / "label").write_bytes(label)
+    shelf.open()
+    assert shelf.stored() == shelf.expected
+
+
 def test_no_swap_begins_while_the_index_is_being_rebuilt(shelf):
     store = shelf.open(code="rs-5-3")
     shelf.fill(5)

@@ -211,6 +211,22 @@ def test_neighbouring_pages_may_be_wrong_on_different_disks(shelf):
     assert all_chunks(shelf) == before
 
 
+def test_a_neighbour_that_is_lost_elsewhere_does_not_stop_a_repair(shelf):
+    shelf.open(code="rs-6-4", disk_bytes=8 << 20)
+    shelf.put("small", 100)
+    shelf.let_disks_sleep()
+    shelf.put("large", 1 << 20)
+    shelf.store.flush()
+    store = shelf.seal()
+    (stripe, disk, at), (other, _, _) = place_of(shelf, "small"), place_of(shelf, "large")
+    assert stripe.id == place_of(shelf, "large", (1 << 20) - 1)[0].id != other.id
+    miswrite(shelf, stripe, disk, at)
+    for each in other.data_disks:
+        (shelf.folder(each) / Chunk.of(store.id, other, each).path).unlink()
+    assert [record.key for record in store.check().lost] == ["large"]
+    assert blocks.get(store, "small") == shelf.expected["small"]
+
+
 def test_nothing_is_rewritten_on_a_guess(shelf):
     shelf.open(code="rs-4-2")
     shelf.fill(1, 50_000)

@@ -9,7 +9,7 @@ from coldspin.service._context import Context, context_of
 from coldspin.service.http import HttpError
 from coldspin.service.rest._pages import MAX_PAGE, Delimiter, IsLost, page_of
 from coldspin.service.settings import BucketAccess, is_bucket_name
-from coldspin.service.storage import BUCKETS, entries_in, modified_ns, objects_of
+from coldspin.service.storage import BUCKETS, entries_in, etag_of, modified_ns, objects_of
 from coldspin.store import Record
 
 router = APIRouter(tags=["buckets"])
@@ -28,7 +28,7 @@ class Object(BaseModel):
 
     @classmethod
     def of(cls, record: Record, is_lost: bool) -> "Object":
-        etag, modified = record.metadata["etag"], modified_ns(record) / 1e9
+        etag, modified = etag_of(record), modified_ns(record) / 1e9
         return cls(key=record.key, size=record.size, etag=etag, modified=modified, lost=is_lost)
 
 

@@ -9,7 +9,7 @@ from starlette.requests import Request
 from coldspin.service._context import Context
 from coldspin.service.s3._answer import Answer
 from coldspin.service.s3._errors import S3Error
-from coldspin.service.s3._records import require_bucket, require_object
+from coldspin.service.s3._records import require_bucket, require_known, require_object
 from coldspin.service.s3._rule_book import RuleBook
 from coldspin.service.s3._signature_v4 import Signer
 from coldspin.service.settings import S3Key
@@ -68,7 +68,7 @@ class Call:
         record = await self.context.blocks.stat(self.key, objects_of(self.bucket))
         if record is None:
             await self.find_bucket()
-        return require_object(record, self.key)
+        return require_known(require_object(record, self.key))
 
 
 def whole_number(name: str, text: str) -> int:

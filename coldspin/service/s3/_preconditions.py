@@ -8,6 +8,7 @@ from email.utils import parsedate_to_datetime
 from coldspin.service.http import lists_tag
 from coldspin.service.s3._errors import S3Error
 from coldspin.service.s3._records import modified_seconds, quoted_etag, require_object
+from coldspin.service.storage import etag_of
 from coldspin.store import Record
 
 ON_WRITES = ("if-match", "if-none-match", "if-unmodified-since")
@@ -30,7 +31,7 @@ def check_read(headers: Mapping[str, str], record: Record, prefix: str = "") -> 
 
 
 def check_write(headers: Mapping[str, str], key: str, current: Record | None) -> None:
-    etag = current.metadata["etag"] if current else None
+    etag = etag_of(current) if current else None
     match, none_match = headers.get("if-match"), headers.get("if-none-match")
     if match is not None:
         require_object(current, key)

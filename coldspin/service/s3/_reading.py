@@ -22,6 +22,7 @@ from coldspin.service.s3._records import (
     no_such_key,
     object_headers,
     quoted_etag,
+    require_known,
     storage_class,
     tags_in,
 )
@@ -46,6 +47,8 @@ async def open_object(call: Call, bucket: str, key: str) -> BlockReader:
     if reader is None:
         await call.find_bucket(bucket)
         raise no_such_key(key)
+    with closed_on_error(reader):
+        require_known(reader.record)
     return reader
 
 

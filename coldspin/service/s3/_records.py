@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from coldspin.service.s3._errors import S3Error
-from coldspin.service.storage import MODIFIED, PARTS, modified_ns
+from coldspin.service.storage import MODIFIED, PARTS, etag_of, modified_ns
 from coldspin.store import Edit, Lookup, Part, Record, Store
 
 STORED_HEADERS = (
@@ -24,7 +24,7 @@ _PAGE = 1000
 
 
 def quoted_etag(record: Record) -> str:
-    return f'"{record.metadata["etag"]}"'
+    return f'"{etag_of(record)}"'
 
 
 def is_multipart(record: Record) -> bool:
@@ -102,6 +102,13 @@ def require_bucket(record: Record | None, bucket: str) -> Record:
 def require_object(record: Record | None, key: str) -> Record:
     if record is None:
         raise no_such_key(key)
+    return record
+
+
+def require_known(record: Record) -> Record:
+    """Refuse to describe an object whose last change is lost: what it shows is the old version."""
+    if record.is_stand_in:
+        raise S3Error("ServiceUnavailable", "the last change to this object is lost")
     return record
 
 

@@ -28,6 +28,11 @@ def is_of_s3(namespace: str) -> bool:
     return namespace.startswith(BUCKETS)
 
 
+def etag_of(record: Record) -> str:
+    """An object's. A stand-in has an old version's, which no client may take for the present."""
+    return "0" * 32 if record.is_stand_in else record.metadata["etag"]
+
+
 def modified_ns(record: Record) -> int:
     """As clients see it, which new tags or rules do not change."""
     return int(record.metadata.get(MODIFIED, record.modified_ns))

@@ -137,6 +137,8 @@ class Array:
         for volume, ledger in joining:
             if (number := ledger.disk) < len(self.disks):
                 self.disks[number].move_to(volume)
+                # A call to its old folder may have been given up after it had left.
+                self.disks[number].may_return = False
             else:
                 self.ledgers.append(None)
                 self.disks.append(self.new_disk(number, volume, self.power))

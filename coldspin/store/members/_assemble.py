@@ -90,7 +90,7 @@ def _voters(
     places: list[FolderReport], spares: list[FolderReport], environment: Environment
 ) -> list[FolderReport]:
     """Spares may hold disks of any array, so they say which this is only if nothing else does."""
-    if any(each.label for each in places):
+    if any(each.label and each.has_data for each in places):
         return places
     if any(each.is_retired for each in places):
         return places + spares

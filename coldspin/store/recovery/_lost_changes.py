@@ -24,17 +24,17 @@ class LostChanges:
         self._ledger = ledger
         self._old_index = old_index
         self._lost = lost
-        # Above 0 if the old index has seen a ledger that the disks have lost; below, if it is old.
-        self._lead = (old_index.generation if old_index else -1) - (
-            ledger.generation if ledger else 0
-        )
+        self._generation = ledger.generation if ledger else 0
+        self._is_index_current = bool(old_index and old_index.generation >= self._generation)
 
     def hide_old_versions(self, *, is_salvage: bool) -> bool:
         """True if the old index knew of a change that the disks do not."""
         catalog, count = self._catalog, 0
         if old_index := self._old_index:
             count = self._add(self._newer_in(old_index))
-            if self._lead > 0 or (is_salvage and self._lead == 0):
+            if old_index.has_seen_later(self._generation) or (
+                is_salvage and self._is_index_current
+            ):
                 count += self._add(self._deleted_in(old_index))
         catalog.add_lost(self._stand_ins())
         if is_salvage:
@@ -92,7 +92,7 @@ class LostChanges:
 
     def _lacks_witness(self) -> bool:
         """Whether a lost segment may have overwritten keys that neither witness names."""
-        knows_all = self._old_index and self._lead >= 0 and not self._old_index.is_damaged
+        knows_all = self._old_index and self._is_index_current and not self._old_index.is_damaged
         if not (ledger := self._ledger) or knows_all:
             return False
         return any(

@@ -19,6 +19,7 @@ class _Position(Struct):
     """The part of the saved position that every version has."""
 
     array_id: bytes
+    confirmed_generation: int
     next_stripe: int
     writing: list[int]
 
@@ -42,6 +43,10 @@ class OldIndex:
     def of(cls, array_id: bytes, database: Database) -> Self | None:
         index = cls(database)
         return None if index._position and index._position.array_id != array_id else index
+
+    def has_seen_later(self, generation: int) -> bool:
+        """Whether a later ledger is known to have reached the disks. Its own may not have."""
+        return self._position is not None and self._position.confirmed_generation > generation
 
     def retired_among(self, segment_ids: Iterable[int]) -> list[int]:
         with suppress(*_UNREADABLE):

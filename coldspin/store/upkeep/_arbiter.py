@@ -166,13 +166,28 @@ class Arbiter:
         for group in dict.fromkeys(map(tuple, groups)):
             if any(failing & dispute.evidence for dispute in group):
                 failing = yield from self._try_others(group, disputes, failing)
+        unreadable, mended = yield from self._without_verdict(evidence, failing)
         with self._catalog.lock:
             if condemnations != self._flaws.condemnations:
                 return False
             for dispute in disputes:
-                if not (dispute.must_wait or failing & dispute.evidence):
+                # A blob that is lost anyway has no say against one that the verdict mends.
+                against = failing - unreadable if mended & dispute.evidence else failing
+                if not (dispute.must_wait or against & dispute.evidence):
                     self.condemn(dispute.stripe, dispute.flaws())
         return True
+
+    def _without_verdict(
+        self, evidence: set[Evidence], failing: set[Evidence]
+    ) -> Generator[None, None, tuple[set[Evidence], set[Evidence]]]:
+        """If anything fails: the blobs that cannot be read as it is, and those that are mended."""
+        unreadable, wrong = set[Evidence](), set[Evidence]()
+        for each in sorted(evidence, key=_order) if failing else ():
+            if isinstance(each, Part):
+                matches = yield from Digest.of(each).finish(self._context.reader, self._tally)
+                if not matches:
+                    (unreadable if matches is None else wrong).add(each)
+        return unreadable, wrong - failing
 
     def _explanations(self, dispute: Dispute) -> Iterator[tuple[int, ...]]:
         """The sets of disks without which the others agree, smallest first. Empty marks a step.
