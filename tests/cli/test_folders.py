@@ -156,13 +156,15 @@ def test_get_writes_through_no_link_below_its_target(daemon, tmp_path):
     for name, destination in {**links, "same": outside / "same"}.items():
         (target / name).symlink_to(destination)
     (tmp_path / "named").symlink_to(target)
-    for name in ("file", "dangling", "folder/file", "folder/sub/file", "same", "plain"):
+    for name in ("file", "dangling", "folder/file", "folder/sub/file", "folder/same"):
+        daemon.put(f"linked/{name}", b"new")
+    for name in ("same", "plain"):
         daemon.put(f"linked/{name}", b"new")
     before = contents_of(outside)
     text = said(daemon.cli("get", "-r", "linked", tmp_path / "named"), 1)
     assert (contents_of(outside), (outside / "sub").exists()) == (before, False)
-    assert text.count("named/folder is a link; pass --follow-links") == 2
-    assert sorted(path.name for path in target.iterdir() if path.is_symlink()) == ["folder", "same"]
+    assert text.count("named/folder is a link; pass --follow-links") == 3
+    assert sorted(path.name for path in target.iterdir() if path.is_symlink()) == ["folder"]
     assert {(target / name).read_bytes() for name in ("file", "dangling", "plain")} == {b"new"}
     assert not (target / "dangling").stat().st_mode & 0o111
 

@@ -68,6 +68,11 @@ class TargetFolder:
         self._root, self._markers, self._follows_links = root, markers, follows_links
         self._lock = threading.Lock()
 
+    def may_keep(self, name: str) -> bool:
+        """Not what is reached through a link, unless links are followed."""
+        ends = (*folders_of([name]), name)
+        return self._follows_links or not any(os.path.islink(self._root / end) for end in ends)
+
     def prepare(self, name: str) -> Path:
         """The path to replace, whose folders now exist."""
         path = path_for(self._root, name)

@@ -194,7 +194,8 @@ def _get_folder(
 
     def fetch(key: str, advance: Advance) -> tuple[Block, bool]:
         name = key.removeprefix(prefix)
-        if not force and is_identical(place, stored[key], path_for(folder, name)):
+        path = path_for(folder, name)
+        if not force and target.may_keep(name) and is_identical(place, stored[key], path):
             return stored[key], False
         if name in needed_folders:
             raise ColdspinError("other keys need a folder of this name; fetch it by its key")
