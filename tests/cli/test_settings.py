@@ -2,11 +2,16 @@
 
 import os
 import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+from typer.testing import CliRunner
 
 from coldspin import ColdspinError
-from coldspin.cli.client._configured_daemon import configured_url
+from coldspin.cli._main import app
+from coldspin.cli.client import _configured_daemon
+from coldspin.cli.client._configured_daemon import configured_token, configured_url
 from coldspin.cli.config._reading import read_config
 from coldspin.service import load_settings
 from tests.cli.running import invoke, said
@@ -121,3 +126,45 @@ def test_the_address_is_the_one_served_or_a_note_says_why_not(
     assert configured_url() == url
     notes = capsys.readouterr().err
     assert note in notes if note else not notes
+
+
+@pytest.mark.parametrize(
+    ("text", "its_own", "others"),
+    [
+        ("", "http://localhost:8080 http://[::1]:8080", "http://localhost:81 http://a:8080"),
+        ('host = "127.0.0.2"', "http://127.0.0.2:8080", "http://127.0.0.1:8080"),
+        ('host = "127.0.0.1"', "http://localhost:8080", "http://[::1]:8080"),
+        ('host = "localhost"', "http://127.0.0.1:8080", "http://127.0.0.2:8080"),
+        ('host = "::1"', "http://[::1]:8080 http://localhost:8080", "http://127.0.0.1:8080"),
+        ('host = "0.0.0.0"', "http://127.0.0.1:8080 http://localhost:8080", "http://[::1]:8080"),
+        ('host = "::"', "http://127.0.0.1:8080 http://[::1]:8080", "http://a:8080"),
+        ('tls_cert = "a.pem"', "https://localhost:8080", "http://localhost:8080"),
+        ("port = 0", "http://127.0.0.1:8080 http://localhost:81", "http://a:81"),
+    ],
+)
+def test_the_files_token_is_for_its_daemon_alone(config, monkeypatch, text, its_own, others):
+    config.write_text(f'{text}\ntoken = "secret"')
+    monkeypatch.setenv("COLDSPIN_CONFIG", str(config))
+    assert set(map(configured_token, its_own.split())) == {"secret"}
+    assert set(map(configured_token, others.split())) == {None}
+
+
+def test_with_any_free_port_the_token_goes_only_to_an_address_that_is_given(config, monkeypatch):
+    tokens = []
+
+    class Listener(BaseHTTPRequestHandler):
+        def do_GET(self):
+            tokens.append(self.headers["Authorization"])
+            self.send_error(500)
+
+    config.write_text('port = 0\ntoken = "secret"')
+    monkeypatch.setenv("COLDSPIN_CONFIG", str(config))
+    with HTTPServer(("127.0.0.1", 0), Listener) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setattr(_configured_daemon, "DEFAULT_URL", url)
+        CliRunner().invoke(app, ["status"])
+        CliRunner().invoke(app, ["status", "--url", url])
+        CliRunner().invoke(app, ["status"], env={"COLDSPIN_URL": url})
+        server.shutdown()
+    assert tokens == [None, "Bearer secret", "Bearer secret"]

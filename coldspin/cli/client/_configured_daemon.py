@@ -13,16 +13,38 @@ from coldspin.cli.console import say
 _HOST, _PORT = "127.0.0.1", 8080
 DEFAULT_URL = f"http://{_HOST}:{_PORT}"
 
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
-# A daemon that listens on every address is reached on this one.
-_REACHED_AT = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_IPV4, _IPV6 = ("localhost", "127.0.0.1"), ("localhost", "::1")
+# By the host that a daemon listens on. Where none is set, a flag may have chosen it.
+_LOOPBACK_NAMES = {
+    "": _IPV4 + _IPV6,
+    "::": _IPV4 + _IPV6,
+    "::1": _IPV6,
+    "0.0.0.0": _IPV4,
+    "127.0.0.1": _IPV4,
+    "localhost": _IPV4,
+}
+# Where a daemon is reached that has no host set, or listens on every address.
+_REACHED_AT = {"": _HOST, "0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+class _GuessedUrl(str):
+    """One that neither the user nor the file gave, so that anything may listen there."""
 
 
 class _Daemon(NamedTuple):
     scheme: str
+    # Empty if it is not set.
     host: str
     port: int
     token: str | None
+
+    def may_be_at(self, url: str) -> bool:
+        address = urlsplit(url)
+        return (
+            address.hostname in (self.host, *_LOOPBACK_NAMES.get(self.host, ()))
+            and self.port in (0, address.port)
+            and address.scheme in (self.scheme, "https")
+        )
 
 
 def configured_url() -> str:
@@ -33,7 +55,7 @@ def configured_url() -> str:
             raise ColdspinError("the configured daemon takes any free port")
     except ColdspinError as error:
         say(f"note: {error}; trying {DEFAULT_URL}, since no --url is given")
-        return DEFAULT_URL
+        return _GuessedUrl(DEFAULT_URL)
     if daemon is None:
         return DEFAULT_URL
     host = _REACHED_AT.get(daemon.host, daemon.host)
@@ -43,9 +65,9 @@ def configured_url() -> str:
 def configured_token(url: str) -> str | None:
     """Only for that daemon's own address. A user may be unable to read the file."""
     with suppress(ColdspinError, ValueError):
-        daemon, address = _described(), urlsplit(url)
-        if daemon and address.hostname in (*_LOOPBACK, daemon.host):
-            return daemon.token if daemon.port in (0, address.port) else None
+        daemon = _described()
+        if daemon and daemon.may_be_at(url) and not isinstance(url, _GuessedUrl):
+            return daemon.token
     return None
 
 
@@ -65,7 +87,7 @@ def _described() -> _Daemon | None:
         raise ColdspinError(f"the configured daemon has the bad port {port!r:.40}")
     return _Daemon(
         "https" if setting("tls_cert", "") else "http",
-        setting("host", _HOST).lower(),
+        setting("host", "").lower(),
         int(port),
         token if isinstance(token, str) else None,
     )
