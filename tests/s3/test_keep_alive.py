@@ -17,9 +17,8 @@ from tests.s3.endpoint import S3_ENV, S3_FLAGS, begin, client, contents, plain_h
 BUCKET = {"Bucket": "slow"}
 
 
-@pytest.fixture(scope="module")
-def daemon(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("keep-alive")
+@contextmanager
+def running(folder):
     drives = Drives(folder)
     flags = (*S3_FLAGS, "--code", "rs-4-2", "--policy", "always-on", "--disk-timeout", 1000)
     command = [sys.executable, str(Path(__file__).with_name("with_short_silences.py"))]
@@ -27,9 +26,17 @@ def daemon(tmp_path_factory):
     daemon.drives = drives
     client(daemon).create_bucket(**BUCKET)
     client(daemon).put_object(**BUCKET, Key="source", Body=b"data")
-    yield daemon
-    daemon.kill()
+    try:
+        yield daemon
+    finally:
+        daemon.kill()
     assert "Traceback" not in daemon.log()
+
+
+@pytest.fixture(scope="module")
+def daemon(tmp_path_factory):
+    with running(tmp_path_factory.mktemp("keep-alive")) as daemon:
+        yield daemon
 
 
 @pytest.fixture
@@ -81,6 +88,24 @@ def test_slow_answers_are_kept_alive_and_end_in_their_results_or_errors(daemon, 
     with refused("InvalidPart"):
         failure.result()
     assert contents(s3, "slow") == {"source": b"data", "copy": b"data", "whole": b"whole"}
+    counted = 'request_seconds_count{api="s3",method="POST",status="400"} 1.0'
+    assert counted in daemon.http.get("/metrics").text
+
+
+def test_a_stop_that_cannot_wait_for_a_copy_ends_its_answer_in_an_error(tmp_path, begun):
+    with running(tmp_path) as daemon:
+        config = Config(retries={"total_max_attempts": 1}, read_timeout=PATIENCE_SECONDS)
+        s3 = client(daemon, config=config)
+        begun.clear()
+        with hanging_disks(daemon) as start:
+            put = start(daemon.put, "block", b"data")
+            copy = start(s3.copy_object, **BUCKET, Key="copy", CopySource="slow/source")
+            wait_until(lambda: begun == [200], "the answer to begin")
+            daemon.process.terminate()
+            with refused("ServiceUnavailable"):
+                copy.result()
+            assert put.exception()
+        assert daemon.process.wait(PATIENCE_SECONDS) == 0
 
 
 def test_white_space_follows_the_declaration_for_as_long_as_it_takes(daemon):

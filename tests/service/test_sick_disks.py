@@ -4,6 +4,7 @@ import os
 import resource
 from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import pytest
 
 from tests.daemon import wait_until
@@ -102,3 +103,15 @@ def test_a_rebuild_outlasts_a_lack_of_file_descriptors(start_daemon, drives):
     daemon.wait_for_health()
     assert daemon.status()["background_errors"]
     assert daemon.post("/v1/check")["damaged_chunks"] == 0
+
+
+def test_a_download_that_is_cut_off_is_counted_as_an_error(start_daemon):
+    daemon = start_daemon("--code", "rs-4-2", "--policy", "always-on")
+    daemon.put("large", bytes(64 << 20))
+    with daemon.http.stream("GET", "/v1/blocks/large") as download:
+        for disk in range(4):
+            daemon.post(f"/v1/disks/{disk}/fail")
+        with pytest.raises(httpx.RemoteProtocolError):
+            download.read()
+    counted = 'request_seconds_count{api="rest",method="GET",status="500"} 1.0'
+    assert counted in daemon.http.get("/metrics").text

@@ -4,7 +4,7 @@ from coldspin.service.http._conditions import lists_tag, parse_range
 from coldspin.service.http._errors import HttpError
 from coldspin.service.http._loss import loss_headers
 from coldspin.service.http._protocol import limited_protocol
-from coldspin.service.http._request_meter import RequestMeter
+from coldspin.service.http._request_meter import RequestMeter, count_as
 from coldspin.service.http._streaming import (
     DownloadResponse,
     body_chunks,
@@ -17,6 +17,7 @@ __all__ = [
     "HttpError",
     "RequestMeter",
     "body_chunks",
+    "count_as",
     "declared_length",
     "limited_protocol",
     "lists_tag",

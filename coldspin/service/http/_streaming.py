@@ -11,6 +11,7 @@ from starlette.types import Receive, Scope, Send
 
 from coldspin import ColdspinError
 from coldspin.service.http._errors import HttpError
+from coldspin.service.http._request_meter import count_as
 from coldspin.service.storage import Download
 
 log = logging.getLogger("coldspin")
@@ -78,6 +79,7 @@ class DownloadResponse(Response):
             log.warning("a download was cut off: the client stopped reading")
         except ColdspinError as error:
             log.error("a download was cut off: %s", error)
+            count_as(scope, 500)
         finally:
             self._download.close()
 

@@ -5,6 +5,7 @@ import asyncio
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from coldspin.service.http import count_as
 from coldspin.service.s3 import _xml
 
 # Clients bear 30 to 60 s of silence.
@@ -32,6 +33,7 @@ class Answer:
 
     async def send(self, response: Response) -> None:
         if self._has_head:
+            count_as(self._scope, response.status_code)
             await self._send_text(bytes(response.body).removeprefix(_xml.DECLARATION), is_last=True)
         else:
             response.raw_headers.append(self._id_header)

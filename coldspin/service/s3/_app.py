@@ -1,5 +1,6 @@
 """The S3 port's application: every request is signed, and names one operation."""
 
+import asyncio
 import itertools
 import logging
 import os
@@ -56,6 +57,11 @@ class _Endpoint:
             response = await perform(await self._authenticated(Request(scope, receive), answer))
         except (ColdspinError, OSError) as error:
             response = _error_response(scope, as_s3_error(error))
+        except asyncio.CancelledError:
+            log.warning("the S3 request %s was cut off by the stop", scope["request_id"])
+            response = _error_response(
+                scope, S3Error("ServiceUnavailable", "the daemon is stopping")
+            )
         except Exception:
             log.exception("the S3 request %s hit an error", scope["request_id"])
             response = _error_response(scope, S3Error("InternalError", "see the daemon's log"))
