@@ -12,6 +12,7 @@ from coldspin.disk_sim.drives._drivers import (
 from coldspin.disk_sim.drives._errand import MOMENT_SECONDS, Errand, real_paths, wait_for_all
 from coldspin.disk_sim.drives._logbook import DriveRecord, EnergyRecord, Logbook, is_recent
 from coldspin.disk_sim.drives._machine import (
+    Device,
     Machine,
     Mount,
     kernel_says,
@@ -30,6 +31,7 @@ __all__ = [
     "COMMAND_SECONDS",
     "MOMENT_SECONDS",
     "Commands",
+    "Device",
     "Drive",
     "DriveRecord",
     "DriverError",

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
@@ -26,6 +26,8 @@ class Mount(Struct, frozen=True):
     source: str | None = None
     fstype: str | None = None
     options: str | None = None
+    # Those that were made on its file system.
+    children: tuple["Mount", ...] = ()
 
     def has_option(self, *options: str) -> bool:
         return not set(options).isdisjoint((self.options or "").split(","))
@@ -107,7 +109,7 @@ class Machine:
 
 def read_machine() -> Machine:
     devices = _ask(["lsblk", "--json", "--paths", "--bytes", "--output", _COLUMNS], _Devices)
-    return Machine(_mounts("--kernel"), devices.blockdevices, _btrfs_pools())
+    return Machine(_unhidden(_mounts("--kernel")), devices.blockdevices, _btrfs_pools())
 
 
 def machine_mark() -> object:
@@ -150,9 +152,22 @@ def _btrfs_pools() -> list[list[str]]:
     return pools
 
 
+def _unhidden(mounts: Sequence[Mount], covers: Set[Path] = frozenset()) -> list[Mount]:
+    """The tree as a list, without the mounts that lie below the point of a sibling.
+
+    That sibling came later and hides them, for they would otherwise be its children.
+    """
+    found = []
+    for mount in mounts:
+        if covers.isdisjoint(Path(mount.target).parents):
+            points = {Path(child.target) for child in mount.children}
+            found += [replace(mount, children=()), *_unhidden(mount.children, points)]
+    return found
+
+
 def _mounts(table: str) -> list[Mount]:
     columns = "TARGET,SOURCE,FSTYPE,OPTIONS"
-    command = ["findmnt", table, "--json", "--list", "--nofsroot", "--output", columns]
+    command = ["findmnt", table, "--json", "--nofsroot", "--output", columns]
     return _ask(command, _Mounts).filesystems
 
 

@@ -36,11 +36,6 @@ class Site:
         return _trimmed(self.drive.serial) if self.drive else None
 
     @property
-    def is_on_a_drive(self) -> bool:
-        """A mapped volume whose drive has been pulled is listed as if it were one."""
-        return self.drive is not None and self.drive.type == "disk"
-
-    @property
     def model(self) -> str | None:
         return _trimmed(self.drive.model) if self.drive else None
 

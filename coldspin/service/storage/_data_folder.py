@@ -43,7 +43,7 @@ class Folders:
         self.settings = settings
         self._read_again = read_again
         self._read_only = False
-        self._locks = FolderLocks()
+        self.locks = FolderLocks()
         self._lock = threading.Lock()
         # The real ones that have been listed at any time.
         self._listed: set[Path] = set()
@@ -58,13 +58,13 @@ class Folders:
                 if not read_only and not data.exists():
                     creation_code(options)  # so that a bad setting leaves no folder behind
                     make_folder_durably(data)
-                self._locks.lock(data)
+                self.locks.lock(data)
             except OSError as error:
                 raise OpenError(f"cannot use {error.filename or data}: {error.strerror}") from None
             self.drives = Drives(settings)
             # A folder that takes longer is waited for when it is first read.
             self._take(settings, MOMENT_SECONDS)
-            first_reads = FirstReads(settings, self._locks, self.drives)
+            first_reads = FirstReads(settings, self.locks, self.drives)
             shares_a_file_system = not (settings.disk_folders or read_only)
             environment = Environment(
                 volumes=self._volumes,
@@ -84,7 +84,7 @@ class Folders:
                 yield store
             self.drives.close(store.power)
         finally:
-            self._locks.release_all_but()
+            self.locks.release_all_but()
 
     def absences(self, unread: Container[str]) -> Absences:
         """Without opening the store, so also beside a daemon. Raises OpenError if there is none."""
@@ -104,22 +104,13 @@ class Folders:
         except (ColdspinError, OSError) as error:
             raise DiskConflictError(f"the configuration cannot be used: {error}") from None
 
-    def has_moved(self, folder: Path) -> bool:
-        return self._locks.has_moved(folder)
-
-    def lock_again(self, folder: Path) -> None:
-        """Once its path leads to another folder than the one that was locked."""
-        with self._lock:
-            self._locks.release(folder)
-            self._locks.begin_locking([folder])
-
     def _take(self, settings: Settings, seconds_to_lock: float) -> None:
         with self._lock:
-            self._locks.begin_locking(settings.real_folders)
+            self.locks.begin_locking(settings.real_folders)
             for folder in settings.real_folders:
-                self._locks.has_answered(folder, seconds_to_lock)
+                self.locks.has_answered(folder, seconds_to_lock)
             # Arrays may share spares. One that another has taken is known by its label.
-            self._locks.require_unrefused(settings.disk_folders)
+            self.locks.require_unrefused(settings.disk_folders)
             self._listed.update(settings.real_folders)
             self.drives.take(settings)
             self.settings = settings
@@ -127,8 +118,8 @@ class Folders:
     def _lock_only(self, names: Set[str]) -> None:
         with self._lock:
             in_use = self._listed.intersection(map(Path, names))
-            self._locks.release_all_but({self.settings.data, *in_use})
-            self._locks.begin_locking(in_use)
+            self.locks.release_all_but({self.settings.data, *in_use})
+            self.locks.begin_locking(in_use)
 
     def _volumes(self, count: int) -> list[Volume]:
         if listed := self.settings.disk_folders:

@@ -82,6 +82,7 @@ class DriveWatch:
         """Before the store reads a disk that is out of service, which the policy does not start."""
         self._drives.locate()
         if disk in self._store.power.failed() and (drive := self._members().get(disk)):
+            self._drives.place_anew([drive.site.folder])
             self._drives.make_readable([drive.site.folder])
             # It may be another drive by now.
             self._smart_read.pop(drive.site.folder, None)

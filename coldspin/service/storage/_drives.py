@@ -16,12 +16,14 @@ from coldspin.disk_sim import (
     ANSWER_SECONDS,
     COMMAND_SECONDS,
     COMMANDS,
+    Device,
     Drive,
     DriverError,
     EnergyRecord,
     Errand,
     Logbook,
     Machine,
+    Mount,
     Site,
     find_sites,
     get_drive,
@@ -83,9 +85,9 @@ class Drives:
         self._data = real_path(settings.data)
         self._machine = Machine()
         self._machine_mark: object = None
-        # By folder: where it lies now, and where it last lay on a drive.
+        # By folder: where it lies now, and its mount and drives when it last lay on any.
         self._sites: dict[str, Site] = {}
-        self._last_on_a_drive: dict[str, Site] = {}
+        self._last_on_drives: dict[str, tuple[Mount | None, list[Device]]] = {}
         self._real_paths: dict[str, Path] = {}
         self._configured: set[str] = set()
         self._listed: dict[str, str] = {}
@@ -113,8 +115,19 @@ class Drives:
     def place_late(self, answering: Iterable[str]) -> None:
         """Find the drives of those among these folders that hung at first."""
         if late := self._unplaced.intersection(answering):
-            self._place(list(map(Path, late)))
-            self.locate()
+            self.place_anew(late)
+
+    def place_anew(self, folders: Iterable[str]) -> None:
+        """Their links may lead elsewhere by now."""
+        self._place(list(map(Path, folders)))
+        self.locate()
+
+    def is_placed_at(self, folder: str, path: Path) -> bool:
+        return self._real_paths.get(folder) == path
+
+    @property
+    def mounts(self) -> Sequence[Mount]:
+        return self._machine.mounts
 
     def locate(self) -> None:
         """Find each folder's drive anew: device names change when drives are pulled and put in."""
@@ -130,8 +143,9 @@ class Drives:
                 self._machine, self._real_paths, self._listed, self._data, self._driver
             )
             self._sites = sites
-            self._last_on_a_drive |= {f: site for f, site in sites.items() if site.is_on_a_drive}
             for folder, site in sites.items():
+                if under := self._drives_under(site):
+                    self._last_on_drives[folder] = site.mount, under
                 if drive := self.by_folder.get(folder):
                     drive.move_to(site)
                 else:
@@ -143,16 +157,17 @@ class Drives:
             self.locate()
 
     def loss_of(self, folder: str) -> str | None:
-        """How its drive is gone, if its mount is not. That may go on answering from memory."""
-        site, last = self._sites.get(folder), self._last_on_a_drive.get(folder)
-        if not (site and site.mount and last and last.drive and site.mount.is_same_as(last.mount)):
+        """How all its drives are gone, if its mount is not. That may go on answering from memory.
+
+        While one of several is left, it may be a mirror that serves.
+        """
+        site = self._sites.get(folder)
+        mount, last = self._last_on_drives.get(folder, (None, []))
+        if not (site and site.mount and site.mount.is_same_as(mount)):
             return None
-        device = last.drive.name
-        if not (site.is_on_a_drive or kernel_says(device, "dev")):
-            return f"the drive of {folder}, {device}, has vanished"
-        if not last.drive.is_multipath and kernel_says(device, "device/state") == "offline":
-            return f"the kernel has taken the drive of {folder}, {device}, offline"
-        return None
+        is_listed = bool(self._drives_under(site))
+        losses = [_loss_of(drive, folder, is_listed) for drive in last]
+        return losses[0] if all(losses) else None
 
     def look(self, should_spin: Mapping[str, bool]) -> None:
         """Read the states of these folders' drives. One that is slow shows later."""
@@ -213,6 +228,12 @@ class Drives:
                 drive.wait_for_command(deadline - time.monotonic())
             self.logbook.save(self.energy(power))
 
+    def _drives_under(self, site: Site) -> list[Device]:
+        source = site.mount.source if site.mount else None
+        found = [site.drive] if site.drive else self._machine.drives_under(source)
+        # A mapped volume whose drive has been pulled is listed as if it were one.
+        return [drive for drive in found if drive.type == "disk"]
+
     def _place(self, folders: Sequence[Path]) -> None:
         found = {str(folder): path for folder, path in real_paths(folders).items()}
         with self._lock:
@@ -226,6 +247,14 @@ class Drives:
             work = partial(self.by_folder[folder].look, should_spin=should_spin)
             look = self._looks[folder] = Errand(work)
         return look
+
+
+def _loss_of(drive: Device, folder: str, is_listed: bool) -> str | None:
+    if not (is_listed or kernel_says(drive.name, "dev")):
+        return f"the drive of {folder}, {drive.name}, has vanished"
+    if not drive.is_multipath and kernel_says(drive.name, "device/state") == "offline":
+        return f"the kernel has taken the drive of {folder}, {drive.name}, offline"
+    return None
 
 
 def _start(drive: Drive) -> None:
