@@ -23,6 +23,18 @@ from coldspin.store.members import (
     creation_code,
     find_absences,
 )
+from coldspin.store.planning import (
+    ROUTINE_WASTE,
+    Backlog,
+    Occasion,
+    Plan,
+    Room,
+    StripeFacts,
+    WidthPlan,
+    plan,
+    settle_reason,
+    wake_pays_from_bytes,
+)
 from coldspin.store.reading import WAYS, BlockReader, Name, Way, read_at_once
 from coldspin.store.resources import (
     PIECE_BYTES,
@@ -32,13 +44,6 @@ from coldspin.store.resources import (
     entries_for,
 )
 from coldspin.store.status import DiskFacts, Health
-from coldspin.store.upkeep import (
-    ROUTINE_WASTE,
-    Backlog,
-    WidthPlan,
-    settle_reason,
-    wake_pays_from_bytes,
-)
 from coldspin.store.writing import MAX_TAIL_BYTES, Change, Edit, Lookup, Upload
 
 __all__ = [
@@ -73,14 +78,18 @@ __all__ = [
     "Lookup",
     "Name",
     "NoSpareError",
+    "Occasion",
     "OpenError",
     "Options",
     "Outlook",
     "Part",
     "Placement",
+    "Plan",
     "Record",
+    "Room",
     "SpaceReserve",
     "Store",
+    "StripeFacts",
     "Upload",
     "Way",
     "WidthPlan",
@@ -93,6 +102,7 @@ __all__ = [
     "find_absences",
     "home_shape",
     "landing_shape",
+    "plan",
     "read_at_once",
     "settle_reason",
     "wake_pays_from_bytes",

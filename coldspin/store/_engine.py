@@ -11,7 +11,7 @@ from coldspin import ColdspinError
 from coldspin.disk_sim import Bytes
 from coldspin.store._errors import NoRoomYetError, OpenError, UnavailableError
 from coldspin.store.catalog import NO_SEGMENT, Bookkeeper, IndexFolder
-from coldspin.store.format import FORMAT_VERSION, Contents, Ledger, LedgerCopy
+from coldspin.store.format import Contents, Ledger, LedgerCopy
 from coldspin.store.layout import WRITE_SHARE
 from coldspin.store.members import Array, FolderReport, Roster, leave_note, shortfall
 from coldspin.store.reading import Cache, Reads, StripeReader, Tally
@@ -192,7 +192,7 @@ class Engine:
             # An earlier start may have listed such a log, and been cut short itself.
             if is_new or stripe.landing:
                 budget -= stripe.segments[0].payload_bytes
-                if budget >= 0 or (is_new and stripe.format < FORMAT_VERSION):
+                if budget >= 0 or (is_new and stripe.is_legacy):
                     torn.append(stripe)
         if torn and self.bookkeeper.is_started:
             with suppress(ColdspinError, OSError):

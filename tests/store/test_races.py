@@ -161,10 +161,10 @@ def test_a_key_deleted_while_settling_runs_short_of_room_stays_deleted():
     bench = Bench(layout="packed")
     bench.fill(0.7, [12_000, 20_000, 30_000])
     bench.fill(0.75, [1000, 2000])
-    settler, scheduler = bench.store.engine.maintenance.settler, bench.machine.scheduler
+    mover, scheduler = bench.store.engine.maintenance.mover, bench.machine.scheduler
 
     def delete_what_was_copied():
-        for record in list(settler._batch.contents.records):
+        for record in list(mover._batch.contents.records):
             if record.key in bench.expected:
                 bench.delete(record.key)
 

@@ -7,7 +7,7 @@ import pytest
 from coldspin.store._errors import MemoryFaultError, UnavailableError
 from coldspin.store.format import RUN_BYTES, Chunk
 from coldspin.store.reading import locate
-from coldspin.store.upkeep._settler import _Batch
+from coldspin.store.upkeep._batch import Batch
 from coldspin.store.writing import _encoding
 from tests.files import contents_of
 from tests.store import blocks
@@ -310,14 +310,14 @@ def test_a_row_whose_parity_is_wrong_is_not_written(shelf, monkeypatch):
 def test_bytes_that_change_while_they_wait_to_settle_are_not_written(shelf, monkeypatch):
     store = shelf.open(code="rs-6-4")
     shelf.put("key", 3000)
-    add_bytes = _Batch.add_bytes
+    add_bytes = Batch.add_bytes
 
     def flipping(batch, *arguments):
         add_bytes(batch, *arguments)
         batch.payload[0] ^= 1
 
     with monkeypatch.context() as patched:
-        patched.setattr(_Batch, "add_bytes", flipping)
+        patched.setattr(Batch, "add_bytes", flipping)
         with pytest.raises(MemoryFaultError):
             store.flush()
     store.flush()

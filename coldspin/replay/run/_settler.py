@@ -1,12 +1,21 @@
 """Settling in a replay, when the daemon's schedule calls for it."""
 
 import math
-from collections.abc import Callable
 
 from coldspin import ColdspinError
 from coldspin.replay.run._array import Array, stripe_pieces
 from coldspin.replay.run._scheduler import Job
-from coldspin.store import Backlog, WidthPlan, settle_reason, wake_pays_from_bytes
+from coldspin.store import (
+    Backlog,
+    Occasion,
+    Plan,
+    Room,
+    StripeFacts,
+    WidthPlan,
+    plan,
+    settle_reason,
+    wake_pays_from_bytes,
+)
 
 _POLL_SECONDS = 1.0
 # Of each disk. Longer slices would hold up reads, which the daemon lets go first.
@@ -18,7 +27,9 @@ class Settler:
         self._array = array
         self._is_watching = self._is_settling = False
         self._settled_at = -math.inf
-        self._plan = WidthPlan(array.placement, array.scenario.drive, array.fill.live_bytes, 0)
+        self._width_plan = WidthPlan(
+            array.placement, array.scenario.drive, array.fill.live_bytes, 0
+        )
 
     def watch(self) -> None:
         """Consult the schedule now and then, for as long as there may be work."""
@@ -27,28 +38,39 @@ class Settler:
             self._array.scheduler.start(self._watch())
 
     def flush(self) -> Job:
-        yield from self._settle_now("a flush was asked for", self._array.fill.needed_width)
+        yield from self._settle_now(Occasion.FLUSH)
 
     def make_room(self) -> Job:
-        array = self._array
-        if not array.stripes:
+        if not self._array.stripes:
             raise ColdspinError("a write does not fit: raise --disk-size or lower --fill")
-        yield from self._settle_now(
-            "a write found no room", lambda: max(array.width, self._wanted())
-        )
+        yield from self._settle_now(Occasion.WRITE)
 
-    def _settle_now(self, reason: str, width: Callable[[], int]) -> Job:
+    def _settle_now(self, occasion: Occasion) -> Job:
+        array = self._array
         while self._is_settling:
-            yield self._array.clock.now() + _POLL_SECONDS
+            yield array.clock.now() + _POLL_SECONDS
         if self._has_work():
-            yield from self._settle(reason, width())
+            needed, wanted = array.fill.needed_width(), self._wanted()
+            width = occasion.width(current=array.width, needed=needed, wanted=wanted)
+            yield from self._settle(self._plan_for(occasion, width))
+
+    def _plan_for(self, occasion: Occasion, width: int, reason: str = "") -> Plan:
+        """Of home stripes the replay knows only the bytes, so the planners are given its logs."""
+        array, logs = self._array, []
+        for number, row in enumerate(array.stripes):
+            disks, columns = row.geometry.disks, len(row.geometry.data_disks)
+            height, live = row.geometry.chunk_bytes, row.live_bytes
+            logs.append(StripeFacts(number, True, disks, columns, height, height * columns, live))
+        disks_in_all = frozenset(range(array.scenario.code.n))
+        room = Room(array.placement, width, disks_in_all, array.used_on, array.fill.live_bytes)
+        return plan(logs, room, occasion, reason)
 
     def _has_work(self) -> bool:
         return bool(self._array.stripes) or self._array.fill.needed_width() != self._array.width
 
     def _wanted(self) -> int:
         array, fill = self._array, self._array.fill
-        return self._plan.wanted(
+        return self._width_plan.wanted(
             array.width, fill.needed_width(), fill.live_bytes, array.clock.now()
         )
 
@@ -59,7 +81,7 @@ class Settler:
             if self._has_work() and not self._is_settling:
                 width = self._wanted()
                 if reason := self._reason(width):
-                    yield from self._settle(reason, width)
+                    yield from self._settle(self._plan_for(Occasion.SCHEDULE, width, reason))
         self._is_watching = False
 
     def _reason(self, width: int) -> str | None:
@@ -87,11 +109,11 @@ class Settler:
             can_afford_wake=array.power.can_afford_wake(array.home_disks),
         )
 
-    def _settle(self, reason: str, width: int) -> Job:
+    def _settle(self, planned: Plan) -> Job:
         """Read each landing stripe's live bytes in turn, and write them out as home stripes."""
-        array = self._array
+        array, (reason, width, moves) = self._array, planned
         self._is_settling = True
-        stripes, homes, gathered = list(array.stripes), [], 0
+        stripes, homes, gathered = [array.stripes[move.stripe.id] for move in moves], [], 0
         array.end_logs()
         read: set[object] = set()
         sources = {disk for stripe in stripes for disk in stripe.geometry.data_disks}
@@ -125,7 +147,7 @@ class Settler:
         """Rewrite what the width calls for. Reads find the old places until a narrowing is done."""
         array, record = self._array, self._array.power.record
         if width != array.width:
-            self._plan.note_change(array.fill.live_bytes, array.clock.now())
+            self._width_plan.note_change(array.fill.live_bytes, array.clock.now())
         if width > array.width:
             array.set_width(width)
         # A row is a seek on each disk, so the many rows of a slice are charged as more bytes.

@@ -28,7 +28,7 @@ class StripeTable:
         self.landed_payload_bytes = 0
         # Those that must be moved; see `Placement.is_outdated`.
         self.outdated: set[int] = set()
-        self.format_1_stripes = 0
+        self.legacy_stripes = 0
         self.width = width
         self.used: list[int] = []
         self.landed: list[int] = []
@@ -81,13 +81,16 @@ class StripeTable:
     def home_bytes(self, disk: int) -> int:
         return self.used[disk] - self.landed[disk]
 
+    def going_bytes(self, disk: int) -> int:
+        """Of the files that have been retired, and are not yet removed."""
+        return sum(self.retired[disk].values()) + sum(self.dead[disk].values())
+
     def filled(self, *, after_emptying: bool = False) -> frozenset[int]:
         """The small disks that have had their share of home stripes."""
 
         def staying(disk: int) -> int:
-            going = [*self.retired[disk].values(), *self.dead[disk].values()]
-            going += [s.length for s in self.emptying if disk in s.disks and s.id in self.by_id]
-            return self.home_bytes(disk) - sum(going)
+            emptying = [s.length for s in self.emptying if disk in s.disks and s.id in self.by_id]
+            return self.home_bytes(disk) - self.going_bytes(disk) - sum(emptying)
 
         return self.placement.filled(staying if after_emptying else self.home_bytes)
 
@@ -198,7 +201,7 @@ class StripeTable:
                 self.landed[disk] += sign * size
         elif not stripe.merged:
             self.overhead_bytes += sign * (size * len(segment.data_disks) - segment.payload_bytes)
-        self.format_1_stripes += sign * (stripe.format == 1)
+        self.legacy_stripes += sign * stripe.is_legacy
         shapes = self._landing_shapes if stripe.landing else self._shapes
         shape = self._array.shape_of(stripe)
         shapes[shape] += sign

@@ -88,6 +88,11 @@ class Stripe(Struct, array_like=True, frozen=True, dict=True):
         return of_data + (self.parity_positions or self.parity_disks)
 
     @property
+    def is_legacy(self) -> bool:
+        """Whether it is of a format that is read and never written, not even by a repair."""
+        return self.format == 1
+
+    @property
     def merged(self) -> bool:
         return self.id != self.segments[0].id
 

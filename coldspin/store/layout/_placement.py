@@ -7,7 +7,6 @@ from functools import lru_cache
 from coldspin.codecs import Code, named_code
 from coldspin.policy import Shape
 from coldspin.store.format import (
-    FORMAT_VERSION,
     MIN_DISK_BYTES,
     PAGE_BYTES,
     RUN_BYTES,
@@ -171,7 +170,7 @@ class Placement:
 
     def is_outdated(self, stripe: Stripe) -> bool:
         """Whether it must be moved: for its format, code or layout, or for a disk that leaves."""
-        if stripe.format < FORMAT_VERSION or not self.space.disks.issuperset(stripe.disks):
+        if stripe.is_legacy or not self.space.disks.issuperset(stripe.disks):
             return True
         if stripe.landing:
             return len(stripe.parity_disks) < self.distance - 1

@@ -48,7 +48,7 @@ class Paces:
 
     def sample(self, now: float, engine: Engine) -> None:
         work, moving = engine.maintenance, engine.moving()
-        self.settle.sample(now, work.settler.done_bytes if work.settler.is_running else None)
+        self.settle.sample(now, work.mover.done_bytes if work.mover.is_running else None)
         self.scrub.sample(now, work.scrubber.done_bytes if work.scrubber.is_running else None)
         self.rebuild.sample(now, work.repairer.done_bytes if work.repairer.has_begun else None)
         self.move.sample(now, moving[0] if moving else None)
@@ -104,8 +104,8 @@ class Losses:
 def overview(array: Array, engine: Engine, paces: Paces) -> Overview:
     catalog, work = engine.catalog, engine.maintenance
     capacity = catalog.placement.capacity_bytes()
-    settler, scrubber = work.settler, work.scrubber
-    is_settling = settler.is_running or work.settling.run is not None
+    mover, scrubber = work.mover, work.scrubber
+    is_settling = mover.is_running or work.settling.run is not None
     is_scrubbing = scrubber.is_running or work.scrub_reason is not None
     obstacles = work.obstacles()
     if engine.salvage_reason:
@@ -126,9 +126,9 @@ def overview(array: Array, engine: Engine, paces: Paces) -> Overview:
         disk_bytes=catalog.placement.smallest_bytes,
         width=_width(engine),
         settle=_task(
-            Progress(is_settling, settler.done, settler.total),
-            settler.done_bytes,
-            settler.total_bytes,
+            Progress(is_settling, mover.done, mover.total),
+            mover.done_bytes,
+            mover.total_bytes,
             paces.settle,
             obstacles.settle,
         ),
@@ -200,7 +200,7 @@ def _move(array: Array, engine: Engine, pace: Pace, obstacle: str | None) -> Mov
     task = _task(Progress(moving is not None, done, total), done, total, pace, obstacle)
     if moving is None:
         return Move(**vars(task), job=None)
-    is_upgrade = engine.catalog.stripes.format_1_stripes
+    is_upgrade = engine.catalog.stripes.legacy_stripes
     return Move(**vars(task), job=job or ("upgrade" if is_upgrade else "swap"))
 
 
@@ -219,14 +219,14 @@ def _role(roster: Roster, engine: Engine, disk: int) -> Role:
 
 def _width(engine: Engine) -> Width:
     catalog, placement = engine.catalog, engine.catalog.placement
-    width, wanted = catalog.stripes.width, engine.maintenance.settler.wanted_width()
+    width, wanted = catalog.stripes.width, engine.maintenance.widths.wanted()
     most, capacity = placement.widths[-1], placement.capacity_bytes()
     fill = f"the array is {catalog.totals.live / capacity:.0%} full"
     if placement.layout == "spread":
         reason = "the spread layout keeps data on every disk"
     elif wanted != width:
         reason = f"{fill}; the next settling moves to {wanted} data disks"
-    elif (needed := engine.maintenance.settler.needed_width()) < width:
+    elif (needed := engine.maintenance.widths.needed()) < width:
         reason = f"{fill}; it narrows to {needed} data disks at a flush, or once that pays"
     elif width < most:
         share = placement.capacity_bytes(width) / capacity

@@ -1,35 +1,30 @@
 """Background work, a short step at a time: repair first, then settling or a scrub when due."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from functools import partial
-from itertools import chain, count
+from itertools import chain
 from typing import Literal, NamedTuple, TypeVar, cast
 
 from coldspin._words import count_text
-from coldspin.store._errors import ArrayFullError, NoRoomYetError, UnavailableError
-from coldspin.store.catalog import StripeTable
+from coldspin.store._errors import UnavailableError
 from coldspin.store.format import Record, Stripe
-from coldspin.store.reading import Tally
+from coldspin.store.planning import scrub_reason
+from coldspin.store.reading import Tally, run_to_end
 from coldspin.store.upkeep._arbiter import Arbiter
 from coldspin.store.upkeep._census import Census, lost_text
 from coldspin.store.upkeep._context import Context, Steps
 from coldspin.store.upkeep._copier import Copier
+from coldspin.store.upkeep._mover import Mover
 from coldspin.store.upkeep._repairer import Repairer
-from coldspin.store.upkeep._schedule import (
-    scrub_reason,
-)
 from coldspin.store.upkeep._scrubber import Scrubber
 from coldspin.store.upkeep._sealer import Sealer
 from coldspin.store.upkeep._setbacks import Setbacks
-from coldspin.store.upkeep._settler import Settler
-from coldspin.store.upkeep._settling import ROUNDS, Settling
-from coldspin.store.upkeep._victims import (
-    THOROUGH_WASTE,
-)
+from coldspin.store.upkeep._settling import Settling
+from coldspin.store.upkeep._waiting_write import WaitingWrite
+from coldspin.store.upkeep._widths import Widths
 from coldspin.store.writing import Write
 
-_MAX_RACES = 30
 _POLL_SECONDS = 0.005
 
 Work = Literal["client", "settle", "repair", "scrub"]
@@ -45,37 +40,21 @@ class Obstacles(NamedTuple):
     move: str | None
 
 
-class _Attempt:
-    """Calling it tries a write, if files have been removed since the last try. True once done."""
-
-    def __init__(self, write: Write, table: StripeTable) -> None:
-        self.is_done = False
-        self._write = write
-        self._table = table
-        self._tried_at = -1
-
-    def __call__(self) -> bool:
-        if not self.is_done and self._tried_at != self._table.removals:
-            self._tried_at = self._table.removals
-            with suppress(NoRoomYetError, ArrayFullError):
-                self._write(False)
-                self.is_done = True
-        return self.is_done
-
-
 class Maintenance:
     def __init__(self, context: Context, tallies: dict[Work, Tally], setbacks: Setbacks) -> None:
         self.sealer = Sealer(context, tallies["settle"])
-        self.settler = Settler(context, self.sealer, tallies["settle"])
+        self.widths = Widths(context)
+        self.mover = Mover(context, self.sealer, self.widths, tallies["settle"])
         self.repairer = Repairer(context, tallies["repair"])
         self.scrubber = Scrubber(context, tallies["scrub"])
         self.census = Census(context.array, context.catalog)
         self.copier: Copier | None = None
-        self.settling = Settling(context, self.settler)
+        self.settling = Settling(context, self.mover, self.widths)
         # Why a scrub is wanted. It stays set through errors, until the scrub has ended.
         self.scrub_reason: str | None = None
         self.is_stopping = False
         self._new_copier = partial(Copier, context, tally=tallies["settle"])
+        self._context = context
         self._array = context.array
         self._catalog = context.catalog
         self._bookkeeper = context.bookkeeper
@@ -113,39 +92,22 @@ class Maintenance:
 
     def move_now(self, stripes: list[Stripe], reason: str) -> None:
         with self.exclusive():
-            width = self._catalog.stripes.width
-            for _ in self.settler.run(reason, THOROUGH_WASTE, width, stripes):
-                pass
+            run_to_end(self.settling.rescue(stripes, reason))
 
     def with_room(self, write: Write) -> None:
         """Make a write that found no room, as soon as settling has freed some.
 
         Only if all of it frees too little is it a last resort, which may wake disks.
         """
-        attempt = _Attempt(write, self._catalog.stripes)
-        rounds_left, most_room = ROUNDS, self.settling.room_bytes()
-        for lost_races in count():
-            # Held through the write, or the others who wait would take the room.
-            with self._exclusive_unless(attempt) as is_held:
-                if not is_held or attempt():
-                    return
-                live_bytes = self._catalog.totals.live
-                is_changed = self._to_end(self.settling.make_room(), until=attempt)
-                if attempt.is_done:
-                    return
-                try:
-                    self._write_awake(write)
-                    return
-                except ArrayFullError:
-                    # Writes that came meanwhile took the room, and more may be made.
-                    is_outrun = self._catalog.totals.live > live_bytes and lost_races < _MAX_RACES
-                    # A long move goes in many runs.
-                    room = self.settling.room_bytes()
-                    is_gaining = room > most_room and bool(self._catalog.stripes.outdated)
-                    most_room = max(room, most_room)
-                    rounds_left -= not (is_outrun or is_gaining)
-                    if not (rounds_left and is_changed):
-                        raise
+        waiting = WaitingWrite(self._context, write)
+        while not waiting.is_done:
+            # Held through the last resort, or the others who wait would take the room.
+            with self._exclusive_unless(waiting.try_again):
+                if not waiting.is_done:
+                    waiting.begin_round()
+                    is_changed = self._to_end(self.settling.make_room(), until=waiting.try_again)
+                    if not waiting.is_done:
+                        waiting.try_last_resort(may_find_more=bool(is_changed))
 
     def start_scrub(self, reason: str) -> None:
         if not self.scrub_reason:
@@ -189,8 +151,8 @@ class Maintenance:
                 self.copier.stop()
 
     @contextmanager
-    def _exclusive_unless(self, is_done: Callable[[], bool]) -> Iterator[bool]:
-        """As `exclusive`, for a caller whom the holder's work may serve. False if it did."""
+    def _exclusive_unless(self, is_done: Callable[[], bool]) -> Iterator[None]:
+        """As `exclusive`, but it stops waiting if the holder's work has served the caller."""
         me = object()
         self._waiting.add(me)
         try:
@@ -199,7 +161,7 @@ class Maintenance:
         finally:
             self._waiting.discard(me)
         try:
-            yield is_held
+            yield
         finally:
             if is_held:
                 self._lock.release()
@@ -218,14 +180,6 @@ class Maintenance:
                 self._setbacks.attempt("repair", self._repair_step)
                 self._catalog.sync(only_if_due=True)
         return None
-
-    def _write_awake(self, write: Write) -> None:
-        with ExitStack() as holds:
-            while True:
-                try:
-                    return write(True)
-                except NoRoomYetError as need:
-                    holds.enter_context(self._array.awake(need.disks, "a write needs room"))
 
     def _tidy(self) -> None:
         self._catalog.collect()
@@ -271,7 +225,7 @@ class Maintenance:
         if self.copier and self.copier.spare is not spare:
             self.copier.stop()
             self.copier = None
-        if not spare or self._catalog.stripes.format_1_stripes:
+        if not spare or self._catalog.stripes.legacy_stripes:
             return False
         self.copier = self.copier or self._new_copier(spare)
         return self.copier.step()

@@ -3,7 +3,7 @@
 from collections.abc import Generator
 
 from coldspin.codecs import UnrecoverableError
-from coldspin.store.format import FORMAT_VERSION, Chunk, Stripe
+from coldspin.store.format import Chunk, Stripe
 from coldspin.store.reading import StripeReader, Tally, Want, read_contents_list, verify, windows
 from coldspin.store.writing import FileWriter
 
@@ -22,7 +22,7 @@ def mend(
         errors = array.change_each(
             intact, lambda files: files.sync(Chunk.of(array.id, stripe, files.number).path)
         )
-        if intact == suspects or stripe.format < FORMAT_VERSION:
+        if intact == suspects or stripe.is_legacy:
             return intact - errors.keys(), errors
         files = FileWriter(array.id, stripe, [array.disks[d] for d in sorted(suspects - intact)])
         with array.awake(_fewest_sources(reader, stripe, suspects - intact), "a rebuild reads it"):

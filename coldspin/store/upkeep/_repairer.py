@@ -11,7 +11,7 @@ from itertools import islice
 
 from coldspin.disk_sim import Backoff
 from coldspin.store._errors import UnavailableError
-from coldspin.store.format import FORMAT_VERSION, Stripe, files_of
+from coldspin.store.format import Stripe, files_of
 from coldspin.store.members import raise_shortage
 from coldspin.store.reading import Tally, find_holes
 from coldspin.store.upkeep._context import Context
@@ -132,7 +132,7 @@ class Repairer:
                 for disk, error in errors.items()
                 if disk in array.writable() and table.inventories[disk] == inventories[disk]
             ]
-            if stripe.format < FORMAT_VERSION and mended != suspects and not errors:
+            if stripe.is_legacy and mended != suspects and not errors:
                 self._left_to_settling.add(stripe.id)
             is_short = any(isinstance(error, OSError) for error in errors.values())
             self._conclude(stripe, None if is_short else next(iter(problems), None))

@@ -1,21 +1,33 @@
-"""When settling runs: when it is due, for a flush, or for a write that needs room."""
+"""Starting runs of settling: when one is due, for a flush, or for a write that needs room.
+
+A run gathers the facts, asks `planning` for a plan, and hands that to the mover.
+"""
 
 import logging
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator, Sequence
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store._finding import Finding
-from coldspin.store.upkeep._context import Context, Steps
-from coldspin.store.upkeep._schedule import Backlog, settle_reason, wake_pays_from_bytes
-from coldspin.store.upkeep._setbacks import RETRY_STEP
-from coldspin.store.upkeep._settler import Settler
-from coldspin.store.upkeep._victims import (
-    ROUTINE_WASTE,
-    THOROUGH_WASTE,
+from coldspin.store.format import Stripe
+from coldspin.store.planning import (
+    Backlog,
+    Move,
+    MoveReason,
+    Occasion,
+    Plan,
+    Room,
     crowding_bytes,
     has_room_to_move,
+    plan,
+    settle_reason,
+    wake_pays_from_bytes,
 )
+from coldspin.store.upkeep._context import Context, Steps
+from coldspin.store.upkeep._facts import facts_of, room_now
+from coldspin.store.upkeep._mover import Mover
+from coldspin.store.upkeep._setbacks import RETRY_STEP
+from coldspin.store.upkeep._widths import Widths
 
 log = logging.getLogger("coldspin")
 
@@ -33,14 +45,20 @@ _MOVES = {
 class Settling:
     """The caller keeps other background work out while it takes a step."""
 
-    def __init__(self, context: Context, settler: Settler) -> None:
-        self.settler = settler
+    def __init__(self, context: Context, mover: Mover, widths: Widths) -> None:
         self.run: Steps | None = None
         self._array = context.array
         self._catalog = context.catalog
         self._writer = context.writer
         self._bookkeeper = context.bookkeeper
-        # Whether that run was begun for a write or a flush, and so goes for the room first.
+        self._mover = mover
+        self._widths = widths
+        # Beyond repair: when the last run began, and as last worked out, for that state of damage.
+        self._unrecoverable_then: set[int] = set()
+        self._unrecoverable_now: tuple[object, set[int]] = None, set()
+        # Outdated stripes that a run has failed to empty.
+        self._tried: set[int] = set()
+        # Whether the present run was begun for a write or a flush, and so goes for the room first.
         self._is_thorough = False
         self._settled_state: object = None
         self._room_made_state: object = None
@@ -55,7 +73,7 @@ class Settling:
             what = f"settling stopped, and will be tried again: {stopped[2]}"
             found.append(Finding(what, RETRY_STEP))
         catalog, job = self._catalog, self._catalog.roster.job or "upgrade"
-        if catalog.stripes.outdated and not has_room_to_move(catalog, self._array.with_room()):
+        if catalog.stripes.outdated and not has_room_to_move(self._room()):
             what = f"the {job} waits until the disks that are out are back, or room is made"
             found.append(Finding(what, "Restore or replace those disks, or delete blocks."))
         elif catalog.stripes.outdated and not self._has_stripes_to_move():
@@ -65,14 +83,14 @@ class Settling:
         return found
 
     def step(self) -> bool:
-        width, catalog = self.settler.wanted_width(), self._catalog
+        width, catalog = self._widths.wanted(), self._catalog
         if self._run_roster is not catalog.roster:
             self._run_roster, self._stopped = catalog.roster, None
             self.end()
         elif catalog.stripes.outdated and width > catalog.stripes.width:
             self.end()
         if not self.run and (reason := self._reason(width)):
-            self.run, self._is_thorough = self._settle(reason, ROUTINE_WASTE, width), False
+            self.run, self._is_thorough = self._settle(Occasion.SCHEDULE, width, reason), False
         if not self.run:
             return False
         try:
@@ -92,17 +110,25 @@ class Settling:
 
     def flush(self) -> Steps:
         self.end()
-        return self._now("a flush was requested", self.settler.needed_width)
+        return self._now(Occasion.FLUSH)
+
+    def rescue(self, stripes: Sequence[Stripe], reason: str) -> Steps:
+        """Move just these."""
+        self._catalog.collect()
+        room = self._room()
+        facts = facts_of(self._catalog, stripes, room, self._unrecoverable(), frozenset())
+        moves = tuple(Move(each, MoveReason.RESCUE) for each in facts)
+        return self._mover.run(Plan(reason, room.width, moves))
 
     def make_room(self) -> Generator[None, None, bool]:
         """False if there was nothing new to try. If the caller leaves early, the run goes on."""
         if self._room_made_state == self._state():
             return False
         state = self._state()
-        if not self._is_thorough or self._width_for_room() != self._catalog.stripes.width:
+        if not self._is_thorough or self._widths.on(Occasion.WRITE) != self._catalog.stripes.width:
             self.end()
         try:
-            for _ in self._now("a write needs room", self._width_for_room):
+            for _ in self._now(Occasion.WRITE):
                 if any(self._catalog.stripes.retired):
                     self._bookkeeper.checkpoint()
                 yield
@@ -112,25 +138,22 @@ class Settling:
         self._room_made_state = state
         return True
 
-    def room_bytes(self) -> int:
-        """What writes may still take of the fullest disk."""
-        placement, table = self._catalog.placement, self._catalog.stripes
-        disks = self._array.writable() & placement.space.disks - placement.space.small_disks
-        return min((placement.limits[disk].write - table.used[disk] for disk in disks), default=0)
-
-    def _now(self, reason: str, width: Callable[[], int]) -> Steps:
-        """What is deleted during one round is room that only the next can find."""
+    def _now(self, occasion: Occasion) -> Steps:
+        """Run to the end. What is deleted during one round is room that only the next can find."""
         # A run that is taken over chose its stripes earlier, so it is no round.
         for rounds_left in reversed(range(ROUNDS + bool(self.run))):
             version, is_new = self._catalog.version, not self.run
             if is_new:
-                self.run, self._is_thorough = self._settle(reason, THOROUGH_WASTE, width()), True
+                self.run, self._is_thorough = (
+                    self._settle(occasion, self._widths.on(occasion)),
+                    True,
+                )
             try:
                 while self.run:
                     self._advance()
                     yield
                 # Only once gaps and old formats are gone does it show what width is needed.
-                if is_new and self._catalog.stripes.width == width():
+                if is_new and self._catalog.stripes.width == self._widths.on(occasion):
                     return
             except ArrayFullError:
                 if not rounds_left or (is_new and version == self._catalog.version):
@@ -144,7 +167,7 @@ class Settling:
             self._stopped = None
         if self._settled_state == self._state() and width == self._catalog.stripes.width:
             return None
-        needed = self.settler.disks_needed(width)
+        needed = self._mover.disks_needed(width)
         sleepers = needed - power.spinning()
         return settle_reason(
             self._backlog(width, len(sleepers)),
@@ -161,17 +184,33 @@ class Settling:
             if is_over:
                 self.run = None
 
-    def _settle(self, reason: str, least_waste: float, width: int) -> Steps:
+    def _settle(self, occasion: Occasion, width: int, reason: str = "") -> Steps:
         def circumstances() -> object:
             roster, placement = self._catalog.roster, self._catalog.placement
             return self._writer.client_writes, self._array.with_room(), roster, placement
 
         before, outdated = circumstances(), len(self._catalog.stripes.outdated)
-        yield from self.settler.run(reason, least_waste, width)
+        planned = self._plan(occasion, width, reason)
+        try:
+            yield from self._mover.run(planned)
+        finally:
+            # Those that the run did not come to keep their place.
+            if self._mover.done == self._mover.total:
+                moved = {move.stripe.id for move in planned.moves}
+                self._tried = self._catalog.stripes.outdated & (self._tried | moved)
         self._settled_at, self._stopped = self._array.clock.now(), None
         is_part = 0 < len(self._catalog.stripes.outdated) < outdated
         if before == circumstances() and not is_part:
             self._settled_state = self._state()
+
+    def _plan(self, occasion: Occasion, width: int, reason: str) -> Plan:
+        catalog = self._catalog
+        catalog.collect()
+        self._unrecoverable_then = self._unrecoverable(is_fresh=True)
+        with catalog.lock:
+            stripes, room = list(catalog.stripes.by_id.values()), self._room(width)
+        facts = facts_of(catalog, stripes, room, self._unrecoverable_then, self._tried)
+        return plan(facts, room, occasion, reason)
 
     def _backlog(self, width: int, sleepers: int) -> Backlog:
         catalog, table, now = self._catalog, self._catalog.stripes, self._array.clock.now()
@@ -180,13 +219,10 @@ class Settling:
             sizes = {disk: placement.sizes[disk] for disk in placement.space.disks}
             is_sound = writable >= placement.space.disks and not table.stuck
             is_half_narrowed = is_sound and table.home_disks != placement.home_disks(width)
-            is_repair = table.format_1_stripes and any(table.missing[d] for d in writable)
-            must_move = (
-                "stripes are beyond repair" if self.settler.has_unrecoverable_work() else None
-            )
-            if self._has_stripes_to_move() and (
-                is_repair or has_room_to_move(catalog, self._array.with_room())
-            ):
+            room = self._room()
+            is_repair = table.legacy_stripes and any(table.missing[d] for d in writable)
+            must_move = "stripes are beyond repair" if self._has_stripes_to_rescue() else None
+            if self._has_stripes_to_move() and (is_repair or has_room_to_move(room)):
                 must_move = _MOVES[catalog.roster.job]
             return Backlog(
                 landed_bytes=table.landed_payload_bytes,
@@ -196,8 +232,8 @@ class Settling:
                 landed_share=max(table.landed[disk] / size for disk, size in sizes.items()),
                 used_share=max(table.used[disk] / size for disk, size in sizes.items()),
                 landed_overwrites=catalog.witnesses.count_in(table.landed_at),
-                garbage_bytes=catalog.totals.weight - catalog.totals.live,
-                crowding_bytes=crowding_bytes(catalog),
+                garbage_bytes=room.garbage_bytes,
+                crowding_bytes=crowding_bytes(room),
                 live_bytes=catalog.totals.live,
                 width_outdated=width != table.width or is_half_narrowed,
                 settled_seconds_ago=now - self._settled_at,
@@ -210,10 +246,26 @@ class Settling:
 
     def _has_stripes_to_move(self) -> bool:
         outdated = self._catalog.stripes.outdated
-        return len(outdated) > sum(each in outdated for each in self.settler.unrecoverable)
+        return len(outdated) > sum(each in outdated for each in self._unrecoverable_then)
 
-    def _width_for_room(self) -> int:
-        return max(self._catalog.stripes.width, self.settler.wanted_width())
+    def _has_stripes_to_rescue(self) -> bool:
+        """What can be read of a stripe beyond repair should move, and an empty one should go."""
+        catalog, found = self._catalog, self._unrecoverable()
+        stripes = filter(None, map(catalog.stripes.by_id.get, found))
+        return not (found <= self._unrecoverable_then and all(map(catalog.live_bytes, stripes)))
+
+    def _unrecoverable(self, *, is_fresh: bool = False) -> set[int]:
+        table, can_recover = self._catalog.stripes, self._array.can_recover
+        state = table.damage_reports, len(table.stuck)
+        if is_fresh or state != self._unrecoverable_now[0]:
+            with self._catalog.lock:
+                stuck = list(filter(None, map(table.by_id.get, table.stuck)))
+            found = {each.id for each in stuck if not can_recover(each, table.missing_from(each))}
+            self._unrecoverable_now = state, found
+        return self._unrecoverable_now[1]
+
+    def _room(self, width: int | None = None) -> Room:
+        return room_now(self._array, self._catalog, width)
 
     def _state(self) -> object:
         """Work that found nothing more to do is repeated only once this has changed."""
