@@ -93,21 +93,22 @@ def sample_array():
         blocks.put(store, "landed", expected["landed"])
         stripe = next(iter(store.engine.catalog.stripes.by_id.values()))
         segment, reader = stripe.segments[0], store.engine.reads.stripes
-        contents = segment, read_contents_list(reader, stripe, segment, store.tallies["scrub"])
+        contents = stripe, read_contents_list(reader, stripe, segment, store.tallies["scrub"])
     return machine, expected, contents
 
 
 def fuzz_parsers(rounds):
     """Each parser returns, or raises one of our errors. Returns how often each happened."""
     random, outcomes = Random(1), Counter()
-    machine, _, (segment, row_list) = sample_array()
+    machine, _, (stripe, row_list) = sample_array()
+    (segment,) = stripe.segments
     files = machine.volumes[0].snapshot()[1]
-    (row,) = read_row_list(row_list, segment, 2)
+    (row,) = read_row_list(row_list, stripe, segment)
     parsers = {
         "label": read_label,
         "ledger": lambda data: read_ledger(data).ledger(),
         "contents": lambda data: unpack(data, Contents),
-        "rows": lambda data: read_row_list(data, segment, 2),
+        "rows": lambda data: read_row_list(data, stripe, segment),
         "head": lambda data: read_row_head(data.ljust(100), segment),
     }
     mutants = {

@@ -17,14 +17,21 @@ from coldspin.store.format._label import Label, Layout, Swap, fingerprint, read_
 from coldspin.store.format._ledger import (
     MAX_LEDGER_BYTES,
     MAX_UNLISTED_STRIPES,
-    MIN_DISK_BYTES,
     Ledger,
     LedgerCopy,
     newest_ledger,
     read_ledger,
     write_ledger,
 )
-from coldspin.store.format._packing import FORMAT_VERSION, MAX_DISKS, pack, seal, unpack, unseal
+from coldspin.store.format._packing import (
+    FORMAT_VERSION,
+    MAX_DISKS,
+    MIN_DISK_BYTES,
+    pack,
+    seal,
+    unpack,
+    unseal,
+)
 from coldspin.store.format._pages import PAGE_BYTES, RUN_BYTES, cut_pages, join_pages, paged_bytes
 from coldspin.store.format._records import Contents, Extent, Part, Record
 from coldspin.store.format._rows import (
@@ -36,6 +43,7 @@ from coldspin.store.format._rows import (
     write_row_list,
 )
 from coldspin.store.format._stripe import Segment, Stripe
+from coldspin.store.format.legacy import best_unlisted_merges, listed_merge
 
 __all__ = [
     "FOLDER",
@@ -62,6 +70,7 @@ __all__ = [
     "Stripe",
     "Swap",
     "appended_length",
+    "best_unlisted_merges",
     "chunk_ids",
     "chunk_name",
     "chunk_path",
@@ -69,6 +78,7 @@ __all__ = [
     "files_of",
     "fingerprint",
     "join_pages",
+    "listed_merge",
     "newest_ledger",
     "pack",
     "paged_bytes",

@@ -6,7 +6,9 @@ the array, file and disk, so a file in the wrong place is corrupt.
 
 import struct
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
 
+import msgspec
 from xxhash import xxh3_64_digest, xxh3_64_intdigest
 
 from coldspin.disk_sim import Bytes, Span
@@ -14,16 +16,54 @@ from coldspin.store._errors import CorruptError
 from coldspin.store.format._packing import decode, within
 from coldspin.store.format._pages import PAGE_BYTES, RUN_BYTES, cut_pages, join_pages, paged_bytes
 from coldspin.store.format._stripe import Segment, Stripe
+from coldspin.store.format.legacy import ChecksumTable
 
 FOLDER = "chunks"
 # Enough for the description and footer of any stripe.
 TRAILER_BYTES = 16 << 10
 
-_RUN_BYTES_1 = 16 << 10
 _CHECKSUM_BYTES = 8
 _MAGIC = b"CSPN"
 _FOOTER = struct.Struct("<16sHIH4s")
 _PLACE = struct.Struct("<16sQH")
+
+
+class Framing(Protocol):
+    """How a format lays out a chunk's data and checksums, and describes its stripe."""
+
+    # How much one checksum covers.
+    run_bytes: int
+
+    def data_end(self, stripe: Stripe) -> int: ...
+
+    def spans(self, stripe: Stripe, start: int, length: int) -> list[Span]:
+        """What to read of the file for whole runs."""
+
+    def verify(self, parts: Sequence[memoryview], seed: int, start: int, length: int) -> bool:
+        """Whether those are right. The data is then at the front of the first."""
+
+    def description(self, stripe: Stripe) -> bytes: ...
+
+
+class _Pages:
+    """The framing that is written: each run has its checksum behind it."""
+
+    run_bytes = RUN_BYTES
+
+    def data_end(self, stripe: Stripe) -> int:
+        return _head_bytes(stripe) + paged_bytes(stripe.length)
+
+    def spans(self, stripe: Stripe, start: int, length: int) -> list[Span]:
+        return [(_head_bytes(stripe) + paged_bytes(start), paged_bytes(length))]
+
+    def verify(self, parts: Sequence[memoryview], seed: int, start: int, length: int) -> bool:
+        return join_pages(parts[0], length, _page_seed(seed, start))
+
+    def description(self, stripe: Stripe) -> bytes:
+        return msgspec.msgpack.encode(stripe)
+
+
+_FRAMINGS: dict[int, Framing] = {1: ChecksumTable(), 2: _Pages()}
 
 
 def chunk_name(chunk_id: int) -> str:
@@ -45,7 +85,7 @@ def chunk_ids(sizes: Iterable[tuple[str, int]]) -> dict[int, int]:
 
 def run_bytes(stripe: Stripe) -> int:
     """How much one checksum covers."""
-    return RUN_BYTES if stripe.format > 1 else _RUN_BYTES_1
+    return _FRAMINGS[stripe.format].run_bytes
 
 
 def whole_runs(stripe: Stripe, start: int, end: int) -> tuple[int, int]:
@@ -67,7 +107,7 @@ def appended_length(file_bytes: int) -> int:
 
 
 class Chunk:
-    """Where things are in the file that `disk` holds for a stripe, in format 2."""
+    """Where things are in the file that `disk` holds for a stripe."""
 
     __slots__ = ("array_id", "described", "disk", "length", "seed")
 
@@ -83,7 +123,7 @@ class Chunk:
     def of(array_id: bytes, stripe: Stripe, disk: int) -> "Chunk":
         if stripe.merged and disk not in stripe.parity_disks:
             stripe = stripe.alone(next(s for s in stripe.segments if disk in s.data_disks))
-        return (Chunk if stripe.format > 1 else _Chunk1)(array_id, stripe, disk)
+        return Chunk(array_id, stripe, disk)
 
     @property
     def path(self) -> str:
@@ -108,7 +148,7 @@ class Chunk:
         return within(PAGE_BYTES, self._trailer(empty), "a description").rjust(PAGE_BYTES, b"\0")
 
     def pages(self, start: int, data: Bytes) -> bytes:
-        return cut_pages(data, self._page_seed(start))
+        return cut_pages(data, _page_seed(self.seed, start))
 
     def tail(self, shards: Mapping[int, Bytes]) -> bytes:
         """Given this disk's contents shard of each segment."""
@@ -123,13 +163,14 @@ class Chunk:
 
     def run_spans(self, start: int, end: int) -> list[Span]:
         """What to read for the whole runs from `start` to `end`."""
-        return [(self.offset_of(start), paged_bytes(min(end, self.length) - start))]
+        stripe = self.described
+        return _FRAMINGS[stripe.format].spans(stripe, start, min(end, self.length) - start)
 
     def check_runs(self, start: int, end: int, parts: Sequence[memoryview]) -> memoryview:
         """The data in what was read, which this uses up."""
         length = min(end, self.length) - start
-        if not join_pages(parts[0], length, self._page_seed(start)):
-            raise self._corrupt(start, end)
+        if not _FRAMINGS[self.described.format].verify(parts, self.seed, start, length):
+            raise CorruptError(f"{self.path} fails its checksum between bytes {start} and {end}")
         return parts[0][:length]
 
     def shard_span(self, segment: Segment) -> Span:
@@ -160,36 +201,10 @@ class Chunk:
         if not bytes(stored).endswith(self._trailer(self.described)):
             raise CorruptError(f"{self.path} has a corrupt description")
 
-    def _page_seed(self, start: int) -> int:
-        return (self.seed + start // RUN_BYTES) & 0xFFFFFFFF
-
     def _trailer(self, stripe: Stripe) -> bytes:
-        description = stripe.description()
+        description = _FRAMINGS[stripe.format].description(stripe)
         footer = _FOOTER.pack(self.array_id, self.disk, len(description), stripe.format, _MAGIC)
         return description + footer + xxh3_64_digest(description + footer)
-
-    def _corrupt(self, start: int, end: int) -> CorruptError:
-        return CorruptError(f"{self.path} fails its checksum between bytes {start} and {end}")
-
-
-class _Chunk1(Chunk):
-    """Format 1 has all the data first, and then a table of checksums. It is only ever read."""
-
-    __slots__ = ()
-
-    def run_spans(self, start: int, end: int) -> list[Span]:
-        length = min(end, self.length) - start
-        return [(start, length), (self.length + _table_bytes(start), _table_bytes(length))]
-
-    def check_runs(self, start: int, end: int, parts: Sequence[memoryview]) -> memoryview:
-        data, seed = parts[0], self.seed + start // _RUN_BYTES_1
-        checksums = b"".join(
-            xxh3_64_digest(data[offset : offset + _RUN_BYTES_1], seed + run)
-            for run, offset in enumerate(range(0, len(data), _RUN_BYTES_1))
-        )
-        if len(data) != min(end, self.length) - start or checksums != parts[1]:
-            raise self._corrupt(start, end)
-        return data
 
 
 def read_trailer(data: bytes) -> Chunk:
@@ -213,8 +228,8 @@ def _head_bytes(described: Stripe) -> int:
     return PAGE_BYTES if described.segments[0].appended else 0
 
 
-def _table_bytes(data_bytes: int) -> int:
-    return -(-data_bytes // _RUN_BYTES_1) * _CHECKSUM_BYTES
+def _page_seed(seed: int, start: int) -> int:
+    return (seed + start // RUN_BYTES) & 0xFFFFFFFF
 
 
 def _shard_bytes(segment: Segment) -> int:
@@ -222,13 +237,13 @@ def _shard_bytes(segment: Segment) -> int:
 
 
 def _data_end(described: Stripe) -> int:
-    if described.format == 1:
-        return described.length + _table_bytes(described.length)
-    return _head_bytes(described) + paged_bytes(described.length)
+    return _FRAMINGS[described.format].data_end(described)
 
 
 def _file_bytes(described: Stripe) -> int:
     if not described.is_sealed:
         return _data_end(described)
-    trailer_bytes = len(described.description()) + _FOOTER.size + _CHECKSUM_BYTES
+    trailer_bytes = (
+        len(_FRAMINGS[described.format].description(described)) + _FOOTER.size + _CHECKSUM_BYTES
+    )
     return _data_end(described) + sum(map(_shard_bytes, described.segments)) + trailer_bytes

@@ -8,8 +8,14 @@ from xxhash import xxh3_64_intdigest
 
 from coldspin.codecs import Code
 from coldspin.store._errors import CorruptError, OpenError
-from coldspin.store.format._ledger import DiskBytes
-from coldspin.store.format._packing import FORMAT_VERSION, Count, DiskNumber, seal, unseal
+from coldspin.store.format._packing import (
+    FORMAT_VERSION,
+    Count,
+    DiskBytes,
+    DiskNumber,
+    seal,
+    unseal,
+)
 
 Layout = Literal["spread", "packed"]
 

@@ -2,21 +2,28 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Annotated, Literal
+from typing import Literal
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 from coldspin.store._errors import CorruptError
-from coldspin.store.format._packing import Count, DiskNumber, decode, seal, unpack, unseal, within
+from coldspin.store.format._packing import (
+    Count,
+    DiskBytes,
+    DiskNumber,
+    Epoch,
+    decode,
+    seal,
+    unpack,
+    unseal,
+    within,
+)
+from coldspin.store.format.legacy import ledger_fields, ledger_head
 
 MAX_LEDGER_BYTES = 64 << 20
-MIN_DISK_BYTES = 1 << 20
 # No more stripes are begun before the next ledger, so a start knows which names to look for.
 MAX_UNLISTED_STRIPES = 32
-
-Epoch = Annotated[int, Meta(ge=0, lt=1 << 22)]
-DiskBytes = Annotated[int, Meta(ge=MIN_DISK_BYTES)]
 
 _MARK = b"L2"
 
@@ -51,22 +58,6 @@ class Ledger(Struct, array_like=True, frozen=True):
         return stripe_id >= self.next_stripe or stripe_id in self.writing
 
 
-class _Ledger1(Struct, array_like=True, frozen=True):
-    array_id: bytes
-    disk: DiskNumber
-    epoch: Epoch
-    generation: Count
-    writing: list[Count]
-    segments: list[Count]
-    merges: dict[Count, list[Count]]
-    overwrites: dict[Count, list[Count]]
-    missing: dict[DiskNumber, list[Count]]
-    faults: dict[DiskNumber, str]
-    disk_bytes: DiskBytes
-    width: Count
-    scrub_age_seconds: Count
-
-
 class LedgerCopy(Struct, array_like=True, frozen=True):
     """Only the newest copy is ever unpacked. Generation 0 claims an epoch and says no more."""
 
@@ -79,7 +70,8 @@ class LedgerCopy(Struct, array_like=True, frozen=True):
     packed: bytes = b""
 
     def ledger(self) -> Ledger:
-        ledger = unpack(self.packed, Ledger) if self.format > 1 else _from_format_1(self.packed)
+        is_legacy = self.format == 1
+        ledger = Ledger(**ledger_fields(self.packed)) if is_legacy else unpack(self.packed, Ledger)
         if ledger.generation != self.generation:
             raise CorruptError("the ledger is not of the generation that its copy states")
         return ledger
@@ -100,28 +92,5 @@ def read_ledger(data: bytes) -> LedgerCopy:
     body = unseal(data)
     if body.startswith(_MARK):
         return decode(body[len(_MARK) :], LedgerCopy)
-    old = unpack(body, _Ledger1)
-    return LedgerCopy(old.array_id, old.disk, old.epoch, b"", old.generation, 1, body)
-
-
-def _from_format_1(packed: bytes) -> Ledger:
-    """There stripes and records drew on one counter, so a segment's id dates its records."""
-    old = unpack(packed, _Ledger1)
-    return Ledger(
-        generation=old.generation,
-        next_stripe=old.generation + 1,
-        writing=old.writing,
-        segments=old.segments,
-        merges=old.merges,
-        unsealed={},
-        open=[],
-        overwrites={at: [(key, at) for key in keys] for at, keys in old.overwrites.items()},
-        missing=old.missing,
-        faults=old.faults,
-        dead=[],
-        held={},
-        disk_bytes=old.disk_bytes,
-        width=old.width,
-        scrub_age_seconds=old.scrub_age_seconds,
-        reshape_bytes=0,
-    )
+    array_id, disk, epoch, generation = ledger_head(body)
+    return LedgerCopy(array_id, disk, epoch, b"", generation, 1, body)

@@ -11,10 +11,13 @@ from coldspin.store._errors import CorruptError, TooLargeToStoreError
 
 FORMAT_VERSION: Final = 2
 MAX_DISKS = 256
+MIN_DISK_BYTES = 1 << 20
 MAX_UNPACKED_BYTES = 256 << 20
 
 Count = Annotated[int, Meta(ge=0, le=(1 << 63) - 1)]
 DiskNumber = Annotated[int, Meta(ge=0, lt=1 << 16)]
+DiskBytes = Annotated[int, Meta(ge=MIN_DISK_BYTES)]
+Epoch = Annotated[int, Meta(ge=0, lt=1 << 22)]
 
 T = TypeVar("T")
 

@@ -13,7 +13,8 @@ from msgspec import Struct
 from coldspin.store._errors import CorruptError
 from coldspin.store.format._packing import Count, decode
 from coldspin.store.format._pages import RUN_BYTES
-from coldspin.store.format._stripe import Segment
+from coldspin.store.format._stripe import Segment, Stripe
+from coldspin.store.format.legacy import only_row
 
 _HEAD = struct.Struct("<4sQII")
 _MAGIC = b"CSRW"
@@ -54,10 +55,9 @@ def write_row_list(rows: list[Row]) -> bytes:
     return msgspec.msgpack.encode(rows)
 
 
-def read_row_list(data: bytes, segment: Segment, format_version: int) -> list[Row]:
-    """In format 1 a segment is one row."""
-    if format_version == 1:
-        return [Row(segment.id, 0, segment.chunk_bytes, 0, data)]
+def read_row_list(data: bytes, stripe: Stripe, segment: Segment) -> list[Row]:
+    if stripe.is_legacy:
+        return [Row(*only_row(data, segment))]
     rows = decode(data, list[Row])
     if not all(row.height and row.start + row.height <= segment.chunk_bytes for row in rows):
         raise CorruptError("a row lies outside its segment")

@@ -3,9 +3,8 @@
 from functools import cached_property, lru_cache
 from typing import Annotated, Literal
 
-import msgspec
 from msgspec import Meta, Struct
-from msgspec.structs import astuple, force_setattr, replace
+from msgspec.structs import force_setattr, replace
 
 from coldspin.store.format._packing import MAX_DISKS, MAX_UNPACKED_BYTES, Count, DiskNumber
 
@@ -115,9 +114,3 @@ class Stripe(Struct, array_like=True, frozen=True, dict=True):
     def changed(self, **fields: int) -> "Stripe":
         """With these fields of its only segment."""
         return self.alone(replace(self.segments[0], **fields))
-
-    def description(self) -> bytes:
-        if self.format > 1:
-            return msgspec.msgpack.encode(self)
-        segments = [astuple(segment)[:7] for segment in self.segments]
-        return msgspec.msgpack.encode((self.id, self.landing, self.parity_disks, segments))

@@ -57,7 +57,7 @@ def find_wrong_shard(
             # With few others, any would agree.
             with suppress(CorruptError):
                 listed = _decode_list(stripe, segment, others)
-                for row in read_row_list(listed, segment, stripe.format):
+                for row in read_row_list(listed, stripe, segment):
                     unpack(row.packed_contents, Contents)
                 return suspect
     return None
@@ -95,7 +95,7 @@ def read_rows(
     if segment.is_sealed:
         try:
             listed = read_contents_list(reader, stripe, segment, tally)
-            yield from read_row_list(listed, segment, stripe.format)
+            yield from read_row_list(listed, stripe, segment)
             return
         except (UnavailableError, CorruptError) as error:
             if not segment.appended:

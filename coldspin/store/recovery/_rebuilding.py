@@ -1,15 +1,12 @@
 """Rebuilding the catalog from the disks alone, after the loss of the index.
 
-The newest ledger says which stripes count, and how far. Rows beyond that count if they can be
-decoded, and are then verified and completed.
+Each stripe that the ledger lists or the disks hold is put to the tables of `_cases`.
 """
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-
-from msgspec.structs import replace
+from itertools import chain
 
 from coldspin.store._errors import CorruptError, UnavailableError
 from coldspin.store.catalog import (
@@ -18,13 +15,23 @@ from coldspin.store.catalog import (
     list_chunks,
     take_inventory,
 )
-from coldspin.store.format import Contents, Ledger, Row, Segment, Stripe, unpack
+from coldspin.store.format import (
+    Contents,
+    Ledger,
+    Row,
+    Segment,
+    Stripe,
+    best_unlisted_merges,
+    listed_merge,
+    unpack,
+)
 from coldspin.store.members import Array
 from coldspin.store.reading import read_rows
+from coldspin.store.recovery._cases import Action, Entry
 from coldspin.store.recovery._in_parallel import in_parallel
 from coldspin.store.recovery._lost_changes import LostChanges
 from coldspin.store.recovery._old_index import OldIndex
-from coldspin.store.recovery._survey import Growth, Survey
+from coldspin.store.recovery._survey import FoundStripe, Growth, Survey
 from coldspin.store.writing import MAX_CONTENTS_BYTES
 
 log = logging.getLogger("coldspin")
@@ -40,19 +47,19 @@ class Rebuilding:
         self._catalog = catalog
         self._ledger = ledger
         self._salvage_reason = salvage_reason
+        self._listed = set(ledger.segments if ledger else ())
         self._lost: set[int] = set()
         self._growths: list[Growth] = []
         self._listings = list_chunks(array, dict.fromkeys(array.healthy()))
-        self._survey = Survey(array, catalog, self._listings)
+        self._survey = Survey(array, catalog, self._listings, bool(salvage_reason))
 
     def run(self, old_index: OldIndex | None) -> str | None:
         """Fill the catalog, and return any reason for salvage mode. The old index is a witness."""
         catalog, table, survey = self._catalog, self._catalog.stripes, self._survey
         if not self._salvage_reason and (salvage_reason := survey.salvage_reason()):
             return salvage_reason
-        for find in (self._unlisted_merges, self._listed_stripes, self._unlisted_stripes):
-            for stripe in find():
-                table.put(stripe)
+        for stripe in chain(self._merges(), self._single_stripes()):
+            table.put(stripe)
         for disk, stripe_ids in self._ledger.missing.items() if self._ledger else ():
             table.mark_all_missing(disk, stripe_ids)
         take_inventory(catalog, self._listings)
@@ -73,92 +80,42 @@ class Rebuilding:
                 survey.complete(growth)
         return self._salvage_reason
 
-    def _unlisted_merges(self) -> Iterator[Stripe]:
-        """With the ledger that listed them lost, they may be the only parity that is left."""
-        survey = self._survey
-        undecided = list(filter(self._is_undecided, survey.holders)) if self._salvage_reason else []
-        described = in_parallel(self._array, survey.describe_sealed, undecided)
+    def _merges(self) -> Iterator[Stripe]:
+        """The stripes of several segments. Segments that none of them takes count alone."""
+        survey, taken = self._survey, self._catalog.stripes.by_segment.keys()
+        if self._salvage_reason:
+            undecided = [each for each in survey.holders if self._entry(each) is Entry.UNDECIDED]
+            described = in_parallel(self._array, survey.describe_sealed, undecided)
+            yield from best_unlisted_merges(described, survey.holders, taken, survey.is_readable)
+        listed = self._ledger.merges.items() if self._ledger else ()
+        free = [merge for merge in listed if taken.isdisjoint(merge[1])]
+        found = in_parallel(self._array, lambda m: listed_merge(*m, survey.describe_sealed), free)
+        yield from filter(None, found)
 
-        def rank(stripe: Stripe) -> tuple[int, int]:
-            return len(survey.holders[stripe.id]) - len(stripe.parity_disks), stripe.id
+    def _single_stripes(self) -> Iterator[Stripe]:
+        table = self._catalog.stripes
+        ids = (self._listed | self._survey.holders.keys()).difference(table.by_segment, table.by_id)
+        yield from filter(None, in_parallel(self._array, self._recover, sorted(ids)))
 
-        for stripe in sorted((s for s in described if s and s.merged), key=rank, reverse=True):
-            if not any(self._is_taken(each.id) for each in stripe.segments) and all(
-                survey.is_readable(stripe, segment) for segment in stripe.segments
-            ):
-                yield stripe
+    def _recover(self, stripe_id: int) -> Stripe | None:
+        """The stripe as far as it counts."""
+        length = self._ledger.unsealed.get(stripe_id, 0) if self._ledger else 0
+        found = FoundStripe(self._survey, stripe_id, self._entry(stripe_id), length)
+        if found.action is Action.GIVE_UP:
+            self._lost.add(stripe_id)
+        if growth := found.new_rows():
+            # Without the rows, which are read again in their turn.
+            self._growths.append(Growth(growth.stripe, growth.start, [], growth.is_broken))
+            return growth.stripe
+        return found.as_listed()
 
-    def _listed_stripes(self) -> Iterator[Stripe]:
-        if not (ledger := self._ledger):
-            return
-        unmerged = {each for each in ledger.segments if not self._is_taken(each)}
-        merges = [each for each, members in ledger.merges.items() if unmerged.issuperset(members)]
-        for stripe in filter(None, in_parallel(self._array, partial(self._merge, ledger), merges)):
-            unmerged.difference_update(segment.id for segment in stripe.segments)
-            yield stripe
-        ids = sorted(unmerged)
-        found = in_parallel(self._array, partial(self._listed, ledger), ids)
-        for segment_id, each in zip(ids, found, strict=True):
-            if each:
-                yield each
-            else:
-                self._lost.add(segment_id)
-
-    def _merge(self, ledger: Ledger, stripe_id: int) -> Stripe | None:
-        if stripe := self._survey.describe_sealed(stripe_id):
-            return stripe
-        # All its parity is gone, but the data chunks describe their own segments.
-        alone = list(filter(None, map(self._survey.describe_sealed, ledger.merges[stripe_id])))
-        if len(alone) < len(ledger.merges[stripe_id]):
-            return None
-        return replace(alone[0], id=stripe_id, segments=tuple(s.segments[0] for s in alone))
-
-    def _listed(self, ledger: Ledger, segment_id: int) -> Stripe | None:
-        survey = self._survey
-        if segment_id not in ledger.unsealed:
-            return survey.describe_sealed(segment_id)
-        if not (empty := survey.describe_empty(segment_id)):
-            return None
-        stripe = empty.changed(chunk_bytes=min(ledger.unsealed[segment_id], 1 << 30))
-        if segment_id not in ledger.open:
-            return stripe
-        return self._grown(survey.follow(stripe, keeps_broken=self._keeps_broken(stripe))) or stripe
-
-    def _unlisted_stripes(self) -> Iterator[Stripe]:
-        ids = [i for i in sorted(self._survey.holders) if self._is_undecided(i)]
-        untaken = [i for i in ids if not self._is_taken(i) and i not in self._catalog.stripes.by_id]
-        return filter(None, in_parallel(self._array, self._unlisted, untaken))
-
-    def _unlisted(self, stripe_id: int) -> Stripe | None:
-        survey = self._survey
-        if sealed := survey.describe_sealed(stripe_id):
-            # A merge counts once a ledger lists it; until then the stripes it was made from do.
-            if sealed.merged:
-                return None
-            # Only a stripe that a ledger has listed is ever sealed after its rows were written.
-            keeps_broken = self._keeps_broken(sealed) or sealed.segments[0].appended
-            return self._grown(survey.whole(sealed, keeps_broken=keeps_broken))
-        if empty := survey.describe_empty(stripe_id):
-            return self._grown(survey.follow(empty, keeps_broken=self._keeps_broken(empty)))
-        return None
-
-    def _grown(self, growth: Growth | None) -> Stripe | None:
-        if growth is None or growth.stripe.length == growth.start:
-            return None
-        if not self._salvage_reason and self._survey.is_weak_copy(growth):
-            return None
-        self._growths.append(Growth(growth.stripe, growth.start, [], growth.is_broken))
-        return growth.stripe
-
-    def _keeps_broken(self, stripe: Stripe) -> bool:
-        """Whether an unreadable last row counts. With disks out, a client's may be the newest."""
-        return bool(self._salvage_reason) and not stripe.segments[0].moved
-
-    def _is_undecided(self, stripe_id: int) -> bool:
-        return self._ledger is None or self._ledger.undecided(stripe_id)
-
-    def _is_taken(self, segment_id: int) -> bool:
-        return segment_id in self._catalog.stripes.by_segment
+    def _entry(self, stripe_id: int) -> Entry:
+        ledger = self._ledger
+        if not ledger or stripe_id not in self._listed:
+            return Entry.UNDECIDED if not ledger or ledger.undecided(stripe_id) else Entry.DROPPED
+        if stripe_id not in ledger.unsealed:
+            return Entry.SEALED
+        return Entry.OPEN if stripe_id in ledger.open else Entry.CLOSED
 
     def _add_segments(self) -> None:
         """Copies come after what they were copied from, so that the index points to them."""

@@ -14,7 +14,8 @@ from coldspin.store.catalog import Catalog, Database, Listing, Position, list_ch
 from coldspin.store.format import MAX_UNLISTED_STRIPES, Contents, Ledger, Stripe, files_of, unpack
 from coldspin.store.members import Array
 from coldspin.store.reading import read_rows
-from coldspin.store.recovery._survey import Growth, Survey
+from coldspin.store.recovery._cases import Entry
+from coldspin.store.recovery._survey import FoundStripe, Growth, Survey
 
 
 class UnusableIndexError(Exception):
@@ -52,14 +53,14 @@ class _Resumption:
         changed, undecided = self._changed_since_ledger(), self._undecided()
         looked_for = self._files_to_look_for(changed | undecided)
         failed, listings = array.power.failed(), self._list(looked_for)
-        survey = Survey(array, catalog, listings)
+        survey = Survey(array, catalog, listings, is_salvage=False)
         if not self._position.is_stopped and survey.salvage_reason():
             raise UnusableIndexError("too many disks are out to tell what it lacks")
         for disk, stripe_ids in self._ledger.missing.items():
             table.mark_all_missing(disk, stripe_ids)
-        growths = [survey.follow(table.by_id[each]) for each in self._position.open]
-        growths += filter(None, (self._new_stripe(survey, each) for each in sorted(undecided)))
-        growths = [each for each in growths if each.rows and not survey.is_weak_copy(each)]
+        found = [survey.follow(table.by_id[each]) for each in self._position.open]
+        found += (FoundStripe(survey, s, Entry.UNDECIDED).new_rows() for s in sorted(undecided))
+        growths = [each for each in found if each and each.rows]
         self._finish_moved_row(survey)
         self._replay(growths)
         self._restore_witnesses()
@@ -117,12 +118,6 @@ class _Resumption:
                 seen.add(stripe.disks)
                 samples = {d: at for at, _, disks in files_of(stripe) for d in disks} | samples
         return samples
-
-    def _new_stripe(self, survey: Survey, stripe_id: int) -> Growth | None:
-        if empty := survey.describe_empty(stripe_id):
-            return survey.follow(empty)
-        sealed = survey.describe_sealed(stripe_id)
-        return survey.whole(sealed) if sealed else None
 
     def _finish_moved_row(self, survey: Survey) -> None:
         if self._position.half_moved:

@@ -1,13 +1,11 @@
-"""What the files say of stripes: their descriptions, and the rows that no ledger vouches for.
-
-Such a row counts if it can be decoded, as every acknowledged one can.
-"""
+"""Gathering the facts that the tables of `_cases` ask for, and carrying out what they decide."""
 
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from coldspin import ColdspinError
 from coldspin.disk_sim import Span
@@ -36,6 +34,7 @@ from coldspin.store.reading import (
     verify,
     windows,
 )
+from coldspin.store.recovery._cases import ROWS_CASES, STRIPE_CASES, Action, Entry, Fate, case_for
 from coldspin.store.upkeep import mend
 
 log = logging.getLogger("coldspin")
@@ -48,12 +47,84 @@ class Growth:
     stripe: Stripe
     start: int
     rows: list[Row]
-    # Its last row cannot be decoded, and was kept all the same.
+    # Its last row cannot be decoded.
     is_broken: bool = False
 
 
+class FoundStripe:
+    """The facts for the first table. Each description is read when it is first asked for."""
+
+    def __init__(self, survey: "Survey", stripe_id: int, entry: Entry, length: int = 0) -> None:
+        """`length` is what the ledger gives for an unsealed one."""
+        self.entry = entry
+        self._length = min(length, 1 << 30)
+        self._survey = survey
+        self._id = stripe_id
+
+    @cached_property
+    def tail(self) -> Stripe | None:
+        sealed = self._survey.describe_sealed(self._id)
+        # A merge counts once a ledger lists it. Until then the stripes that it was made from do.
+        return None if sealed and sealed.merged and self.entry is Entry.UNDECIDED else sealed
+
+    @cached_property
+    def head(self) -> Stripe | None:
+        empty = self._survey.describe_empty(self._id)
+        return empty.changed(chunk_bytes=self._length) if empty else None
+
+    @property
+    def has_tail(self) -> bool:
+        return self.tail is not None
+
+    @property
+    def has_head(self) -> bool:
+        return self.head is not None
+
+    @cached_property
+    def action(self) -> Action:
+        return case_for(STRIPE_CASES, self).action
+
+    def as_listed(self) -> Stripe | None:
+        """As far as the ledger vouches for it."""
+        if self.entry in (Entry.UNDECIDED, Entry.DROPPED):
+            return None
+        return self.tail if self.entry is Entry.SEALED else self.head
+
+    def new_rows(self) -> Growth | None:
+        """What counts beyond that."""
+        if self.action is Action.FOLLOW and self.head:
+            return self._survey.follow(self.head)
+        if self.action is Action.VERIFY and self.tail:
+            return self._survey.verify_whole(self.tail)
+        return None
+
+
+class _FoundRows:
+    """The facts for the second table."""
+
+    def __init__(self, survey: "Survey", growth: Growth) -> None:
+        stripe, (segment, *_) = growth.stripe, growth.stripe.segments
+        self.was_listed = stripe.is_sealed and segment.appended
+        self.is_copy = segment.moved
+        self.is_last_decodable = not growth.is_broken
+        self.is_salvage = survey.is_salvage
+        self._survey = survey
+        self._growth = growth
+
+    @cached_property
+    def is_on_all_disks(self) -> bool:
+        reader, stripe, start = self._survey.reader, self._growth.stripe, self._growth.start
+        if not reader.array.healthy().issuperset(stripe.disks):
+            return False
+        intact = run_to_end(verify(reader, stripe, stripe.disks, self._survey.tally, start))
+        return len(intact) == len(stripe.disks)
+
+
 class Survey:
-    def __init__(self, array: Array, catalog: Catalog, listings: Mapping[int, Listing]) -> None:
+    def __init__(
+        self, array: Array, catalog: Catalog, listings: Mapping[int, Listing], is_salvage: bool
+    ) -> None:
+        self.is_salvage = is_salvage
         self.reader = StripeReader(array, catalog)
         self.tally = Tally(reports_damage=False)
         self.holders: dict[int, list[int]] = defaultdict(list)
@@ -92,33 +163,28 @@ class Survey:
         sizes = [self._listings[disk][empty.id] for disk in self.holders.get(empty.id, ())]
         return min(1 << 30, appended_length(max(sizes, default=0)))
 
-    def follow(self, known: Stripe, *, keeps_broken: bool = False) -> Growth:
-        """The rows past an unsealed stripe's known end. Only the last of them can be torn."""
+    def follow(self, known: Stripe) -> Growth | None:
+        """The rows that count past an unsealed stripe's known end, if any do."""
         start = known.length
         widest = known.changed(chunk_bytes=max(start, self.longest(known)))
         if widest.length > start:
             self._drop_cached(widest)
-        rows = list(scan_rows(self.reader, widest, widest.segments[0], start, self.tally))
-        end = rows[-1].start + rows[-1].height if rows else start
-        last = rows[-1].start if rows else end
-        if last == end or self._is_decodable(widest, widest.segments[0], last, end):
-            return Growth(known.changed(chunk_bytes=end), start, rows)
-        if keeps_broken:
-            return Growth(known.changed(chunk_bytes=end), start, rows, is_broken=True)
-        log.info("a row of stripe %x was cut short before it was acknowledged", known.id)
-        return Growth(known.changed(chunk_bytes=last), start, rows[:-1])
+        if not (
+            rows := list(scan_rows(self.reader, widest, widest.segments[0], start, self.tally))
+        ):
+            return None
+        end = rows[-1].start + rows[-1].height
+        is_broken = not self._is_decodable(widest, widest.segments[0], rows[-1].start, end)
+        return self._judged(Growth(known.changed(chunk_bytes=end), start, rows, is_broken))
 
-    def whole(self, sealed: Stripe, *, keeps_broken: bool = False) -> Growth | None:
-        """A stripe that no ledger knows, and that has its tail."""
+    def verify_whole(self, sealed: Stripe) -> Growth | None:
+        """A stripe that no ledger knows and that has its tail, if it counts."""
         self._drop_cached(sealed)
         is_broken = not self.is_readable(sealed, sealed.segments[0])
-        if is_broken and not keeps_broken:
-            log.info("stripe %x was cut short before it was acknowledged", sealed.id)
-            return None
         rows: list[Row] = []
         with suppress(UnavailableError):
             rows += read_rows(self.reader, sealed, sealed.segments[0], self.tally)
-        return Growth(sealed, 0, rows, is_broken)
+        return self._judged(Growth(sealed, 0, rows, is_broken))
 
     def is_readable(self, stripe: Stripe, segment: Segment) -> bool:
         try:
@@ -126,16 +192,6 @@ class Survey:
         except UnavailableError:
             return False
         return self._is_decodable(stripe, segment, 0, segment.chunk_bytes)
-
-    def is_weak_copy(self, growth: Growth) -> bool:
-        """Whether settling wrote these rows and some disk lacks them. Their sources are safer."""
-        stripe = growth.stripe
-        if not stripe.segments[0].moved or (stripe.is_sealed and stripe.segments[0].appended):
-            return False
-        if not self._array.healthy().issuperset(stripe.disks):
-            return True
-        intact = run_to_end(verify(self.reader, stripe, stripe.disks, self.tally, growth.start))
-        return len(intact) < len(stripe.disks)
 
     def complete(self, growth: Growth) -> None:
         """Verify and sync the new rows, and rewrite what they lack, before they are relied on."""
@@ -157,6 +213,16 @@ class Survey:
                 raise_shortage(errors)
                 for disk in mended:
                     table.note_mended(stripe, disk)
+
+    def _judged(self, growth: Growth) -> Growth | None:
+        fate, stripe = case_for(ROWS_CASES, _FoundRows(self, growth)).fate, growth.stripe
+        if fate is not Fate.DROP_LAST:
+            return growth if fate is Fate.KEEP else None
+        log.info("a row of stripe %x was cut short before it was acknowledged", stripe.id)
+        if len(growth.rows) < 2:
+            return None
+        shorter = stripe.changed(chunk_bytes=growth.rows[-1].start)
+        return self._judged(Growth(shorter, growth.start, growth.rows[:-1]))
 
     def _drop_cached(self, stripe: Stripe) -> None:
         drop_cached(self.reader, stripe, self._listings.keys() & stripe.disks, self.tally)
