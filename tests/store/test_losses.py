@@ -110,6 +110,25 @@ def test_a_corrupt_row_of_the_index_is_no_witness_of_a_loss(shelf):
     assert shelf.stored() == shelf.expected
 
 
+@pytest.mark.parametrize("is_settled", [False, True])
+def test_the_index_keeps_a_key_deleted_though_all_disks_go_back_by_one_ledger(shelf, is_settled):
+    store = shelf.open(code="rs-6-4")
+    shelf.put("key", 3000)
+    shelf.put("other", 3000)
+    if is_settled:
+        store.flush()
+    files = {path: path.read_bytes() for path in shelf.root.glob("disks/**/*") if path.is_file()}
+    shelf.delete("key")
+    store.flush()
+    shelf.crash()
+    for path in shelf.root.glob("disks/*/chunks/*"):
+        path.unlink()
+    for path, data in files.items():
+        path.write_bytes(data)
+    store = shelf.open()
+    assert (store.diagnose().health, blocks.keys(store)) == ("salvage", ["other"])
+
+
 def test_a_loss_of_half_the_disks_is_accepted_once_blank_ones_are_in(shelf):
     shelf.open(code="rs-6-4")
     shelf.fill(3)

@@ -73,4 +73,5 @@ def test_a_move_waits_while_the_disks_that_are_out_leave_it_no_room():
 def test_in_a_crowded_array_the_fullest_disk_is_relieved_first():
     moves = plan([log(1), log(2, (3, 4, 5))], ROOMY, Occasion.FLUSH).moves
     lopsided = replace(ROOMY, used=[DISK_BYTES // 2] * 5 + [int(DISK_BYTES * 0.9)])
-    assert [Order(moves, room).take(room, []).stripe.id for room in (ROOMY, lopsided)] == [1, 2]
+    turns = [Order(moves, r).take(r, lambda _: 0, lambda _: 1 << 20) for r in (ROOMY, lopsided)]
+    assert [turn.stripe.id for turn in turns] == [1, 2]

@@ -4,7 +4,7 @@ The index is synced before each ledger, so one that is older than the newest led
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from msgspec.structs import replace
@@ -164,7 +164,7 @@ class Bookkeeper:
         with catalog.lock:
             usable = array.writable() & array.power.spinning()
             dead = {disk: list(table.dead[disk]) for disk in usable if table.dead[disk]}
-            is_needed = any(table.has_file(disk, each) for disk in dead for each in dead[disk])
+            is_needed = any(table.live_files(disk, table.dead[disk].keys()) for disk in dead)
             Invariant.LEDGER_BEFORE_REMOVAL.require(not is_needed, "a live chunk would be removed")
         hold = array.power.hold_spinning(dead) if dead else None
         if hold is None:
@@ -186,7 +186,10 @@ class Bookkeeper:
         catalog.sync()
         copy = LedgerCopy(array.id, 0, catalog.ids.epoch, b"", ledger.generation, packed=packed)
         reached = self._send(copy, everywhere)
-        self.latest, catalog.confirmed_generation = ledger, ledger.generation
+        self.latest = ledger
+        # The ledger counts, whatever has become of the index meanwhile.
+        with suppress(ColdspinError):
+            catalog.confirm(ledger.generation)
         if catalog.roster is not array.roster:
             catalog.follow(array.roster)
         for disk, chunk_ids in enumerate(retired):

@@ -70,6 +70,7 @@ class Catalog:
         self._unpurged: list[int] = []
         # What a start has found is saved only together with the ledger that says so.
         self._may_save = False
+        self._is_position_unsaved = False
         self._unsaved_entries = self._unsaved_bytes = self._unsynced_entries = 0
 
     @property
@@ -160,7 +161,8 @@ class Catalog:
         """End the database's transaction. That outlasts the process, but not yet a power cut."""
         with self.index():
             table, database = self.stripes, self.database
-            if not (packed_ledger or (self._may_save and (table.unsaved or is_stopped))):
+            is_changed = table.unsaved or self._is_position_unsaved or is_stopped
+            if not (packed_ledger or (self._may_save and is_changed)):
                 return
             database.begin()
             if packed_ledger:
@@ -173,9 +175,16 @@ class Catalog:
             database.put_position(self._position(is_stopped))
             database.commit()
             table.unsaved.clear()
-            self._may_save = True
+            self._may_save, self._is_position_unsaved = True, False
             self._unsynced_entries += self._unsaved_entries
             self._unsaved_entries = self._unsaved_bytes = 0
+
+    def confirm(self, generation: int) -> None:
+        """Note that a ledger has reached the disks, so that a start sees it if they lose it."""
+        with self.index():
+            self.confirmed_generation = generation
+            self._is_position_unsaved = True
+            self.save()
 
     def sync(self, *, only_if_due: bool = False) -> None:
         """Make what is saved durable."""

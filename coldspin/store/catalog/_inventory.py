@@ -97,7 +97,7 @@ def _lacking(
 def _retire_strays(catalog: Catalog, disk: int, listing: Listing, strays: Listing) -> None:
     table = catalog.stripes
     known = table.retired[disk] | table.dead[disk]
-    new = {each for each in strays.keys() - table.writing.keys() if not table.has_file(disk, each)}
+    new = strays.keys() - table.writing.keys() - table.live_files(disk, strays.keys())
     retired = {each: listing[each] for each in new | (known.keys() & listing.keys())}
     table.used[disk] += sum(retired.values()) - sum(known.values())
     table.retired[disk], table.dead[disk] = retired, {}

@@ -4,7 +4,7 @@ All in memory. The catalog's lock guards it, so no method takes longer as stripe
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Set
 
 from coldspin.codecs import Code
 from coldspin.policy import Shape
@@ -72,11 +72,14 @@ class StripeTable:
         self.used[disk], self.retired[disk], self.dead[disk] = 0, {}, {}
         self.inventories[disk] += 1
 
-    def has_file(self, disk: int, chunk_id: int) -> bool:
-        """Whether a live stripe has a file of that name on the disk."""
-        stripe = self.by_id.get(chunk_id) or self.by_segment.get(chunk_id)
-        files = files_of(stripe) if stripe else ()
-        return any(each == chunk_id and disk in disks for each, _, disks in files)
+    def live_files(self, disk: int, chunk_ids: Set[int]) -> set[int]:
+        """Those that name a file of a live stripe on the disk."""
+        return {
+            each
+            for each in (chunk_ids & self.by_id.keys()) | (chunk_ids & self.by_segment.keys())
+            for chunk_id, _, disks in files_of(self.by_id.get(each) or self.by_segment[each])
+            if chunk_id == each and disk in disks
+        }
 
     def home_bytes(self, disk: int) -> int:
         return self.used[disk] - self.landed[disk]

@@ -1,7 +1,7 @@
 """What the planners know of an array, and the plan that they return. All are plain values."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
@@ -66,8 +66,6 @@ class Room:
     used: Sequence[int]
     live_bytes: int
     garbage_bytes: int = 0
-    # By disk, what has been retired and will soon be removed.
-    going: Mapping[int, int] = field(default_factory=dict)
     # The small disks that have had their share of home stripes.
     filled: frozenset[int] = frozenset()
 

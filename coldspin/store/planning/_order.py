@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -31,37 +31,33 @@ class Order:
         for rank, move in enumerate(moves):
             self._kinds[move.stripe.is_log, frozenset(move.stripe.disks)].append((rank, move))
 
-    def take(self, room: Room, copied: Iterable[StripeFacts]) -> Turn | None:
-        """`copied` are the stripes that only wait for their last row to be written."""
+    def take(
+        self, room: Room, going: Callable[[int], int], live: Callable[[int], int]
+    ) -> Turn | None:
+        """Given the bytes that will soon leave a disk, and those now live in a stripe, by id."""
         if not self._kinds:
             return None
         order = sorted(self._kinds, key=lambda kind: self._kinds[kind][0][0])
-        shares = self._shares(room, copied)
+        sizes = room.placement.sizes
+        shares = {d: (room.used[d] - going(d)) / sizes[d] for d in self._row_disks if sizes[d]}
         kind, peak = order[0], max(shares.values(), default=0)
         if peak > _RELIEF_SHARE:
             # A disk counts e times less for each hundredth that it is below the fullest.
             urgency = {disk: math.exp((share - peak) * 100) for disk, share in shares.items()}
-            kind = max(order, key=partial(self._relief, urgency))
+            kind = max(order, key=partial(self._relief, urgency, live))
         _, (stripe, why) = self._kinds[kind].popleft()
+        stripe = stripe._replace(live=live(stripe.id))
         if not self._kinds[kind]:
             del self._kinds[kind]
         # Once the small disks have filled, narrow stripes would come out as narrow again.
         may_lapse = why is MoveReason.COMPACT and room.placement.space.small_disks
         return Turn(stripe, not may_lapse or Waste(room).is_worth_rewriting(stripe))
 
-    def _shares(self, room: Room, copied: Iterable[StripeFacts]) -> dict[int, float]:
-        sizes = room.placement.sizes
-        staying = {d: room.used[d] - room.going.get(d, 0) for d in self._row_disks if sizes[d]}
-        for stripe in copied:
-            for disk in staying.keys() & stripe.disks:
-                staying[disk] -= stripe.length
-        return {disk: used / sizes[disk] for disk, used in staying.items()}
-
-    def _relief(self, urgency: dict[int, float], kind: object) -> float:
+    def _relief(self, urgency: dict[int, float], live: Callable[[int], int], kind: object) -> float:
         """For each byte that the copy adds to every disk."""
         stripe = self._kinds[kind][0][1].stripe
         weight = sum(urgency.get(disk, 0) for disk in stripe.disks)
-        return weight * stripe.length / max(1, stripe.live)
+        return weight * stripe.length / max(1, live(stripe.id))
 
 
 def columns_of_copy(room: Room) -> int:

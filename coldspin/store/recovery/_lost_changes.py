@@ -32,10 +32,7 @@ class LostChanges:
         catalog, count = self._catalog, 0
         if old_index := self._old_index:
             count = self._add(self._newer_in(old_index))
-            if old_index.has_seen_later(self._generation) or (
-                is_salvage and self._is_index_current
-            ):
-                count += self._add(self._deleted_in(old_index))
+            count += self._add(self._deleted_in(old_index, is_salvage))
         catalog.add_lost(self._stand_ins())
         if is_salvage:
             with catalog.index() as index:
@@ -65,9 +62,13 @@ class LostChanges:
             if not latest or latest[0].sequence < record.sequence:
                 yield record
 
-    def _deleted_in(self, old_index: OldIndex) -> Iterator[Record]:
+    def _deleted_in(self, old_index: OldIndex, is_salvage: bool) -> Iterator[Record]:
         """It has forgotten the deletions that only a segment which it has retired required."""
-        for segment_id in old_index.retired_among(self._catalog.stripes.by_segment):
+        segment_ids = set(self._catalog.stripes.by_segment if self._is_index_current else ())
+        if self._ledger and not (is_salvage or old_index.has_seen_later(self._generation)):
+            # An unlisted one may hold a write that was refused while no ledger could say so.
+            segment_ids.intersection_update(self._ledger.segments)
+        for segment_id in old_index.retired_among(sorted(segment_ids)):
             page: list[Record] = []
             while True:
                 with self._catalog.index() as index:

@@ -1,6 +1,7 @@
 """Gathering from the catalog what the planners need to know."""
 
 from collections.abc import Iterable, Set
+from dataclasses import replace
 
 from coldspin.store.catalog import Catalog
 from coldspin.store.format import Stripe
@@ -8,21 +9,19 @@ from coldspin.store.members import Array
 from coldspin.store.planning import Room, StripeFacts
 
 
-def room_now(array: Array, catalog: Catalog, width: int | None = None) -> Room:
-    """With the present width, unless another is planned."""
+def room_now(array: Array, catalog: Catalog) -> Room:
+    """Without what only a move needs to know, which takes longer to work out."""
     table, totals = catalog.stripes, catalog.totals
     with catalog.lock:
-        has_small_disks = bool(catalog.placement.space.small_disks)
+        garbage_bytes, used = totals.weight - totals.live, list(table.used)
         return Room(
-            placement=catalog.placement,
-            width=width or table.width,
-            writable=array.with_room(),
-            used=list(table.used),
-            live_bytes=totals.live,
-            garbage_bytes=totals.weight - totals.live,
-            going={disk: table.going_bytes(disk) for disk in range(len(table.used))},
-            filled=table.filled(after_emptying=True) if has_small_disks else frozenset(),
+            table.placement, table.width, array.with_room(), used, totals.live, garbage_bytes
         )
+
+
+def room_for_moves(array: Array, catalog: Catalog) -> Room:
+    with catalog.lock:
+        return replace(room_now(array, catalog), filled=catalog.stripes.filled(after_emptying=True))
 
 
 def facts_of(

@@ -27,7 +27,7 @@ from coldspin.store.planning import (
 from coldspin.store.reading import Tally
 from coldspin.store.upkeep._batch import Batch
 from coldspin.store.upkeep._context import Context, Steps
-from coldspin.store.upkeep._facts import room_now
+from coldspin.store.upkeep._facts import room_for_moves
 from coldspin.store.upkeep._sealer import Sealer
 from coldspin.store.upkeep._sources import Found, Sources
 from coldspin.store.upkeep._widths import Widths
@@ -46,6 +46,8 @@ class Mover:
         # In segments, and in their bytes of payload.
         self.done = self.total = self.done_bytes = self.total_bytes = 0
         self.is_running = False
+        # Whether every move of the last plan had its turn, and its rows were written.
+        self.has_tried_all = False
         self._array = context.array
         self._catalog = context.catalog
         self._writer = context.writer
@@ -68,7 +70,7 @@ class Mover:
 
     def run(self, plan: Plan) -> Steps:
         """Execute the plan in short steps. What is unreadable stays, and is reported at the end."""
-        table = self._catalog.stripes
+        table, self.has_tried_all = self._catalog.stripes, False
         if not (plan.moves or plan.width != table.width):
             if any(table.retired):
                 self._bookkeeper.checkpoint()
@@ -102,7 +104,7 @@ class Mover:
         # Empty ones first: that costs nothing, and deletions that they make needless never move.
         self._retire_if_empty(stripes)
         order = Order(plan.moves, self._room())
-        while turn := order.take(self._room(), self._copied):
+        while turn := order.take(self._room(), self._going_bytes, self._live_bytes):
             stripe = stripes[turn.stripe.id]
             if turn.is_due and stripe.id in table.by_id and self._can_finish(stripe):
                 yield from self._copy_stripe(stripe, turn.stripe)
@@ -113,6 +115,7 @@ class Mover:
         with catalog.lock:
             stripe_ids = list(table.by_id)
         self._retire_if_empty(stripe_ids)
+        self.has_tried_all = True
         while self._sealer.step():
             yield
 
@@ -134,7 +137,6 @@ class Mover:
         table = self._catalog.stripes
         emptying = [each for each in table.emptying if each.id in table.by_id]
         table.emptying = emptying if stripe.landing else [*emptying, stripe]
-        facts = facts._replace(live=self._catalog.live_bytes(stripe))
         # A copy that adds to a disk must leave it the room that deletes and compaction need.
         purpose = Purpose.SETTLE if may_crowd(facts, self._room()) else Purpose.COMPACT
         for segment in stripe.segments:
@@ -259,7 +261,17 @@ class Mover:
                 catalog.retire(stripe)
 
     def _room(self) -> Room:
-        return room_now(self._array, self._catalog)
+        return room_for_moves(self._array, self._catalog)
+
+    def _going_bytes(self, disk: int) -> int:
+        """With the stripes that only wait for their last row to be written."""
+        with self._catalog.lock:
+            retired_bytes = self._catalog.stripes.going_bytes(disk)
+        return retired_bytes + sum(each.length for each in self._copied if disk in each.disks)
+
+    def _live_bytes(self, stripe_id: int) -> int:
+        stripe = self._catalog.stripes.by_id.get(stripe_id)
+        return self._catalog.live_bytes(stripe) if stripe else 0
 
 
 def _neighbours(extents: Sequence[Location]) -> Iterator[list[Location]]:

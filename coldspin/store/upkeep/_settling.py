@@ -6,6 +6,7 @@ A run gathers the facts, asks `planning` for a plan, and hands that to the mover
 import logging
 import math
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 
 from coldspin.store._errors import ArrayFullError, UnavailableError
 from coldspin.store._finding import Finding
@@ -24,7 +25,7 @@ from coldspin.store.planning import (
     wake_pays_from_bytes,
 )
 from coldspin.store.upkeep._context import Context, Steps
-from coldspin.store.upkeep._facts import facts_of, room_now
+from coldspin.store.upkeep._facts import facts_of, room_for_moves, room_now
 from coldspin.store.upkeep._mover import Mover
 from coldspin.store.upkeep._setbacks import RETRY_STEP
 from coldspin.store.upkeep._widths import Widths
@@ -194,8 +195,7 @@ class Settling:
         try:
             yield from self._mover.run(planned)
         finally:
-            # Those that the run did not come to keep their place.
-            if self._mover.done == self._mover.total:
+            if self._mover.has_tried_all:
                 moved = {move.stripe.id for move in planned.moves}
                 self._tried = self._catalog.stripes.outdated & (self._tried | moved)
         self._settled_at, self._stopped = self._array.clock.now(), None
@@ -208,7 +208,8 @@ class Settling:
         catalog.collect()
         self._unrecoverable_then = self._unrecoverable(is_fresh=True)
         with catalog.lock:
-            stripes, room = list(catalog.stripes.by_id.values()), self._room(width)
+            stripes = list(catalog.stripes.by_id.values())
+            room = replace(room_for_moves(self._array, catalog), width=width)
         facts = facts_of(catalog, stripes, room, self._unrecoverable_then, self._tried)
         return plan(facts, room, occasion, reason)
 
@@ -264,8 +265,8 @@ class Settling:
             self._unrecoverable_now = state, found
         return self._unrecoverable_now[1]
 
-    def _room(self, width: int | None = None) -> Room:
-        return room_now(self._array, self._catalog, width)
+    def _room(self) -> Room:
+        return room_now(self._array, self._catalog)
 
     def _state(self) -> object:
         """Work that found nothing more to do is repeated only once this has changed."""

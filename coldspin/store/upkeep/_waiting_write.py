@@ -1,6 +1,7 @@
 """A client's write that found no room, while settling makes some."""
 
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 
 from coldspin.store._errors import ArrayFullError, NoRoomYetError
 from coldspin.store.planning import bytes_left_for_writes
@@ -63,4 +64,6 @@ class WaitingWrite:
         self._rounds_left -= not (is_outrun or is_gaining)
 
     def _room_bytes(self) -> int:
-        return bytes_left_for_writes(room_now(self._array, self._catalog))
+        # A disk whose file system is full counts too, since a move may free it.
+        room = replace(room_now(self._array, self._catalog), writable=self._array.writable())
+        return bytes_left_for_writes(room)
