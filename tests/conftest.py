@@ -52,8 +52,8 @@ def start_daemon(tmp_path):
     """Starts real daemon processes, on one data folder unless told otherwise."""
     daemons = []
 
-    def start(*flags, data=tmp_path / "data", env=None):
-        daemons.append(Daemon(data, flags, env))
+    def start(*flags, data=tmp_path / "data", env=None, **options):
+        daemons.append(Daemon(data, flags, env, **options))
         return daemons[-1].start()
 
     yield start

@@ -45,6 +45,7 @@ def check_write(world, disk, path, offset):
     stripes = world.catalog.stripes
     if path.startswith("chunks/") and "." not in path and disk is not None:
         stripe = stripes.by_id.get(int(path.removeprefix("chunks/"), 16))
-        if stripe and disk in stripe.disks:
+        # A hung append may land late on a disk that is out, which is listed anew on its return.
+        if stripe and disk in world.store.array.healthy().intersection(stripe.disks):
             chunk = Chunk.of(world.store.id, stripe, disk)
             require(offset >= chunk.offset_of(chunk.length), Invariant.APPEND_ONLY)

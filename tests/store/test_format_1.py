@@ -10,6 +10,7 @@ from xxhash import xxh3_128_hexdigest
 
 from tests.daemon import wait_until
 from tests.s3.endpoint import S3_ENV, S3_FLAGS, client
+from tests.store.archives import KEEPING_UPLOADS
 
 
 @pytest.mark.long_after(1)
@@ -27,7 +28,7 @@ def test_format_1_opens_whole_and_is_upgraded_through_kills(
         shutil.rmtree(data / "disks" / f"{disk:02}")
     if loses_disks:
         shutil.rmtree(data / "index")
-    daemon = start_daemon(*S3_FLAGS, data=data, env=S3_ENV)
+    daemon = start_daemon(*S3_FLAGS, data=data, env=S3_ENV, command=KEEPING_UPLOADS)
     for disk in lost:
         daemon.post(f"/v1/disks/{disk}/replace")
     for _ in range(3):

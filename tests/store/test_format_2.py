@@ -10,6 +10,7 @@ from xxhash import xxh3_128_hexdigest
 
 from tests.daemon import wait_until
 from tests.s3.endpoint import S3_ENV, S3_FLAGS, client
+from tests.store.archives import KEEPING_UPLOADS
 
 
 def unpack(name, folder):
@@ -26,7 +27,7 @@ def test_format_2_opens_whole(start_daemon, tmp_path, name, distance, loses_disk
     if loses_disks:
         for folder in ["index", *(f"disks/{disk:02}" for disk in range(distance - 1))]:
             shutil.rmtree(data / folder)
-    daemon = start_daemon(*S3_FLAGS, data=data, env=S3_ENV)
+    daemon = start_daemon(*S3_FLAGS, data=data, env=S3_ENV, command=KEEPING_UPLOADS)
     keys = [block["key"] for block in daemon.http.get("/v1/blocks").json()["blocks"]]
     assert {key: xxh3_128_hexdigest(daemon.get(key).content) for key in keys} == expected
     got = client(daemon).get_object(Bucket="bucket", Key="object")
@@ -43,7 +44,9 @@ def test_an_array_that_was_killed_in_a_reshape_opens_whole_and_goes_on(
     unpack("format-2-reshaping.tar.gz", tmp_path)
     for folder in lost:
         shutil.rmtree(tmp_path / "reshaping" / folder)
-    daemon = start_daemon(*S3_FLAGS, data=tmp_path / "reshaping", env=S3_ENV)
+    daemon = start_daemon(
+        *S3_FLAGS, data=tmp_path / "reshaping", env=S3_ENV, command=KEEPING_UPLOADS
+    )
     if not lost:
         wait_until(lambda: not daemon.status()["reshape"]["running"], "the reshape to end")
     status = daemon.status()

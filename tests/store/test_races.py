@@ -17,10 +17,13 @@ from coldspin.store._errors import (
     DiskConflictError,
     UnavailableError,
 )
+from coldspin.store._invariants import BrokenInvariantError
 from coldspin.store._options import Options
+from coldspin.store.format import chunk_path
 from coldspin.store.writing import FileWriter
 from tests.simulation.machine import Glitch, Machine
 from tests.simulation.scheduler import Crash
+from tests.simulation.volume import File
 from tests.store import blocks
 
 
@@ -120,14 +123,18 @@ def test_a_write_that_was_refused_with_no_ledger_to_say_so_is_no_loss(tmp_path):
 def test_a_stored_file_is_never_overwritten():
     bench = Bench()
     ids = bench.store.engine.catalog.ids
-    first = ids.next_stripe
+    for volume in bench.machine.volumes:
+        volume.files[chunk_path(ids.next_stripe)] = File(b"unknown to the catalog", is_synced=True)
+    before = [volume.chunks() for volume in bench.machine.volumes]
+    with pytest.raises(UnavailableError, match="already holds"):
+        bench.put("first", 100)
+    assert [volume.chunks() for volume in bench.machine.volumes] == before
     bench.put("first", 100)
     bench.store.engine.writer.open_stripes.close_all()
-    before = [volume.chunks() for volume in bench.machine.volumes]
-    ids.next_stripe = first
-    with pytest.raises(UnavailableError, match="already holds"):
+    ids.next_stripe -= 1
+    with pytest.raises(BrokenInvariantError, match="invariant 1"):
         bench.put("second", 100)
-    assert [volume.chunks() for volume in bench.machine.volumes] == before
+    assert bench.stored() == bench.expected
 
 
 @pytest.mark.long_after(1)
