@@ -57,7 +57,8 @@ def guard_without_label(monkeypatch):
 
     def take_out_unguarded(membership, disk, force, is_asked):
         array = membership._array
-        is_there = array.disks[disk].bay.read(lambda v: has_label(v, array.labels[disk])).result()
+        job = array.disks[disk].bay.read(lambda v: has_label(v, array.labels[disk]))
+        is_there = bool(job.wait()) or job.result()
         take_out(membership, disk, force or not is_there, is_asked=is_asked)
 
     monkeypatch.setattr(Membership, "_take_out_to_erase", take_out_unguarded)

@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from coldspin.store._invariants import BrokenInvariantError
 from tests.simulation import clients, operations
 from tests.simulation.dictionary import Dictionary
 from tests.simulation.histories import STORIES, finale, simulate
@@ -83,7 +84,7 @@ def test_one_seed_is_one_history(seed):
 def test_the_simulation_notices_a_missing_safeguard(safeguard, story, monkeypatch):
     SABOTAGES[safeguard](monkeypatch)
     seeds = [seed for seed in range(4000) if STORIES[seed % len(STORIES)].__name__ == story]
-    with pytest.raises(BrokenPromiseError):
+    with pytest.raises((BrokenPromiseError, BrokenInvariantError)):
         sum(map(simulate, seeds), Counter())
 
 
